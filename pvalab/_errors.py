@@ -1,0 +1,46 @@
+"""The package's one error and one warning."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class DataError(ValueError):
+    """Input that cannot be analysed. The message names the cause and what to do."""
+
+
+class PVAWarning(UserWarning):
+    """A result that was computed but should be doubted."""
+
+
+def warn(*messages: str) -> None:
+    """Give each message as a PVAWarning that points at the user's line, not at ours."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "pvalab":
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, PVAWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back PVAWarnings. The list holds their distinct messages once the block ends."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PVAWarning)
+        yield messages
+    for item in caught:
+        if not issubclass(item.category, PVAWarning):
+            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+        elif str(item.message) not in messages:
+            messages.append(str(item.message))
+
+
+def unknown_name(kind: str, name: object, known: Iterable[object]) -> DataError:
+    """The error for a misspelt name, with the nearest known one."""
+    names = [str(item) for item in known]
+    close = get_close_matches(str(name), names, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    return DataError(f"Unknown {kind} {name!r}.{guess} Choose from: {', '.join(names)}.")

@@ -1,0 +1,44 @@
+"""Sizes past which a request is refused, and the checks of plain arguments."""
+
+from numbers import Real
+
+import numpy as np
+
+from pvalab._errors import DataError
+
+MAX_FILE_BYTES = 20_000_000
+MAX_WORKBOOK_BYTES = 100_000_000
+MAX_TIME_SPAN = 5_000
+MAX_STAGES = 200
+MAX_OFFSPRING = 1_000
+MAX_DRAWS = 10_000_000
+MAX_CLONES = 1_000_000
+MAX_HORIZON = 10_000
+MAX_CELLS = 100_000_000  # numbers held in one array: 800 MB
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value` as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+        raise DataError(f"{name} must be a whole number, not {value!r}.")
+    number = int(float(value))
+    if not low <= number <= high:
+        raise DataError(f"{name} must be from {low:,} to {high:,}, not {number:,}.")
+    return number
+
+
+def check_alpha(alpha: float) -> float:
+    """The share that an interval leaves out, if it lies strictly between 0 and 1."""
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise DataError(f"alpha must lie between 0 and 1 (0.05 for 95 %), not {alpha!r}.")
+    return float(alpha)
+
+
+def check_cells(what: str, *shape: int) -> None:
+    """Refuse a job whose largest array would not fit in memory."""
+    cells = float(np.prod(shape, dtype=float))
+    if cells > MAX_CELLS:
+        raise DataError(
+            f"{what} would hold {cells:,.0f} numbers at once, and the limit is {MAX_CELLS:,}. "
+            "Ask for fewer."
+        )

@@ -1,0 +1,40 @@
+"""Seeds, and repeated jobs whose result does not depend on where they run."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import TypeVar
+
+import numpy as np
+
+from pvalab._errors import DataError
+
+RNG = int | np.random.Generator | None
+T = TypeVar("T")
+
+
+def seeded(rng: RNG) -> tuple[np.random.Generator, int]:
+    """A generator, and the seed that repeats it when passed as `rng=`."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        seed = int(np.random.default_rng(rng).integers(2**53))
+    elif isinstance(rng, int | np.integer) and rng >= 0:
+        seed = int(rng)
+    else:
+        raise DataError(f"rng must be a whole number from 0 up or a numpy Generator, not {rng!r}.")
+    return np.random.default_rng(seed), seed
+
+
+def repeat(
+    job: Callable[[np.random.Generator], T],
+    times: int,
+    generator: np.random.Generator,
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+    label: str = "refits",
+) -> list[T]:
+    """Run `job` `times` times, each on a random stream of its own."""
+    from tqdm.auto import tqdm
+
+    streams = generator.spawn(times)
+    results = map(job, streams) if executor is None else executor.map(job, streams)
+    return list(tqdm(results, total=times, desc=label, disable=not progress, leave=False))

@@ -1,0 +1,97 @@
+"""The `pvalab` command."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from textwrap import fill
+
+import pandas as pd
+
+from pvalab import DataError, __version__, course
+from pvalab._results import format_number
+
+__all__ = ["main"]
+
+_DEFAULT_FOLDER = "pvalab-notebooks"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with `argv`, or with the program's arguments, and return its exit code."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for_jupyter: list[str] = []
+    if arguments[:1] == ["lab"] and arguments[1:2] not in (["-h"], ["--help"]):
+        # Split by hand, or argparse would take the 9000 of "--port 9000" for the folder.
+        ours = 2 if arguments[1:] and not arguments[1].startswith("-") else 1
+        arguments, for_jupyter = arguments[:ours], arguments[ours:]
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a Windows pipe may have no λ
+    try:
+        if options.command == "reproduce":
+            return _print_comparison(course.reproduce(options.lab))
+        if options.command == "handout":
+            _print_copies(course.write_handouts(options.folder))
+            return 0
+        _print_copies(course.copy_notebooks(options.folder))
+        return _open_lab(options.folder.resolve(), for_jupyter)
+    except (DataError, OSError) as error:
+        print(f"pvalab: {error}", file=sys.stderr)
+        return 2
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pvalab", description="Population viability labs.")
+    parser.add_argument("--version", action="version", version=f"pvalab {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    lab = commands.add_parser(
+        "lab",
+        help="copy the notebooks to a folder and open them in JupyterLab",
+        epilog="Existing files are kept. Further arguments go to JupyterLab.",
+    )
+    lab.add_argument(
+        "folder", nargs="?", type=Path, default=_DEFAULT_FOLDER, help="default: %(default)s"
+    )
+    handout = commands.add_parser("handout", help="write copies with no solutions or outputs")
+    handout.add_argument("folder", type=Path)
+    reproduce = commands.add_parser("reproduce", help="recompute the published results")
+    reproduce.add_argument("--lab", type=int, action="append", help="only this lab; repeatable")
+    return parser
+
+
+def _print_copies(written: dict[Path, bool]) -> None:
+    for path, is_new in written.items():
+        print(f"wrote {path}" if is_new else f"kept  {path} (it exists already)", flush=True)
+
+
+def _open_lab(folder: Path, for_jupyter: list[str]) -> int:
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        f"--ServerApp.root_dir={folder}",
+        "--LabApp.default_url=/lab/tree/00_start_here.ipynb",
+        *for_jupyter,
+    ]
+    if os.name == "posix":
+        os.execv(sys.executable, command)  # Ctrl-C and other signals then reach JupyterLab
+    return subprocess.call(command)
+
+
+def _print_comparison(table: pd.DataFrame) -> int:
+    width = table.quantity.str.len().max()
+    for (lab, source), rows in table.groupby(["lab", "source"]):
+        print(f"\nLab {lab}: {source}")
+        print(f"{'':{width}} | published | recomputed | verdict")
+        for row in rows.itertuples():
+            published, recomputed = format_number(row.published), format_number(row.recomputed)
+            print(f"{row.quantity:{width}} | {published:>9} | {recomputed:>10} | {row.verdict}")
+            if row.reason:
+                print(fill(row.reason, 96, initial_indent="    ", subsequent_indent="    "))
+    agree, differ, unexplained = (
+        int((table.verdict == verdict).sum()) for verdict in ("agrees", "differs", "UNEXPLAINED")
+    )
+    print(f"\n{agree} agree, {differ} differ for a known reason, {unexplained} unexplained.")
+    return 1 if unexplained else 0

@@ -1,0 +1,5 @@
+"""Exercises."""
+
+from pvalab.course._checks import Exercise
+
+EXERCISES: dict[str, Exercise] = {}

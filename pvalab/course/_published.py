@@ -1,0 +1,53 @@
+"""Published results beside recomputed ones."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pvalab._errors import collected_warnings, unknown_name
+from pvalab.course._labs import LABS, lab_module
+
+
+@dataclass(frozen=True)
+class Row:
+    """A published number, and ours, which agrees if it is within `tolerance`.
+
+    A known difference has a `reason` and the value `expected` from an independent calculation.
+    The reason excuses only that value, so that a new error cannot hide behind it.
+    """
+
+    quantity: str
+    published: float
+    recomputed: float
+    tolerance: float
+    reason: str = ""
+    expected: float | None = None
+
+    @property
+    def verdict(self) -> str:
+        target = self.published if self.expected is None else self.expected
+        if not abs(self.recomputed - target) <= self.tolerance:
+            return "UNEXPLAINED"
+        return "agrees" if self.expected is None else "differs"
+
+
+def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:
+    """Recompute the published results of the given labs, or of all four.
+
+    The columns are lab, source, quantity, published, recomputed, verdict and reason. A verdict is
+    "agrees", "differs" (for the known reason) or "UNEXPLAINED".
+    """
+    records = []
+    for lab in LABS if labs is None else labs:
+        if lab not in LABS:
+            raise unknown_name("lab", lab, LABS)
+        module = lab_module(lab, "published")
+        with collected_warnings():
+            rows: list[Row] = list(module.rows())
+        records += [
+            (lab, module.SOURCE, r.quantity, r.published, r.recomputed, r.verdict, r.reason)
+            for r in rows
+        ]
+    columns = ["lab", "source", "quantity", "published", "recomputed", "verdict", "reason"]
+    return pd.DataFrame(records, columns=columns)

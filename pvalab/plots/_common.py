@@ -1,0 +1,114 @@
+"""Pictures that several labs share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
+
+from pvalab._forecast import Forecast
+from pvalab.plots._style import COLORS, axes, plain
+
+
+def time_axis(ax: Axes, index: pd.Index) -> None:
+    ax.set_xlabel(plain(index.name or "time"))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
+def density(
+    draws: ArrayLike,
+    *,
+    xlabel: str = "",
+    label: str | None = None,
+    color: str = COLORS["blue"],
+    limits: tuple[float, float] | None = None,
+    bins: int = 50,
+    ax: Axes | None = None,
+) -> Axes:
+    """A histogram scaled as a density. Draws outside `limits` count but are not drawn."""
+    ax = axes(ax)
+    values = np.asarray(draws, dtype=float).ravel()
+    low, high = limits or np.quantile(values, [0.001, 0.999])
+    if high - low < 1e-9 * max(abs(low), 1e-9):
+        low, high = low - 0.01, high + 0.01
+    counts, edges = np.histogram(values, bins, (low, high))
+    heights = counts / (values.size * np.diff(edges))
+    label = None if label is None else plain(label)
+    ax.stairs(heights, edges, fill=True, color=color, alpha=0.55, label=label)
+    ax.set(xlabel=plain(xlabel), ylabel="density")
+    return ax
+
+
+def intervals(
+    rows: Mapping[str, tuple[float, float, float]],
+    *,
+    xlabel: str = "",
+    reference: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One line for each label's (estimate, lower, upper), and a dashed line at `reference`."""
+    ax = axes(ax, (7, 1 + 0.4 * len(rows)))
+    estimate, lower, upper = np.array(list(rows.values()), dtype=float).T
+    heights = np.arange(len(rows))
+    ax.hlines(heights, lower, upper, color=COLORS["blue"], lw=2.5)
+    ax.plot(estimate, heights, "o", color="black")
+    if reference is not None:
+        ax.axvline(reference, color=COLORS["grey"], ls="--", lw=1)
+    ax.set_yticks(heights, [plain(label) for label in rows])
+    ax.set(xlabel=plain(xlabel), ylim=(len(rows) - 0.4, -0.6))
+    return ax
+
+
+def forecast(
+    result: Forecast,
+    *,
+    observed: pd.Series | None = None,
+    threshold: float | None = None,
+    alpha: float = 0.1,
+    ylabel: str = "abundance (individuals)",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """The median future and its prediction band, with the `observed` counts."""
+    ax = axes(ax)
+    table = result.abundance(alpha)
+    blue, band = COLORS["blue"], f"{100 * (1 - alpha):g} % of futures"
+    ax.fill_between(table.index, table.lower, table.upper, color=blue, alpha=0.2, lw=0, label=band)
+    ax.plot(table["median"], color=blue, label="median")
+    if observed is not None:
+        ax.plot(observed.dropna(), "o", color="black", ms=3.5, label="counted")
+    if threshold is not None:
+        ax.axhline(threshold, color=COLORS["red"], ls="--", lw=1, label="threshold")
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:,g}")
+    else:
+        ax.set_ylim(bottom=0)
+    time_axis(ax, table.index)
+    ax.set_ylabel(plain(ylabel))
+    ax.legend()
+    return ax
+
+
+def risk_curve(
+    curve: pd.DataFrame,
+    *,
+    label: str = "risk",
+    color: str = COLORS["red"],
+    ax: Axes | None = None,
+) -> Axes:
+    """A table from `Forecast.quasi_extinction`, with its band if it has one."""
+    ax = axes(ax)
+    ax.plot(curve["probability"], color=color, label=plain(label))
+    if "lower" in curve:
+        band = "range over plausible parameters"
+        ax.fill_between(
+            curve.index, curve.lower, curve.upper, color=color, alpha=0.15, lw=0, label=band
+        )
+        ax.legend(loc="best")
+    time_axis(ax, curve.index)
+    ax.set(ylabel="chance of having hit the threshold", ylim=(-0.02, 1.02))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return ax

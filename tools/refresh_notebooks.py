@@ -1,0 +1,51 @@
+"""Run notebooks and store their outputs in the form that is committed.
+
+    python tools/refresh_notebooks.py [NOTEBOOK ...]
+
+A widget is stored as its still picture, and a figure gets the `alt` text of its cell's metadata.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+METADATA = {
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+
+
+def still_outputs(cell):
+    for output in cell.outputs:
+        data = output.get("data", {})
+        is_widget = data.pop(WIDGET_VIEW, None) is not None
+        if is_widget and set(data) == {"text/plain"}:
+            continue  # a progress bar
+        if "image/png" in data:
+            alt = data["text/plain"] if is_widget else cell.metadata.get("alt", "")
+            data["text/plain"] = alt
+            output.metadata.setdefault("image/png", {})["alt"] = alt
+        yield output
+
+
+def refresh(path):
+    notebook = nbformat.read(path, as_version=4)
+    started = time.perf_counter()
+    NotebookClient(notebook, timeout=600, record_timing=False, store_widget_state=False).execute()
+    notebook.metadata = nbformat.from_dict(METADATA)
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        if cell.cell_type == "code":
+            cell.outputs = list(still_outputs(cell))
+    nbformat.write(notebook, path)
+    print(f"{path.name}: {time.perf_counter() - started:.0f} s, {path.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent.parent / "notebooks"
+    for path in map(Path, sys.argv[1:] or sorted(folder.glob("*.ipynb"))):
+        refresh(path)
