@@ -11,10 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from matplotlib.transforms import ScaledTranslation
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._results import html_text, html_warning
 from pvalab.plots._style import STYLE
+
+_GAP = 0.85  # inches between panels
 
 
 class Explorer(ipw.VBox):
@@ -34,7 +37,7 @@ class Explorer(ipw.VBox):
         alt: str,
         panels: tuple[int, int] = (1, 1),
         size: tuple[float, float] = (9, 3.4),
-        left: float = 0.85,
+        left: float = _GAP,
     ) -> None:
         self.controls = dict(controls)
         self.caption = ""
@@ -46,6 +49,8 @@ class Explorer(ipw.VBox):
             figure.set_layout_engine("none")
             grid = figure.subplots(*panels, squeeze=False, gridspec_kw=_margins(panels, size, left))
         self._axes = list(grid.flat)
+        for position, ax in enumerate(self._axes):
+            _pin_labels(ax, _GAP if position % panels[1] else left)
         self._canvas = FigureCanvasAgg(figure)
         self._image = ipw.Image(tooltip=alt, layout={"max_width": "100%", "object_fit": "contain"})
         self._text = ipw.HTML()
@@ -114,16 +119,24 @@ def _wipe(ax: Axes) -> None:
     ax.legend_ = None
     ax.set(xscale="linear", yscale="linear", xlim=(0, 1), ylim=(0, 1), xlabel="", ylabel="")
     ax.set_title("")
+    ax.locator_params(nbins=5)  # tick labels take most of a redraw's time
     ax.set_prop_cycle(None)
     ax.set_visible(True)
     ax.relim()
     ax.set_autoscale_on(True)
 
 
+def _pin_labels(ax: Axes, margin: float) -> None:
+    """Fix the axis labels in place, or each redraw would measure every tick label twice."""
+    inches = ax.figure.dpi_scale_trans
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, -0.3, inches))
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(0.23 - margin, 0, inches))
+
+
 def _margins(panels: tuple[int, int], size: tuple[float, float], left: float) -> dict[str, float]:
     """Fixed margins: a layout engine would double the time of each redraw."""
     (rows, columns), (width, height) = panels, size
-    right, bottom, top, across, down = 0.25, 0.55, 0.35, 0.85, 0.85
+    right, bottom, top, across, down = 0.25, 0.55, 0.35, _GAP, _GAP
     panel_width = (width - left - right - across * (columns - 1)) / columns
     panel_height = (height - bottom - top - down * (rows - 1)) / rows
     return {
