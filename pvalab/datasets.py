@@ -1,0 +1,110 @@
+"""The data that the labs use, read by the same readers as a user's files.
+
+data/README.md gives the source and the caveats of each set. Every call returns a fresh copy.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pvalab import io as _io
+from pvalab._bundle import bundled
+from pvalab._errors import unknown_name
+
+__all__ = [
+    "bear_females",
+    "bears",
+    "kestrel",
+    "kestrel_matrix",
+    "killer_whales",
+    "paramecium",
+    "redstart",
+    "sea_lions",
+    "synthetic_life_table",
+    "template",
+]
+
+_SPECIES = ("aurelia", "caudatum")
+_TEMPLATES = ("count_series", "age_class_counts", "matrices", "vital_rates", "fates", "life_table")
+
+
+def killer_whales() -> dict[str, pd.DataFrame]:
+    """Four-stage female matrices of three killer whale pods (Brault and Caswell 1993)."""
+    return _io.read_matrices(_file("killer_whale_pods"))
+
+
+def kestrel() -> pd.DataFrame:
+    """Five vital rates of the lesser kestrel, with their uncertainty (Hiraldo et al. 1996)."""
+    return _io.read_vital_rates(_file("lesser_kestrel_rates"))
+
+
+def kestrel_matrix(
+    *,
+    daughters: Any,
+    yearling_breeding: Any,
+    adult_breeding: Any,
+    first_year_survival: Any,
+    adult_survival: Any,
+) -> list[list[Any]]:
+    """The yearling and adult matrix that the kestrel's rates make. Rates may be arrays.
+
+    A bird's fertility is its chance of breeding × daughters × their first-year survival.
+    """
+    recruits = daughters * first_year_survival
+    return [
+        [yearling_breeding * recruits, adult_breeding * recruits],
+        [adult_survival, adult_survival],
+    ]
+
+
+def redstart() -> pd.Series:
+    """American redstarts on one Breeding Bird Survey route, 1966-1995 (Dennis et al. 2006)."""
+    return _io.read_counts(_file("redstart"))["count"]
+
+
+def paramecium(species: str = "aurelia") -> pd.DataFrame:
+    """Cells per 0.5 cm³ by day in three cultures of "aurelia" or "caudatum" (Gause 1934).
+
+    Day 0 is the density that the experimenter set, not a count. Day 1 is missing.
+    """
+    if species not in _SPECIES:
+        raise unknown_name("species", species, _SPECIES)
+    return _io.read_counts(_file("paramecium"), where={"species": species}, series="replicate")
+
+
+def sea_lions() -> pd.DataFrame:
+    """Steller sea lions, central Gulf of Alaska, 1978-2004 (Holmes et al. 2007).
+
+    The columns are pups and adults, which here means all that are not pups.
+    """
+    return _io.read_counts(_file("steller_sea_lions"))
+
+
+def bears() -> pd.DataFrame:
+    """Life table of female brown bears, central Pyrenees, pooled over 2005-2016 (Cloez et al.)."""
+    return _io.read_life_table(_file("pyrenean_bears"))
+
+
+def bear_females() -> pd.DataFrame:
+    """Adult females and all females among the Pyrenean brown bears, 2008-2020 (Vanpé et al.)."""
+    return _io.read_counts(_file("pyrenean_bear_females"))
+
+
+def synthetic_life_table() -> pd.DataFrame:
+    """Life table of a simulated one-type population that fell from 100 to 22 (Cloez et al.)."""
+    return _io.read_life_table(_file("synthetic_life_table"))
+
+
+def template(kind: str) -> Path:
+    """The path of a small CSV file to copy and fill with your own data.
+
+    `kind` is count_series, age_class_counts, matrices, vital_rates, fates or life_table.
+    """
+    if kind not in _TEMPLATES:
+        raise unknown_name("template", kind, _TEMPLATES)
+    return _file(f"templates/{kind}")
+
+
+def _file(name: str) -> Path:
+    return bundled("data") / f"{name}.csv"
