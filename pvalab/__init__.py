@@ -3,9 +3,11 @@
 from importlib import import_module
 from types import ModuleType
 
+from pvalab import datasets, io
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._results import Estimate, Summary
+from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
 
 __version__ = "0.1.0"
 
@@ -15,6 +17,13 @@ __all__ = [
     "Forecast",
     "PVAWarning",
     "Summary",
+    "datasets",
+    "io",
+    "read_counts",
+    "read_fates",
+    "read_life_table",
+    "read_matrices",
+    "read_vital_rates",
 ]
 
 
