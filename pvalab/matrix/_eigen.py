@@ -1,0 +1,162 @@
+"""The dominant eigenvalue and eigenvectors of many non-negative matrices at once.
+
+Every function takes an array of shape (..., K, K), and none warns.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvalab._errors import DataError
+
+_POLYNOMIAL_STAGES = 8  # beyond this, rounding spoils the characteristic polynomial
+_POLYNOMIAL_BATCH = 100  # below this, LAPACK is quicker
+_BLOCK_CELLS = 60_000  # a block of matrices that stays in the processor's cache
+
+
+def growth_rates(stack: ArrayLike) -> np.ndarray:
+    """λ, the largest real eigenvalue, of each matrix in an array of shape (..., K, K)."""
+    matrices, shape = _flattened(stack)
+    return np.concatenate([_roots(block) for block in _blocks(matrices)]).reshape(shape[:-1])
+
+
+def stable_stages(stack: ArrayLike) -> np.ndarray:
+    """w with A w = λ w and Σ w = 1, shape (..., K).
+
+    For a periodic matrix it is the average over a cycle. Where several w exist, it is the one
+    reached from equal numbers in every stage.
+    """
+    matrices, shape = _flattened(stack)
+    return np.concatenate([_right_vectors(block) for block in _blocks(matrices)]).reshape(shape)
+
+
+def reproductive_values(stack: ArrayLike) -> np.ndarray:
+    """v with v A = λ v, shape (..., K), scaled so that the first value above 0 is 1."""
+    matrices, shape = _flattened(stack)
+    values = stable_stages(matrices.swapaxes(1, 2))
+    first = np.argmax(values > 0, axis=1)[:, None]
+    return (values / np.take_along_axis(values, first, axis=1)).reshape(shape)
+
+
+def reachable(matrix: np.ndarray) -> np.ndarray:
+    """Whether stage j (column) ever leads to stage i (row). Each stage leads to itself."""
+    reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
+    for _ in range(len(matrix).bit_length()):
+        reach = reach.astype(float) @ reach > 0
+    return reach
+
+
+def stage_groups(matrix: np.ndarray) -> list[np.ndarray]:
+    """The positions of each set of stages that all lead to one another."""
+    reach = reachable(matrix)
+    leader = np.argmax(reach & reach.T, axis=0)
+    return [np.flatnonzero(leader == stage) for stage in np.unique(leader)]
+
+
+def _flattened(stack: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
+    try:
+        array = np.asarray(stack, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError("The matrices must be numbers in an array of shape (..., K, K).") from None
+    if array.ndim < 2 or array.shape[-1] != array.shape[-2] or array.shape[-1] == 0:
+        raise DataError(f"The matrices must have shape (..., K, K), not {array.shape}.")
+    if array.size and not 0 <= array.min() <= array.max() < np.inf:
+        where = np.argwhere(~np.isfinite(array) | (array < 0))[0].tolist()
+        raise DataError(
+            f"The entry at {where} is {array[tuple(where)]:g}. Each must be finite and 0 or more."
+        )
+    return array.reshape(-1, *array.shape[-2:]), array.shape[:-1]
+
+
+def _blocks(matrices: np.ndarray) -> Iterator[np.ndarray]:
+    length = max(_BLOCK_CELLS // matrices.shape[-1] ** 2, 1)
+    for start in range(0, max(len(matrices), 1), length):
+        yield matrices[start : start + length]
+
+
+def _roots(matrices: np.ndarray) -> np.ndarray:
+    count, size, _ = matrices.shape
+    if size == 1 or count == 0:
+        return matrices[:, 0, 0]
+    if size == 2:
+        a, b, c, d = matrices.reshape(count, 4).T
+        return (a + d) / 2 + np.hypot((a - d) / 2, np.sqrt(b) * np.sqrt(c))
+    if size > _POLYNOMIAL_STAGES or count < _POLYNOMIAL_BATCH:
+        return _lapack_roots(matrices)
+    with np.errstate(all="ignore"):  # whatever overflows is not trusted
+        roots, trusted = _newton_roots(_characteristic_polynomials(matrices))
+    if not trusted.all():
+        roots[~trusted] = _lapack_roots(matrices[~trusted])
+    return roots
+
+
+def _lapack_roots(matrices: np.ndarray) -> np.ndarray:
+    # Within a group λ is a simple root. A root that two groups share would lose half its digits.
+    groups = stage_groups(matrices.max(axis=0))
+    moduli = [np.abs(np.linalg.eigvals(matrices[:, group[:, None], group])) for group in groups]
+    return np.hstack(moduli).max(axis=1)
+
+
+def _characteristic_polynomials(matrices: np.ndarray) -> np.ndarray:
+    """c with det(x I − A) = Σ c[k] x^(K − k), by Newton's identities on the traces of A^k."""
+    count, size, _ = matrices.shape
+    powers = [np.ascontiguousarray(matrices.transpose(1, 2, 0))]
+    while 2 * len(powers) < size:
+        powers.append(np.einsum("ijn,jkn->ikn", powers[-1], powers[0]))
+    traces = [np.einsum("iin->n", powers[0])]
+    for k in range(2, size + 1):
+        traces.append(np.einsum("ijn,jin->n", powers[k // 2 - 1], powers[k - k // 2 - 1]))
+    coefficients = np.ones((size + 1, count))
+    for k in range(1, size + 1):
+        coefficients[k] = -sum(coefficients[k - 1 - i] * traces[i] for i in range(k)) / k
+    return coefficients
+
+
+def _newton_roots(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The largest root, and whether to trust it.
+
+    No root is larger in modulus than λ, so the polynomial is convex and rising beyond λ, and
+    Newton's method descends to it from any upper bound (here Fujiwara's).
+    """
+    degree = len(coefficients) - 1
+    root = 2 * np.max(np.abs(coefficients[1:]) ** (1 / np.arange(1, degree + 1))[:, None], axis=0)
+    for _ in range(50):
+        value, slope = root + coefficients[1], np.ones_like(root)
+        for coefficient in coefficients[2:]:
+            slope = slope * root + value
+            value = value * root + coefficient
+        step = value / slope
+        root -= step
+        moving = np.abs(step) > 1e-10 * root
+        if not moving.any():
+            break
+    # A flat polynomial means a second root nearby, and an answer that rounding can move.
+    steep = slope > 1e-3 * root ** (degree - 1)
+    return root, steep & ~moving & (root > 1e-30) & (root < 1e30)
+
+
+def _right_vectors(matrices: np.ndarray) -> np.ndarray:
+    """The row sums of (A / λ + I)^t for a huge t, found by squaring.
+
+    Adding I stops cycles. Nothing is subtracted, so no share is negative and zeros stay zeros.
+    """
+    count, size, _ = matrices.shape
+    roots = _roots(matrices)
+    power = matrices / np.where(roots > 0, roots, 1)[:, None, None] + np.eye(size)
+    power /= np.einsum("nij->n", power)[:, None, None]
+    vectors, shares, active = np.empty((count, size)), power.sum(axis=2), np.arange(count)
+    for _ in range(100):
+        power = power @ power
+        totals = np.einsum("nij->n", power)
+        power /= np.maximum(totals, 1e-300)[:, None, None]
+        before, shares = shares, np.einsum("nij->ni", power)
+        fading = shares < 0.75 * before
+        vectors[active] = np.where(fading, 0, shares)
+        settled = (np.abs(shares - before) <= 1e-11 * shares) | (fading & (shares < 1e-30))
+        going = ~settled.all(axis=1) & (np.einsum("nii->n", power) > 1e-130)
+        if not going.all():
+            power, shares, active = power[going], shares[going], active[going]
+        if not active.size:
+            break
+    return vectors / vectors.sum(axis=1, keepdims=True)

@@ -1,0 +1,180 @@
+"""One projection matrix and its long-run properties."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, warn
+from pvalab._limits import MAX_HORIZON, whole_number
+from pvalab._results import Result, Summary
+from pvalab.matrix._eigen import growth_rates, reachable, reproductive_values, stable_stages
+from pvalab.matrix._structure import Structure
+from pvalab.matrix._tables import amounts, labelled, square, stacked
+
+
+class ProjectionMatrix(Result):
+    """The model n(t + 1) = A n(t). Entry (i, j) is what one of stage j gives to stage i.
+
+    `matrix` is a list of rows, an array, or a DataFrame with columns "from" and rows "to".
+    `stages` names the stages; by default they take a DataFrame's labels, or "1", "2", ...
+    The attribute `matrix` is a read-only array.
+    """
+
+    def __init__(self, matrix: Any, stages: Iterable[object] | None = None) -> None:
+        self.matrix, self.stages = square(matrix, stages)
+        self.matrix.flags.writeable = False
+        self._parts: tuple[np.ndarray, np.ndarray] | None = None
+        self._structure = Structure(self.matrix, self.stages)
+        self.warnings = tuple(self._structure.warnings)
+        warn(*self.warnings)
+
+    @classmethod
+    def from_parts(
+        cls, survival: Any, fecundity: Any, stages: Iterable[object] | None = None
+    ) -> "ProjectionMatrix":
+        """A = U + F, which also gives `net_reproductive_rate` and `generation_time`."""
+        (moves, births), names, _ = stacked({"survival": survival, "fecundity": fecundity})
+        if stages is not None:
+            stages = stages if isinstance(stages, str) else list(stages)
+            own = names
+            moves, names = square(labelled(moves, own), stages)
+            births, _ = square(labelled(births, own), stages)
+        for name, total in zip(names, moves.sum(axis=0), strict=True):
+            if total > 1 + 1e-9:
+                raise DataError(
+                    f"Stage {name}'s survival sums to {total:.10g}, and cannot pass 1. Each column "
+                    "holds the fates of one stage: check that rows and columns are not swapped."
+                )
+        whole = cls(moves + births, names)
+        whole._parts = moves, births
+        return whole
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.matrix, dtype=dtype, copy=copy)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The matrix with its stage names."""
+        return labelled(self.matrix.copy(), self.stages)
+
+    @property
+    def growth_rate(self) -> float:
+        """λ, the largest real eigenvalue: the long-run factor of growth per step."""
+        return self._structure.growth_rate
+
+    @property
+    def growth_rate_by_stage(self) -> pd.Series:
+        """The long-run growth of a population founded by each stage alone."""
+        return self._by_stage(self._structure.rates.copy(), "growth rate")
+
+    @property
+    def stable_stage(self) -> pd.Series:
+        """w with A w = λ w and Σ w = 1: the long-run share of each stage."""
+        return self._by_stage(stable_stages(self.matrix), "stable stage")
+
+    @property
+    def reproductive_value(self) -> pd.Series:
+        """v with v A = λ v: each stage's worth, where the first that has any is worth 1."""
+        return self._by_stage(reproductive_values(self.matrix), "reproductive value")
+
+    @property
+    def sensitivity(self) -> pd.DataFrame:
+        """∂λ/∂a(i, j) = v(i) w(j) / (v · w), for every entry, zero or not."""
+        if self._structure.tied:
+            raise DataError(
+                "λ has no sensitivities here, because separate parts of the life cycle share it. "
+                "Check for a missing transition, or analyse each part alone."
+            )
+        v, w = reproductive_values(self.matrix), stable_stages(self.matrix)
+        return labelled(np.outer(v, w) / (v @ w), self.stages)
+
+    @property
+    def elasticity(self) -> pd.DataFrame:
+        """∂ log λ/∂ log a(i, j) = a(i, j) / λ × sensitivity. The elasticities sum to 1."""
+        self._need_growth("elasticities")
+        return self.sensitivity * self.matrix / self.growth_rate
+
+    @property
+    def damping_ratio(self) -> float:
+        """λ / |λ₂|: the factor by which the start is forgotten each step. At 1 it never is."""
+        self._need_growth("damping ratio")
+        moduli = np.sort(np.abs(np.linalg.eigvals(self.matrix)))
+        second = float(moduli[-2]) if len(moduli) > 1 else 0.0
+        if second < 1e-14 * self.growth_rate:
+            return np.inf
+        return 1.0 if self._structure.tied else max(self.growth_rate / second, 1.0)
+
+    @property
+    def net_reproductive_rate(self) -> float:
+        """R0, the largest eigenvalue of F (I − U)⁻¹: offspring per individual per lifetime."""
+        moves, births = self._need_parts("R0")
+        # A stage that never leads to breeding adds nothing, even if it never dies.
+        useful = reachable(moves)[births.any(axis=0)].any(axis=0)
+        if not useful.any():
+            return 0.0
+        moves, births = moves[np.ix_(useful, useful)], births[np.ix_(useful, useful)]
+        if growth_rates(moves) > 1 - 1e-12:
+            immortal = np.array(self.stages)[useful][np.argmax(stable_stages(moves))]
+            raise DataError(
+                f"R0 is infinite, because breeders that reach stage {str(immortal)!r} never die. "
+                "Give that stage a survival below 1."
+            )
+        lifetime = births @ np.linalg.inv(np.eye(len(moves)) - moves)
+        return float(growth_rates(np.maximum(lifetime, 0)))
+
+    @property
+    def generation_time(self) -> float:
+        """log R0 / log λ: the steps that the population takes to grow by the factor R0."""
+        _, births = self._need_parts("The generation time")
+        per_lifetime = self.net_reproductive_rate
+        from_births = float((self.sensitivity.to_numpy() * births).sum())
+        if per_lifetime == 0 or from_births == 0:
+            raise DataError(
+                "There is no generation time, because λ does not depend on any birth. "
+                "Check the fecundities, and that the young can reach a breeding stage."
+            )
+        if abs(self.growth_rate - 1) < 1e-8:
+            return 1 / from_births  # the limit of 0 / 0
+        return float(np.log(per_lifetime) / np.log(self.growth_rate))
+
+    def project(self, initial: Any, steps: int) -> pd.DataFrame:
+        """n(t) = A^t n(0) for t = 0 to `steps`. `initial` is a list, or a dict by stage."""
+        numbers = np.empty((whole_number("steps", steps, 0, MAX_HORIZON) + 1, len(self.stages)))
+        numbers[0] = amounts(initial, self.stages, "The initial population")
+        for time in range(1, len(numbers)):
+            with np.errstate(over="ignore"):
+                numbers[time] = self.matrix @ numbers[time - 1]
+            if not np.isfinite(numbers[time]).all():
+                raise DataError(f"The numbers overflow at step {time}. Ask for fewer steps.")
+        times = pd.RangeIndex(len(numbers), name="time")
+        return pd.DataFrame(numbers, times, pd.Index(self.stages, name="stage"))
+
+    def summary(self) -> Summary:
+        table = pd.concat([self.stable_stage, self.reproductive_value], axis=1)
+        notes = list(self._structure.notes)
+        facts = {"damping_ratio": "Damping ratio"}
+        if self._parts:
+            facts |= {"net_reproductive_rate": "R0", "generation_time": "Generation time"}
+        for attribute, label in facts.items():
+            try:
+                notes.append(f"{label}: {getattr(self, attribute):.4g}.")
+            except DataError as error:
+                notes.append(str(error))
+        title = f"Projection matrix with λ = {self.growth_rate:.5g}"
+        return Summary(title, table, notes, self.warnings)
+
+    def _by_stage(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, pd.Index(self.stages, name="stage"), name=name)
+
+    def _need_growth(self, what: str) -> None:
+        if self.growth_rate == 0:
+            raise DataError(f"A matrix with λ = 0 has no {what}. Check its fecundities.")
+
+    def _need_parts(self, what: str) -> tuple[np.ndarray, np.ndarray]:
+        if self._parts is None:
+            raise DataError(
+                f"{what} needs births and survival apart. "
+                "Use ProjectionMatrix.from_parts(survival, fecundity)."
+            )
+        return self._parts

@@ -1,0 +1,75 @@
+"""What the pattern of a matrix's zeros says about its long run."""
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
+from pvalab.matrix._tables import Stages
+
+
+class Structure:
+    """A life cycle split into groups of stages that all lead to one another.
+
+    `rates[j]` is the long-run growth of a population founded by stage j: the largest λ among the
+    groups that it leads to. `tied` says that several groups have the matrix's own λ.
+    """
+
+    def __init__(self, matrix: np.ndarray, stages: Stages) -> None:
+        groups = stage_groups(matrix)
+        own = np.empty(len(matrix))
+        for group in groups:
+            own[group] = growth_rates(matrix[np.ix_(group, group)])
+        self.rates = (reachable(matrix) * own[:, None]).max(axis=0)
+        self.growth_rate = float(own.max())
+        fastest = self.growth_rate * (1 - 1e-12)
+        leading = [group for group in groups if own[group[0]] >= fastest]
+        self.tied = len(leading) > 1
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        if self.growth_rate == 0:
+            self.warnings.append(
+                "No stage leads back to itself, so λ is 0 and any population is gone within "
+                f"{len(matrix)} steps. Check that the fecundities are in the matrix."
+            )
+            return
+        period = np.lcm.reduce([_period(matrix[np.ix_(group, group)]) for group in leading])
+        if period > 1:
+            self.warnings.append(
+                f"This life cycle cycles with period {period}. The stage shares never settle: "
+                "λ and the stable stages are averages over a cycle."
+            )
+        if self.tied:
+            self.warnings.append(
+                f"Separate parts of the life cycle (those of stages {_listed(stages, leading)}) "
+                "share the same λ. The long run may depend on the starting numbers, and λ has no "
+                "sensitivities. Check for a missing transition, or analyse each part alone."
+            )
+        slower = [group for group in groups if self.rates[group[0]] < fastest]
+        if slower:
+            # Dead ends off one true cycle are ordinary: they are the stages past breeding.
+            ordinary = len(leading[0]) > 1 and all(len(group) == 1 for group in slower)
+            (self.notes if ordinary else self.warnings).append(self._by_start(stages))
+
+    def _by_start(self, stages: Stages) -> str:
+        parts = []
+        for rate in np.unique(self.rates)[::-1]:
+            names = [stages[j] for j in np.flatnonzero(self.rates == rate)]
+            parts.append(f"{rate:.4g} from stage{'s' * (len(names) > 1)} {', '.join(names)}")
+        return (
+            f"Long-run growth depends on the start: it is {'; '.join(parts)}. "
+            "λ is the fastest of these, and the slower stages have reproductive value 0."
+        )
+
+
+def _period(group: np.ndarray) -> int:
+    """The greatest common divisor of the lengths of a group's loops."""
+    if group.trace() > 0:
+        return 1
+    linked = np.ascontiguousarray(group > 0, dtype=float)
+    depth = shortest_path(linked, unweighted=True, indices=0).astype(int)
+    rows, columns = np.nonzero(linked)
+    return int(np.gcd.reduce(depth[rows] + 1 - depth[columns]))
+
+
+def _listed(stages: Stages, groups: list[np.ndarray]) -> str:
+    return " and ".join(repr(stages[group[0]]) for group in groups)
