@@ -3,11 +3,12 @@
 from importlib import import_module
 from types import ModuleType
 
-from pvalab import datasets, io
+from pvalab import datasets, io, matrix
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._results import Estimate, Summary
 from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
+from pvalab.matrix import ProjectionMatrix
 
 __version__ = "0.1.0"
 
@@ -16,9 +17,11 @@ __all__ = [
     "Estimate",
     "Forecast",
     "PVAWarning",
+    "ProjectionMatrix",
     "Summary",
     "datasets",
     "io",
+    "matrix",
     "read_counts",
     "read_fates",
     "read_life_table",
