@@ -1,0 +1,183 @@
+"""The generating function of all types together, its iterates and its smallest fixed point."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pvalab.branching._laws import Law
+from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
+
+ROUNDING = 1e-12  # a growth rate this close to 1 is 1
+_BLOCK_CELLS = 500_000
+
+
+class Offspring:
+    """Independent `laws` for `size` types. An individual leaves the sum of its type's laws.
+
+    What is possible under one parameter draw must be possible under all.
+    """
+
+    def __init__(self, laws: Sequence[Law], size: int) -> None:
+        self.laws, self.size = tuple(laws), size
+        self.draws = self.laws[0].parameters.shape[-1]
+
+    def take(self, draws: np.ndarray | slice) -> "Offspring":
+        return Offspring([law.take(draws) for law in self.laws], self.size)
+
+    def blocks(self) -> Iterator[tuple[slice, "Offspring"]]:
+        """The draws in blocks whose matrices take little memory."""
+        length = max(_BLOCK_CELLS // self.size**2, 1)
+        for start in range(0, self.draws, length):
+            block = slice(start, start + length)
+            yield block, self if length >= self.draws else self.take(block)
+
+    def by_type(self, values: float | np.ndarray) -> np.ndarray:
+        """An array of shape (types + 1, draws), with the last row 0 for the dead."""
+        padded = np.zeros((self.size + 1, self.draws))
+        padded[:-1] = values
+        return padded
+
+    def means(self) -> list[tuple[int, int, np.ndarray]]:
+        """The entries of the mean matrix, as (to, from, mean). Repeated entries add up."""
+        nobody = self.by_type(0)
+        return [(to, law.parent, mean) for law in self.laws for to, mean in law.slopes(nobody)]
+
+    def matrices(self) -> np.ndarray:
+        """The mean matrices, of shape (draws, to, from)."""
+        stack = np.zeros((self.size, self.size, self.draws))
+        for to, parent, mean in self.means():
+            stack[to, parent] += mean
+        return stack.transpose(2, 0, 1)
+
+    @cached_property
+    def _links(self) -> np.ndarray:
+        return self.take(slice(1)).matrices()[0]
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """Whether type j (column) can have type i (row) among its descendants, or is type i."""
+        return reachable(self._links)
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """By type and draw, λ of the group of types that all lead to one another."""
+        rates = np.empty((self.size, self.draws))
+        groups = stage_groups(self._links)
+        for block, part in self.blocks():
+            matrices = part.matrices()
+            for group in groups:
+                rates[group, block] = growth_rates(matrices[:, group[:, None], group])
+        return rates
+
+    @cached_property
+    def immortal(self) -> np.ndarray:
+        """The types whose family cannot end, whatever happens."""
+        mortal = np.append(np.zeros(self.size, dtype=bool), True)
+        while True:
+            found = np.ones_like(mortal)
+            for law in self.laws:
+                found[law.parent] &= law.can_leave_only(mortal)
+            if (found == mortal).all():
+                return ~mortal[:-1]
+            mortal = found
+
+    @cached_property
+    def doomed(self) -> np.ndarray:
+        """By type and draw, whether it leads to no growing group and to no immortal type."""
+        hopeful = (self.growth > 1 + ROUNDING) | self.immortal[:, None]
+        return self.reach.T.astype(np.float32) @ hopeful == 0
+
+    def step(self, q: np.ndarray) -> np.ndarray:
+        """1 − φ(1 − q)."""
+        result = np.zeros_like(q)
+        for law in self.laws:
+            result[law.parent] += (1 - result[law.parent]) * law.persistence(q)
+        return np.minimum(result, 1, out=result)
+
+    def persistence_by_time(self) -> Iterator[np.ndarray]:
+        """For t = 0, 1, ...: the chance, by type and draw, that one's family is alive at t."""
+        q = self.by_type(1)
+        while True:
+            yield q[:-1]
+            q = self.step(q)
+            q[:-1][self.immortal] = 1  # not 1 less a rounding error
+
+    @cached_property
+    def persistence(self) -> np.ndarray:
+        """By type and draw, 1 − s for the smallest solution of s = φ(s) in [0, 1]^K."""
+        hopeful = ~self.doomed
+        unknown = hopeful & ~self.immortal[:, None]
+        return np.hstack([part._newton(hopeful[:, b], unknown[:, b]) for b, part in self.blocks()])
+
+    def _newton(self, start: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+        """Newton's method from s = 0.
+
+        Once the types with s = 0 or s = 1 are set aside, it rises to the smallest fixed point
+        without passing it, and gains at least a bit a step even near λ = 1 (Esparza, Kiefer and
+        Luttenberger 2010).
+        """
+        q = self.by_type(start)
+        active = np.flatnonzero(unknown.any(axis=0))
+        for _ in range(200):
+            if not active.size:
+                break
+            now, free = q.take(active, axis=1), unknown.take(active, axis=1)
+            value, jacobian = self.take(active)._linearised(now, free)
+            fall = np.clip(_solve(jacobian, (now[:-1] - value) * free), 0, now[:-1])
+            q[:-1, active] = now[:-1] - fall
+            active = active[(fall > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
+        return q[:-1]
+
+    def _linearised(self, q: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`step`, and its derivatives among the `free` types, of shape (from, to, draws)."""
+        chances = [law.persistence(q) for law in self.laws]
+        value, others = np.zeros((self.size, self.draws)), []
+        for law, chance in zip(self.laws, chances, strict=True):
+            others.append(1 - value[law.parent])
+            value[law.parent] += others[-1] * chance
+        # By the product rule a law's slope counts when the laws before and after it all fail.
+        later = free.astype(float)
+        jacobian = np.zeros((self.size, self.size, self.draws))
+        for law, chance, earlier in zip(self.laws[::-1], chances[::-1], others[::-1], strict=True):
+            for to, slope in law.slopes(q):
+                jacobian[law.parent, to] += slope * earlier * later[law.parent] * free[to]
+            later[law.parent] *= 1 - chance
+        return value, jacobian
+
+
+def _solve(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Solve (I − J) y = x for all draws at once, overwriting both arguments.
+
+    I − J is an M-matrix, so elimination needs no pivoting, and it can skip a life cycle's many
+    zeros. That is several times quicker than a LAPACK call for each draw.
+    """
+    linked = jacobian.any(axis=2)
+    for k in range(len(x)):
+        pivot = np.maximum(1 - jacobian[k, k], ROUNDING / 100)
+        rows, columns = (k + 1 + np.flatnonzero(side[k, k + 1 :]) for side in (linked.T, linked))
+        x[k] /= pivot
+        jacobian[k, columns] /= pivot
+        x[rows] += jacobian[rows, k] * x[k]
+        jacobian[rows[:, None], columns] += jacobian[rows, k, None] * jacobian[k, columns]
+        linked[rows[:, None], columns] = True
+    for k in reversed(range(len(x))):
+        columns = k + 1 + np.flatnonzero(linked[k, k + 1 :])
+        x[k] += np.einsum("jd,jd->d", jacobian[k, columns], x[columns])
+    return x
+
+
+def all_die_out(q: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """By draw, Π (1 − q)^numbers: families die out independently."""
+    present = numbers > 0
+    with np.errstate(divide="ignore"):
+        return np.exp(np.einsum("k,kd->d", numbers[present], np.log1p(-q[present])))
+
+
+def average(values: np.ndarray) -> tuple[float, float]:
+    """The mean over the draws, and its Monte Carlo error."""
+    mean = float(values.sum() / values.size)
+    if values.size == 1:
+        return mean, 0.0
+    spread = values - mean
+    return mean, float(np.sqrt(spread @ spread / (values.size - 1) / values.size))

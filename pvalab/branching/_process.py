@@ -1,0 +1,274 @@
+"""The questions that a branching process answers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name, warn
+from pvalab._forecast import Forecast
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._random import RNG, seeded
+from pvalab._results import Estimate, Result, Summary
+from pvalab.branching._bounds import Bounds
+from pvalab.branching._known import known_laws
+from pvalab.branching._laws import CEILING
+from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, average
+from pvalab.branching._records import numbers_of, selected
+from pvalab.branching._release import ReleasePlan, plan
+from pvalab.branching._simulate import totals
+from pvalab.matrix._projection import ProjectionMatrix
+
+
+class BranchingProcess(Result):
+    """A Galton-Watson process with known offspring laws.
+
+    `laws` maps (from, to) to the chances of 0, 1, 2, ... offspring, or to a frozen
+    `scipy.stats.poisson`. One law alone makes a process with the one type "individual".
+
+    A `population` is a dict from type to number, or a list in the order of `types`. T is the
+    number of steps until nobody is left.
+    """
+
+    types: tuple[str, ...]
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+    _offspring: Offspring
+
+    def __init__(self, laws: Any) -> None:
+        self.types, self._offspring = known_laws(laws)
+        self.warnings, self.settings = (), {}
+
+    @staticmethod
+    def _of(
+        types: tuple[str, ...], laws: Offspring, warnings: Sequence[str], settings: dict[str, Any]
+    ) -> "BranchingProcess":
+        process = BranchingProcess.__new__(BranchingProcess)
+        process.types, process._offspring = types, laws
+        process.warnings, process.settings = tuple(warnings), settings
+        return process
+
+    @cached_property
+    def mean_matrix(self) -> ProjectionMatrix:
+        """The expected number of each type (row) left by one of each type (column)."""
+        return ProjectionMatrix(self._mean_laws().matrices()[0], self.types)
+
+    def growth_rate(self) -> Estimate:
+        """λ of the mean matrix: its mean, standard deviation and quantiles over the draws."""
+        rates = self._growth
+        spread = rates.std(ddof=1) if rates.size > 1 else 0
+        note = f"SE is the posterior SD. The mean has Monte Carlo error {average(rates)[1]:.2g}."
+        return self._estimate(rates.mean(), spread, "λ", "Growth rate", [note], draws=rates)
+
+    def viability(self) -> Estimate:
+        """P(λ > 1): the chance that the population can grow at all."""
+        return self._chance(self._growth > 1 + ROUNDING, "P(λ > 1)", "Viability")
+
+    def extinction_probability(self, population: Any, *, horizon: int | None = None) -> Estimate:
+        """E[Π s^N]: the chance of ever dying out, or of having done so after `horizon` steps."""
+        risks = all_die_out(self._persistence(horizon), numbers_of(population, self.types))
+        name = "P(extinction)" if horizon is None else f"P(T ≤ {horizon})"
+        return self._chance(risks, name, "Extinction probability")
+
+    @property
+    def extinction_draws(self) -> pd.DataFrame:
+        """s, by draw and type: the chance that the family of one individual ever dies out."""
+        return pd.DataFrame(1 - self._offspring.persistence.T, columns=self._type_index)
+
+    def extinction_by_type(self, alpha: float = 0.05) -> pd.DataFrame:
+        """s by type: its mean `probability` and `mc_error`, and `lower` and `upper` quantiles."""
+        s = 1 - self._offspring.persistence
+        table = pd.DataFrame(map(average, s), self._type_index, ["probability", "mc_error"])
+        tails = [check_alpha(alpha) / 2, 1 - alpha / 2]
+        table["lower"], table["upper"] = np.quantile(s, tails, axis=1)
+        return table
+
+    def extinction_curve(self, population: Any, horizon: int) -> pd.DataFrame:
+        """P(T ≤ t) by time, from t iterations of φ: its `probability` and `mc_error`."""
+        gone = self._extinct_by_time(numbers_of(population, self.types))
+        return _by_time(gone, horizon, ["probability", "mc_error"])
+
+    def survival_bounds(self, population: Any, horizon: int) -> pd.DataFrame:
+        """P(T > t) by time: `lower`, `exact` and `upper`, each with its `..._mc_error`.
+
+        The bounds need only the mean and variance of the offspring laws.
+        """
+        numbers = numbers_of(population, self.types)
+        bounds = self._bounds(numbers)
+        exact = (1 - gone for gone in self._extinct_by_time(numbers))
+        curves = {"lower": bounds.lower(), "exact": exact, "upper": bounds.upper()}
+        parts = [_by_time(curve, horizon, [n, f"{n}_mc_error"]) for n, curve in curves.items()]
+        table = pd.concat(parts, axis=1)
+        table.loc[table["upper"] >= 1, ["upper", "upper_mc_error"]] = 1, 0
+        return table[[*curves, *table.columns[1::2]]]
+
+    def extinction_time(
+        self, population: Any, *, alpha: float = 0.05, method: str = "exact"
+    ) -> tuple[float, float]:
+        """(lower, upper), with P(T < lower) and P(T > upper) at most alpha / 2 each.
+
+        A limit is infinite where extinction never becomes likely enough. The method "exact" gives
+        quantiles of T, and "bounds" the wider limits that `survival_bounds` guarantees.
+        """
+        numbers, tail = numbers_of(population, self.types), check_alpha(alpha) / 2
+        if method not in ("exact", "bounds"):
+            raise unknown_name("method", method, ["exact", "bounds"])
+        if not numbers.any():
+            return 0, 0
+        if method == "bounds":
+            bounds = self._bounds(numbers)
+            last_lower, last_upper = bounds.limits()
+            (lower,) = _first_times(bounds.lower(), last_lower, [1 - tail])
+            (upper,) = _first_times(bounds.upper(), last_upper, [tail])
+        else:
+            alive = (1 - gone for gone in self._extinct_by_time(numbers))
+            last = 1 - all_die_out(self._offspring.persistence, numbers).mean()
+            lower, upper = _first_times(alive, last, [1 - tail, tail])
+        return lower, upper
+
+    def expected_abundance(
+        self, population: Any, horizon: int, *, counted: Any = None
+    ) -> pd.DataFrame:
+        """E[A^t N(0)] by time, summed over all types or the `counted` ones: `mean`, `mc_error`."""
+        laws, kept = self._offspring, selected(counted, self.types)
+
+        def expected(numbers: np.ndarray) -> Iterator[np.ndarray]:
+            means = laws.means()
+            while numbers.max() < 1e100:
+                yield numbers[kept].sum(axis=0)
+                before, numbers = numbers, np.zeros_like(numbers)
+                for to, parent, mean in means:
+                    numbers[to] += mean * before[parent]
+            raise DataError("The expected abundance passes 1e100. Choose a nearer horizon.")
+
+        start = laws.by_type(numbers_of(population, self.types)[:, None])
+        return _by_time(expected(start), horizon, ["mean", "mc_error"])
+
+    def forecast(
+        self,
+        horizon: int,
+        population: Any,
+        *,
+        counted: Any = None,
+        start: int = 0,
+        draws: int = 400,
+        replicates: int | None = None,
+        rng: RNG = None,
+    ) -> Forecast:
+        """Simulated totals of all types, or of the `counted` ones, from the time `start`.
+
+        Each of at most `draws` parameter draws gets `replicates` futures: by default enough to
+        make 10,000 in all.
+        """
+        numbers, kept = numbers_of(population, self.types), selected(counted, self.types)
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        start = whole_number("start", start, -CEILING, CEILING)
+        laws = self._offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))
+        if replicates is None:
+            replicates = -(-10_000 // laws.draws)
+        replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
+        check_cells("The forecast", laws.draws, replicates, horizon + 1)
+        generator, seed = seeded(rng)
+        paths, capped = totals(laws, numbers, kept, horizon, replicates, generator)
+        doubts = [f"Some futures reached {CEILING:,} of one type and were held there."] * capped
+        warn(*doubts)
+        settings = {"draws": laws.draws, "replicates": replicates, "seed": seed}
+        times = np.arange(start, start + horizon + 1)
+        return Forecast(paths, times, warnings=[*self.warnings, *doubts], settings=settings)
+
+    def release_curve(
+        self, most: int, *, present: Any = None, horizon: int | None = None
+    ) -> pd.DataFrame:
+        """The risk after adding 0 to `most` (rows) of one type (columns) to those `present`."""
+        most = whole_number("most", most, 1, MAX_HORIZON)
+        q = self._persistence(horizon)
+        risks, rows = all_die_out(q, numbers_of(present, self.types)) * np.ones_like(q), []
+        for _ in range(most + 1):
+            rows.append(risks.mean(axis=1))
+            risks *= 1 - q
+        return pd.DataFrame(rows, columns=self._type_index).rename_axis("released")
+
+    def plan_release(
+        self,
+        risk: float = 0.05,
+        *,
+        costs: Mapping[str, float] | None = None,
+        present: Any = None,
+        horizon: int | None = None,
+    ) -> ReleasePlan:
+        """The cheapest release that keeps the extinction probability at or below `risk`.
+
+        `costs` gives the price of each type that can be had. Without it any type can, and the
+        plan takes the fewest animals. They join those `present`.
+        """
+        return plan(self, risk, costs, numbers_of(present, self.types), horizon)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        table = self.extinction_by_type(alpha)[["probability"]]
+        note = f"λ = {self._growth.mean():.6g}."
+        title = "Chance that one individual's family dies out"
+        return Summary(title, table, [note], self.warnings, self.settings)
+
+    @property
+    def _growth(self) -> np.ndarray:
+        return self._offspring.growth.max(axis=0)
+
+    @property
+    def _type_index(self) -> pd.Index:
+        return pd.Index(self.types, name="type")
+
+    def _mean_laws(self) -> Offspring:
+        return self._offspring
+
+    def _persistence(self, horizon: int | None) -> np.ndarray:
+        if horizon is None:
+            return self._offspring.persistence
+        steps = whole_number("horizon", horizon, 0, MAX_HORIZON)
+        return next(islice(self._offspring.persistence_by_time(), steps, None))
+
+    def _extinct_by_time(self, numbers: np.ndarray) -> Iterator[np.ndarray]:
+        return (all_die_out(q, numbers) for q in self._offspring.persistence_by_time())
+
+    def _bounds(self, numbers: np.ndarray) -> Bounds:
+        if not numbers.any():
+            raise DataError("The population is empty. Give at least one individual.")
+        bounds = Bounds(self._offspring, numbers)
+        warn(*bounds.warnings)
+        return bounds
+
+    def _chance(self, by_draw: np.ndarray, name: str, title: str) -> Estimate:
+        mean, error = average(by_draw)
+        notes = ["SE and the interval measure Monte Carlo error alone: more draws narrow them."]
+        if error == 0 and mean in (0, 1):
+            notes = [f"All draws agree. A chance below {3 / by_draw.size:.1g} could be missed."]
+        return self._estimate(mean, error, name, title, notes, bounds=(0, 1))
+
+    def _estimate(
+        self, value: float, se: float, name: str, title: str, notes: list[str], **more: Any
+    ) -> Estimate:
+        notes = notes if self._offspring.draws > 1 else ["The laws are taken as known."]
+        more |= {"warnings": self.warnings, "settings": self.settings}
+        return Estimate(value, se, name=name, title=title, notes=notes, **more)
+
+
+def _by_time(values: Iterator[np.ndarray], horizon: int, columns: list[str]) -> pd.DataFrame:
+    times = pd.RangeIndex(whole_number("horizon", horizon, 0, MAX_HORIZON) + 1, name="time")
+    return pd.DataFrame(map(average, islice(values, len(times))), times, columns)
+
+
+def _first_times(alive: Iterator[np.ndarray], last: float, levels: list[float]) -> list[float]:
+    """When the mean of `alive`, which falls towards `last`, first reaches each falling level."""
+    reachable = [level + ROUNDING for level in levels if last <= level + ROUNDING]
+    times: list[float] = []
+    for time, values in enumerate(islice(alive, MAX_HORIZON + 1)):
+        mean = values.sum() / values.size
+        times += [time for level in reachable[len(times) :] if mean <= level]
+        if len(times) == len(reachable):
+            break
+    else:
+        warn(f"A limit of the extinction time lies beyond {MAX_HORIZON:,} steps: it is given as ∞.")
+    return times + [inf] * (len(levels) - len(times))
