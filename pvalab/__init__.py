@@ -3,22 +3,26 @@
 from importlib import import_module
 from types import ModuleType
 
-from pvalab import datasets, io, matrix
+from pvalab import branching, datasets, io, matrix
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._results import Estimate, Summary
+from pvalab.branching import BranchingProcess, GaltonWatson
 from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
 from pvalab.matrix import ProjectionMatrix
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BranchingProcess",
     "DataError",
     "Estimate",
     "Forecast",
+    "GaltonWatson",
     "PVAWarning",
     "ProjectionMatrix",
     "Summary",
+    "branching",
     "datasets",
     "io",
     "matrix",
