@@ -1,6 +1,32 @@
 """Projection matrices, and the uncertainty of their growth rate."""
 
+from pvalab.matrix._bootstrap import bootstrap
+from pvalab.matrix._break_even import break_even
+from pvalab.matrix._compare import compare, ltre
+from pvalab.matrix._delta import delta_method, delta_method_from_rates
+from pvalab.matrix._distributions import beta, lognormal, normal, uniform
 from pvalab.matrix._eigen import growth_rates
+from pvalab.matrix._formula import formula
 from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._rates import distributions
+from pvalab.matrix._resample import resample
+from pvalab.matrix._yearly import YearlyMatrices
 
-__all__ = ["ProjectionMatrix", "growth_rates"]
+__all__ = [
+    "ProjectionMatrix",
+    "YearlyMatrices",
+    "beta",
+    "bootstrap",
+    "break_even",
+    "compare",
+    "delta_method",
+    "delta_method_from_rates",
+    "distributions",
+    "formula",
+    "growth_rates",
+    "lognormal",
+    "ltre",
+    "normal",
+    "resample",
+    "uniform",
+]

@@ -154,7 +154,8 @@ def _right_vectors(matrices: np.ndarray) -> np.ndarray:
         fading = shares < 0.75 * before
         vectors[active] = np.where(fading, 0, shares)
         settled = (np.abs(shares - before) <= 1e-11 * shares) | (fading & (shares < 1e-30))
-        going = ~settled.all(axis=1) & (np.einsum("nii->n", power) > 1e-130)
+        # Down a long chain of stages with one λ, the next square could underflow to nothing.
+        going = ~settled.all(axis=1) & (np.einsum("nij,nj->n", power, shares) > 1e-290)
         if not going.all():
             power, shares, active = power[going], shares[going], active[going]
         if not active.size:

@@ -1,6 +1,7 @@
 """One projection matrix and its long-run properties."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pvalab._limits import MAX_HORIZON, whole_number
 from pvalab._results import Result, Summary
 from pvalab.matrix._eigen import growth_rates, reachable, reproductive_values, stable_stages
 from pvalab.matrix._structure import Structure
-from pvalab.matrix._tables import amounts, labelled, square, stacked
+from pvalab.matrix._tables import Stages, amounts, labelled, square, stacked
 
 
 class ProjectionMatrix(Result):
@@ -26,9 +27,27 @@ class ProjectionMatrix(Result):
         self.matrix, self.stages = square(matrix, stages)
         self.matrix.flags.writeable = False
         self._parts: tuple[np.ndarray, np.ndarray] | None = None
-        self._structure = Structure(self.matrix, self.stages)
-        self.warnings = tuple(self._structure.warnings)
         warn(*self.warnings)
+
+    @classmethod
+    def _checked_already(
+        cls, values: np.ndarray, stages: Stages, births: np.ndarray | None = None
+    ) -> "ProjectionMatrix":
+        """The quick and silent way in, for matrices that the package made itself."""
+        made = cls.__new__(cls)
+        made.matrix, made.stages = values.copy(), stages
+        made.matrix.flags.writeable = False
+        made._parts = None if births is None else (values - births, births)
+        return made
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return Structure(self.matrix, self.stages)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons why λ and the stable stages may mislead, such as a periodic life cycle."""
+        return tuple(self._structure.warnings)
 
     @classmethod
     def from_parts(
@@ -99,11 +118,11 @@ class ProjectionMatrix(Result):
     def damping_ratio(self) -> float:
         """λ / |λ₂|: the factor by which the start is forgotten each step. At 1 it never is."""
         self._need_growth("damping ratio")
+        if self._structure.tied or self._structure.period > 1:
+            return 1.0
         moduli = np.sort(np.abs(np.linalg.eigvals(self.matrix)))
         second = float(moduli[-2]) if len(moduli) > 1 else 0.0
-        if second < 1e-14 * self.growth_rate:
-            return np.inf
-        return 1.0 if self._structure.tied else max(self.growth_rate / second, 1.0)
+        return self.growth_rate / second if second > 1e-14 * self.growth_rate else np.inf
 
     @property
     def net_reproductive_rate(self) -> float:

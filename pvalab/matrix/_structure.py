@@ -1,5 +1,7 @@
 """What the pattern of a matrix's zeros says about its long run."""
 
+from math import lcm
+
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
@@ -24,6 +26,7 @@ class Structure:
         fastest = self.growth_rate * (1 - 1e-12)
         leading = [group for group in groups if own[group[0]] >= fastest]
         self.tied = len(leading) > 1
+        self.period = 1
         self.notes: list[str] = []
         self.warnings: list[str] = []
         if self.growth_rate == 0:
@@ -32,10 +35,10 @@ class Structure:
                 f"{len(matrix)} steps. Check that the fecundities are in the matrix."
             )
             return
-        period = np.lcm.reduce([_period(matrix[np.ix_(group, group)]) for group in leading])
-        if period > 1:
+        self.period = lcm(*(_period(matrix[np.ix_(group, group)]) for group in leading))
+        if self.period > 1:
             self.warnings.append(
-                f"This life cycle cycles with period {period}. The stage shares never settle: "
+                f"This life cycle cycles with period {self.period}. The stage shares never settle: "
                 "λ and the stable stages are averages over a cycle."
             )
         if self.tied:

@@ -136,6 +136,13 @@ def amounts(given: Any, names: Sequence[str], what: str, kind: str = "stage") ->
     return np.array([_number(cell) for cell in cells])
 
 
+def finite(name: str, value: Any) -> float:
+    """`value` as a float, if it is one finite number."""
+    if isinstance(value, str) or not np.isfinite(number := _number(value)):
+        raise DataError(f"{name} must be a finite number, not {value!r}.")
+    return number
+
+
 def _aligned(table: pd.DataFrame) -> tuple[pd.DataFrame, Stages | None]:
     """The table with its rows in the order of its columns, and its stage names if it has any."""
     size = len(table)

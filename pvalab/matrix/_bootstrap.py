@@ -1,0 +1,96 @@
+"""The parametric bootstrap: draw the vital rates, build the matrix, compute λ, and repeat."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._random import RNG, seeded
+from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
+from pvalab.matrix._rates import Rates
+from pvalab.matrix._recipe import Build, Recipe
+
+
+class ParametricEstimate(BootstrapEstimate):
+    """A bootstrap estimate from vital rates. `negative_draws` counts each rate's draws below 0."""
+
+    def __init__(self, *arguments: Any, negative_draws: pd.Series, **rest: Any) -> None:
+        self.negative_draws = negative_draws
+        super().__init__(*arguments, **rest)
+
+
+def bootstrap(
+    build: Build,
+    rates: Any,
+    *,
+    draws: int = 10_000,
+    correlations: Any = None,
+    statistic: Statistic = None,
+    negative: str = "zero",
+    stages: Iterable[object] | None = None,
+    rng: RNG = None,
+) -> ParametricEstimate:
+    """λ at the mean rates, with percentile limits from random draws of the rates.
+
+    `build(**rates)` gives the matrix as a list of rows; see also `formula`. It is fastest when it
+    is plain arithmetic, because one call on arrays then serves for all the draws.
+    `rates` is a `read_vital_rates` table, or a dict of frozen distributions and fixed numbers.
+    `correlations` are Spearman's, as {("a", "b"): 0.5} or a DataFrame; other pairs have none.
+    `statistic(ProjectionMatrix)` gives a number to study in place of λ.
+    A negative draw is counted and set to 0. Use `negative="keep"` for rates on another scale,
+    such as logits.
+    """
+    count = whole_number("draws", draws, 2, MAX_DRAWS)
+    if negative not in ("zero", "keep"):
+        raise unknown_name("choice for negative", negative, ["zero", "keep"])
+    name, given = statistic_name(statistic), Rates(rates, correlations)
+    check_cells("The draws of the rates", count, len(given.names))
+    for rate, mean in given.means.items():
+        if mean < 0 and negative == "zero":
+            raise DataError(
+                f'Rate {rate!r} has mean {mean:g}. If that is meant, pass negative="keep".'
+            )
+    recipe = Recipe(build, given, stages)
+    generator, seed = seeded(rng)
+    drawn = given.draw(count, generator)
+
+    below = pd.Series(
+        {rate: int((x < 0).sum()) for rate, x in drawn.items()}, name="negative draws"
+    )
+    notes, warnings = [], recipe.warnings
+    for rate, number in below[below > 0].items() if negative == "zero" else ():
+        drawn[rate] = np.maximum(drawn[rate], 0)
+        told = f"{number:,} of the {count:,} draws of {rate} fell below 0 and were set to 0."
+        if number > 0.01 * count:
+            warnings.append(f"{told} That raises its mean: use a lognormal or a beta instead.")
+        else:
+            notes.append(told)
+
+    values = np.empty(count)
+    for block in blocks(count, recipe.centre.matrix.size):
+        matrices, births = recipe.stack({rate: x[block] for rate, x in drawn.items()})
+        values[block] = evaluate(statistic, matrices, births, recipe.stages)
+    at_means = recipe.stack({rate: np.array([mean]) for rate, mean in given.means.items()})
+    notes.append(
+        f"The estimate is at the mean rates. The draws have mean {values.mean():.4g} and median "
+        f"{np.median(values):.4g}, and the limits are their percentiles."
+    )
+    return ParametricEstimate(
+        evaluate(statistic, *at_means, recipe.stages)[0],
+        values,
+        recipe.centre,
+        negative_draws=below,
+        inputs=drawn,
+        name=name,
+        title=f"Parametric bootstrap of {name}",
+        notes=notes,
+        warnings=warnings,
+        settings={
+            "draws": count,
+            "rates": "correlated" if given.correlated else "independent",
+            "seed": seed,
+        },
+    )

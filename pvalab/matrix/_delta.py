@@ -1,0 +1,173 @@
+"""The delta method: Var(λ) ≈ Σᵢ Σⱼ Cov(xᵢ, xⱼ) ∂λ/∂xᵢ ∂λ/∂xⱼ (Caswell 2001, chapter 12)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name
+from pvalab.matrix._estimates import GROWTH, MatrixEstimate
+from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._rates import Rates
+from pvalab.matrix._recipe import Build, Recipe
+from pvalab.matrix._tables import Stages, entry_name, stacked
+
+
+class DeltaEstimate(MatrixEstimate):
+    """λ of the central `matrix`, and its first-order SE.
+
+    `contributions` has a row for each entry or rate that varies, largest first: its `mean`, `sd`
+    and `sensitivity`, its `contribution` sᵢ Σⱼ Cov(xᵢ, xⱼ) sⱼ to the variance, and that as a
+    `share`. The contributions sum to se². Covariances can make one negative.
+    """
+
+    def __init__(
+        self, matrix: ProjectionMatrix, table: pd.DataFrame, warnings: list[str], **rest: Any
+    ) -> None:
+        variance = max(table.contribution.sum(), 0.0)
+        table = table[table.sd > 0].sort_values("contribution", ascending=False, kind="stable")
+        self.contributions = table.assign(share=table.contribution / variance if variance else 0.0)
+        se = float(np.sqrt(variance))
+        if se == 0:
+            warnings = [*warnings, "Nothing that affects λ varies, so the interval has no width."]
+        elif se > 0.2 * matrix.growth_rate:
+            wide = (
+                "The SE is over a fifth of λ. The delta method assumes small variances and a "
+                "symmetric λ, so check it against a bootstrap."
+            )
+            warnings = [*warnings, wide]
+        rest |= {"name": GROWTH, "title": "Growth rate by the delta method", "bounds": (0, np.inf)}
+        super().__init__(matrix.growth_rate, se, matrix, warnings=warnings, **rest)
+
+
+def delta_method(
+    matrices: Any, *, uncertainty: str = "spread", covariance: Any = None
+) -> DeltaEstimate:
+    """λ of the mean of `matrices` (a dict or a list), with its standard error.
+
+    With `uncertainty="spread"` the SE is the SD of λ among the n matrices, with limits ± z SE.
+    With `"mean"` it is the SE of their mean's λ, √n smaller, with Student's t on n − 1 degrees
+    of freedom. Or give one matrix and the K² × K² `covariance` of its entries, taken column by
+    column.
+    """
+    if uncertainty not in ("spread", "mean"):
+        raise unknown_name("uncertainty", uncertainty, ["spread", "mean"])
+    stack, stages, _ = stacked(matrices)
+    count = len(stack)
+    if covariance is not None and (count > 1 or uncertainty != "spread"):
+        raise DataError("A covariance goes with one matrix, and with no other uncertainty.")
+    if covariance is None and count < 2:
+        raise DataError(
+            "One matrix has no spread: a covariance needs two or more. Give more matrices, "
+            "or covariance=, or use the vital rates' own SDs with delta_method_from_rates."
+        )
+    centre = ProjectionMatrix._checked_already(stack.mean(axis=0), stages)
+    slopes = centre.sensitivity.to_numpy().ravel(order="F")
+    df = np.inf
+    if covariance is not None:
+        covariance = _checked_covariance(covariance, stages)
+        variances, with_growth = covariance.diagonal(), covariance @ slopes
+        notes, settings = [], {"uncertainty": "given covariance"}
+    else:
+        # Deviations give Cov · s without the K² × K² covariance itself.
+        entries = stack.transpose(0, 2, 1).reshape(count, -1)
+        deviations = (entries - entries.mean(axis=0)) * (np.ptp(entries, axis=0) > 0)
+        divisor = (count - 1) * (count if uncertainty == "mean" else 1)
+        variances = (deviations**2).sum(axis=0) / divisor
+        with_growth = deviations.T @ (deviations @ slopes) / divisor
+        settings = {"uncertainty": uncertainty, "matrices": str(count)}
+        if uncertainty == "mean":
+            df = count - 1
+            notes = [f"The SE is that of the mean of {count} matrices. The limits use Student's t."]
+        else:
+            notes = [
+                f"The SE is the spread of λ among the {count} matrices. For the precision of "
+                'their mean, use uncertainty="mean".'
+            ]
+    table = pd.DataFrame(
+        {
+            "mean": centre.matrix.ravel(order="F"),
+            "sd": np.sqrt(variances),
+            "sensitivity": slopes,
+            "contribution": slopes * with_growth + 0.0,  # adding 0 turns −0 into 0
+        },
+        index=pd.Index(_entry_names(stages), name="entry"),
+    )
+    return DeltaEstimate(
+        centre, table, list(centre.warnings), df=df, notes=notes, settings=settings
+    )
+
+
+def delta_method_from_rates(
+    build: Build, rates: Any, *, correlations: Any = None, stages: Iterable[object] | None = None
+) -> DeltaEstimate:
+    """λ at the mean rates, with its standard error. The arguments are those of `bootstrap`.
+
+    By the chain rule, ∂λ/∂x = Σ ∂λ/∂a(i, j) × ∂a(i, j)/∂x. A rank correlation ρ enters as
+    2 sin(π ρ / 6), the ordinary correlation that it implies for normal rates.
+    """
+    given = Rates(rates, correlations)
+    recipe = Recipe(build, given, stages)
+    slopes = rate_sensitivities(recipe, given)
+    covariance = given.score_correlations * np.outer(given.sds, given.sds)
+    table = pd.DataFrame(
+        {
+            "mean": list(given.means.values()),
+            "sd": given.sds,
+            "sensitivity": slopes,
+            "contribution": slopes * (covariance @ slopes) + 0.0,
+        },
+        index=pd.Index(given.names, name="rate"),
+    )
+    settings = {"rates": "correlated" if given.correlated else "independent"}
+    return DeltaEstimate(recipe.centre, table, recipe.warnings, settings=settings)
+
+
+def rate_sensitivities(recipe: Recipe, rates: Rates) -> np.ndarray:
+    """∂λ/∂x for each rate x, with the matrix's slope in x taken by a central difference."""
+    sensitivity = recipe.centre.sensitivity.to_numpy()
+    slopes = []
+    for (name, mean), sd in zip(rates.means.items(), rates.sds, strict=True):
+        step = 1e-6 * (abs(mean) or sd or 1)
+        # A fixed rate can sit on a bound, past which `build` may refuse to go.
+        low = mean if mean == 0 else mean - step
+        high = mean if mean == 1 else mean + step
+        change = recipe.at(rates.means | {name: high}) - recipe.at(rates.means | {name: low})
+        if not np.isfinite(change).all():
+            raise DataError(f"The matrix has no slope in {name!r} at its mean. Check the formula.")
+        slopes.append((sensitivity * change).sum() / (high - low))
+    return np.array(slopes)
+
+
+def _entry_names(stages: Stages) -> list[str]:
+    return [entry_name(stages, row, column) for column, row in np.ndindex(len(stages), len(stages))]
+
+
+def _checked_covariance(given: Any, stages: Stages) -> np.ndarray:
+    names = _entry_names(stages)
+    try:
+        covariance = np.atleast_2d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        raise DataError("The covariance must be a square table of numbers.") from None
+    if covariance.shape != (len(names), len(names)):
+        raise DataError(
+            f"The covariance must be {len(names)} × {len(names)}, with the matrix's entries taken "
+            f"column by column, but its shape is {covariance.shape}. For independent entries with "
+            'a matrix of variances V, use np.diag(np.ravel(V, order="F")).'
+        )
+    usable = np.isfinite(covariance) & np.isclose(covariance, covariance.T, rtol=1e-6, atol=1e-14)
+    for i, j in np.argwhere(~usable | np.diag(covariance.diagonal() < 0)):
+        raise DataError(
+            f"The covariance of {names[i]} and {names[j]} is {covariance[i, j]:g}. The table must "
+            "be finite and symmetric, with no negative variance."
+        )
+    used = covariance.any(axis=0)
+    sds = np.sqrt(np.maximum(covariance.diagonal()[used], 1e-100))
+    correlations = covariance[np.ix_(used, used)] / np.outer(sds, sds)
+    if used.any() and np.linalg.eigvalsh(correlations)[0] < -1e-6:
+        raise DataError(
+            "The covariance is impossible: some mix of the entries would have a negative "
+            "variance. Check it for typing or rounding errors."
+        )
+    return covariance

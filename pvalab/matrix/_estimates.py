@@ -1,0 +1,168 @@
+"""Estimates of λ, or of another statistic of a matrix, and what can be asked of them."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from pvalab._errors import DataError, collected_warnings, warn
+from pvalab._files import csv_bytes, write_new
+from pvalab._limits import check_alpha
+from pvalab._results import Estimate, Summary
+from pvalab.matrix._eigen import growth_rates
+from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._tables import Stages, finite
+
+GROWTH = "λ"
+Statistic = Callable[[ProjectionMatrix], float] | None
+_BLOCK_CELLS = 2_000_000
+
+
+class TestableEstimate(Estimate):
+    """An Estimate with a test. Without draws, it rests on Student's t with `df`, or the normal."""
+
+    _null = 1.0
+
+    def __init__(self, estimate: float, se: float, *, df: float = np.inf, **rest: Any) -> None:
+        super().__init__(estimate, se, **rest)
+        self._df = df
+        warn(*self.warnings)
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The (lower, upper) limits that leave out `alpha`, half on each side."""
+        if self.draws is not None or self._df == np.inf:
+            return super().conf_int(alpha)
+        reach = stdtrit(self._df, 1 - check_alpha(alpha) / 2) * self.se
+        lower, upper = np.clip([self.estimate - reach, self.estimate + reach], *self._bounds)
+        return float(lower), float(upper)
+
+    def p_value(self, null: float | None = None) -> float:
+        """The two-sided p-value: the smallest `alpha` whose interval leaves out `null`.
+
+        `null` is 1 for a growth rate and 0 for a difference, unless given. From n draws, the
+        p-value is never below 2 / (n + 1).
+        """
+        null = self._null if null is None else finite("null", null)
+        if self.se == 0:
+            raise DataError("There is no p-value, because the standard error is 0.")
+        if self.draws is None:
+            return float(2 * stdtr(self._df, -abs(self.estimate - null) / self.se))
+        beyond = min((self.draws <= null).sum(), (self.draws >= null).sum())
+        return min(float(2 * (beyond + 1) / (self.draws.size + 1)), 1.0)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        plain = super().summary(alpha)
+        if self.se == 0 or (readings := self._readings()) is None:
+            return plain
+        lower, upper = self.conf_int(alpha)
+        side = (lower > self._null) + (upper >= self._null)
+        place = ("lies below", "includes", "lies above")[side]
+        verdict = (
+            f"The {100 * (1 - alpha):g} % interval {place} "
+            f"{self._null:g} (p = {self.p_value():.2g}): {readings[side]}."
+        )
+        return replace(plain, notes=[verdict, *plain.notes])
+
+    def _readings(self) -> tuple[str, str, str] | None:
+        """What an interval below, around and above the null value means."""
+        if self.name != GROWTH:
+            return None
+        return "a sign of decline", "it cannot tell growth from decline", "a sign of growth"
+
+
+class MatrixEstimate(TestableEstimate):
+    """An estimate that keeps the `matrix` that it was computed from."""
+
+    def __init__(self, estimate: float, se: float, matrix: ProjectionMatrix, **rest: Any) -> None:
+        self.matrix = matrix
+        super().__init__(estimate, se, **rest)
+
+
+class BootstrapEstimate(MatrixEstimate):
+    """The statistic of the central `matrix`, with its `draws`. `se` is their SD."""
+
+    draws: np.ndarray
+
+    def __init__(
+        self,
+        estimate: float,
+        draws: np.ndarray,
+        matrix: ProjectionMatrix,
+        *,
+        inputs: dict[str, np.ndarray],
+        warnings: list[str],
+        **rest: Any,
+    ) -> None:
+        self._inputs = inputs
+        varies = np.ptp(draws) > 1e-13 * abs(estimate)
+        if not varies:
+            warnings = [*warnings, "Every draw is the same, so the interval has no width."]
+        if draws.size < 1000:
+            few = f"Limits from {draws.size} draws change from run to run. Use 1,000 or more."
+            warnings = [*warnings, few]
+        se = draws.std(ddof=1) if varies else 0.0
+        super().__init__(estimate, se, matrix, draws=draws, warnings=warnings, **rest)
+
+    def probability_below(self, threshold: float = 1.0) -> Estimate:
+        """The share of the draws below `threshold`, with its Monte Carlo error."""
+        share = float(np.mean(self.draws < finite("The threshold", threshold)))
+        notes = ["The SE and the limits show Monte Carlo error alone."]
+        if share in (0, 1):
+            notes.append(
+                f"No draw fell on one side: its chance is below {3 / self.draws.size:.2g}."
+            )
+        return Estimate(
+            share,
+            np.sqrt(share * (1 - share) / self.draws.size),
+            name=f"P({self.name} < {threshold:g})",
+            title="Share of the draws",
+            bounds=(0, 1),
+            notes=notes,
+            warnings=self.warnings,
+            settings=self.settings,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each draw: the rates drawn, if any, and last the statistic."""
+        values = np.column_stack([*self._inputs.values(), self.draws])
+        index = pd.RangeIndex(1, len(values) + 1, name="draw")
+        return pd.DataFrame(values, index, [*self._inputs, self.name])
+
+    def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write `to_frame()`. An existing file raises FileExistsError, unless `overwrite`."""
+        return write_new(path, csv_bytes(self.to_frame()), overwrite=overwrite)
+
+
+def statistic_name(statistic: Statistic) -> str:
+    if statistic is None:
+        return GROWTH
+    if not callable(statistic):
+        raise DataError("statistic must be a function, such as lambda A: A.damping_ratio.")
+    name = getattr(statistic, "__name__", "<lambda>")
+    return "statistic" if name == "<lambda>" else name
+
+
+def evaluate(
+    statistic: Statistic, matrices: np.ndarray, births: np.ndarray | None, stages: Stages
+) -> np.ndarray:
+    """λ of the whole stack at once, or another statistic matrix by matrix."""
+    if statistic is None:
+        return growth_rates(matrices)
+    values = np.empty(len(matrices))
+    with collected_warnings():
+        for n, matrix in enumerate(matrices):
+            part = None if births is None else births[n]
+            value = statistic(ProjectionMatrix._checked_already(matrix, stages, part))
+            values[n] = finite("The statistic of each matrix", value)
+    return values
+
+
+def blocks(count: int, cells_each: int) -> Iterator[slice]:
+    """Slices of `count` draws, few enough at a time that large matrices fit in memory."""
+    length = max(_BLOCK_CELLS // cells_each, 1)
+    return (slice(start, min(start + length, count)) for start in range(0, count, length))

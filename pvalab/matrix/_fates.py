@@ -1,0 +1,104 @@
+"""Records of individuals, checked and counted."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._limits import MAX_STAGES
+from pvalab.matrix._tables import Stages, stage_names
+
+DEAD = "dead"
+
+
+class Fates:
+    """The distinct records, sorted by stage: `origin`, `fate`, `offspring` and their `counts`.
+
+    Stages are positions in `stages`, and the fate len(stages) is death.
+    """
+
+    def __init__(self, records: Any, stages: Iterable[object] | None, newborn: object) -> None:
+        table = _checked(records)
+        self.warnings: list[str] = []
+        seen = tuple(table.stage.unique())
+        if len(seen) > MAX_STAGES:
+            raise DataError(f"There are {len(seen):,} stages, and the limit is {MAX_STAGES}.")
+        for fate in table.fate.unique():
+            if fate != DEAD and fate not in seen:
+                raise DataError(
+                    f"Some individuals end in {fate!r}, but none starts there, so its own rates "
+                    f"are unknown. Add its records, or correct it to {', '.join(seen)}, dead."
+                )
+        self.stages = seen if stages is None else stage_names(stages, len(seen))
+        for stage in self.stages:
+            if stage not in seen:
+                raise unknown_name("stage", stage, seen)
+        born = self._newborn(table) if newborn is None else str(newborn)
+        if born not in seen:
+            raise unknown_name("newborn stage", born, seen)
+        if stages is None:
+            self.stages = _in_life_order(table, born)
+        self.newborn = self.stages.index(born)
+
+        position = {stage: n for n, stage in enumerate([*self.stages, DEAD])}
+        coded = table.assign(stage=table.stage.map(position), fate=table.fate.map(position))
+        kinds, self.counts = np.unique(coded.to_numpy(float), axis=0, return_counts=True)
+        self.origin, self.fate = kinds[:, :2].astype(int).T
+        self.offspring = kinds[:, 2]
+        self.members = [np.flatnonzero(self.origin == n) for n in range(len(self.stages))]
+        self.sizes = np.array([self.counts[kind].sum() for kind in self.members])
+
+    def matrices(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of counts, the matrix and its fecundity part.
+
+        a(i, j) is the share of stage j that ends in i, plus j's mean offspring if i is newborn.
+        """
+        size = len(self.stages)
+        moves, births = np.zeros((2, len(counts), size, size))
+        for stage, kinds in enumerate(self.members):
+            shares = counts[:, kinds] / counts[:, kinds].sum(axis=1, keepdims=True)
+            moves[:, :, stage] = shares @ (self.fate[kinds, None] == np.arange(size))
+            births[:, self.newborn, stage] = shares @ self.offspring[kinds]
+        return moves + births, births
+
+    def _newborn(self, table: pd.DataFrame) -> str:
+        entered = set(table.fate[table.fate != table.stage])
+        candidates = [stage for stage in self.stages if stage not in entered]
+        chosen = (candidates or self.stages)[0]
+        if len(candidates) != 1:
+            self.warnings.append(
+                f"The records do not show which stage the offspring enter, so {chosen!r} was "
+                "assumed. Name it with newborn=."
+            )
+        return chosen
+
+
+def _checked(records: Any) -> pd.DataFrame:
+    columns = ["stage", "fate", "offspring"]
+    if not isinstance(records, pd.DataFrame) or any(list(records).count(c) != 1 for c in columns):
+        raise DataError("The records must be a table with the columns stage, fate and offspring.")
+    if records.empty:
+        raise DataError("The table of records has no rows.")
+    table = records[columns].reset_index(drop=True)
+    for row, column in np.argwhere(table.isna().to_numpy()):
+        raise DataError(f"Record {row + 1} has no {columns[column]}. Fill it in, or drop the row.")
+    offspring = pd.to_numeric(table.offspring, errors="coerce").astype(float)
+    for row in np.flatnonzero(~np.isfinite(offspring) | (offspring < 0)):
+        raise DataError(
+            f"Record {row + 1} has {table.offspring[row]} offspring. Give a number, 0 or more."
+        )
+    table = table.astype(str).assign(offspring=offspring)
+    for row in np.flatnonzero(table.stage == DEAD):
+        raise DataError(f"Record {row + 1} starts dead. Drop the row: dead can only be a fate.")
+    return table
+
+
+def _in_life_order(table: pd.DataFrame, newborn: str) -> Stages:
+    """The stages in the order in which a newborn can first reach them."""
+    onward = table[table.fate != DEAD].groupby("stage").fate.unique()
+    order = [newborn]
+    for stage in order:
+        order += [fate for fate in onward.get(stage, ()) if fate not in order]
+    return (*order, *(stage for stage in table.stage.unique() if stage not in order))

@@ -1,0 +1,131 @@
+"""A set of uncertain vital rates, with their rank correlations."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name
+from pvalab.matrix._distributions import FAMILIES, fixed
+from pvalab.matrix._tables import finite
+
+
+def distributions(rates: Any) -> dict[str, Any]:
+    """A frozen `scipy.stats` distribution for each rate of a `read_vital_rates` table.
+
+    A dict of distributions passes through, with each plain number turned into a fixed rate.
+    """
+    if isinstance(rates, pd.DataFrame):
+        table = rates.set_index("rate") if "rate" in rates else rates
+        for name in table.index[table.index.duplicated()]:
+            raise DataError(f"The rate {name!r} is listed twice. Keep one row for it.")
+        rates = dict(table.iterrows())
+    if not isinstance(rates, Mapping) or not rates:
+        raise DataError(
+            "Give the rates as a table from read_vital_rates, or as a dict such as "
+            '{"survival": pva.matrix.beta(0.7, 0.05)}.'
+        )
+    found = {}
+    for name, given in rates.items():
+        try:
+            found[str(name)] = _distribution(given)
+        except DataError as error:
+            raise DataError(f"Rate {name!r}: {error}") from None
+    return found
+
+
+class Rates:
+    """Named distributions, their `means` and `sds`, and the matrix of rank correlations."""
+
+    def __init__(self, rates: Any, correlations: Any = None) -> None:
+        self.laws = distributions(rates)
+        self.names = list(self.laws)
+        moments = np.array([law.stats("mv") for law in self.laws.values()], dtype=float)
+        for name, row in zip(self.names, moments, strict=True):
+            if not np.isfinite(row).all():
+                raise DataError(f"Rate {name!r} has no finite mean and SD. Check its parameters.")
+        self.means = dict(zip(self.names, moments[:, 0], strict=True))
+        self.sds = np.sqrt(np.maximum(moments[:, 1], 0))
+        self.correlated = correlations is not None
+        ranks = _rank_correlations(correlations, self.names)
+        # The correlation of normal scores that has Spearman's correlation `ranks`.
+        self.score_correlations = 2 * np.sin(np.pi * ranks / 6)
+
+    def draw(self, count: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
+        """Each rate has a stream of its own, so that changing one leaves the others' draws."""
+        *streams, shuffler = generator.spawn(len(self.laws) + 1)
+        drawn = {
+            name: np.asarray(law.rvs(size=count, random_state=stream), dtype=float)
+            for (name, law), stream in zip(self.laws.items(), streams, strict=True)
+        }
+        if self.correlated:
+            # Iman and Conover (1982): put each rate's draws in the order of correlated normals.
+            sizes, axes = np.linalg.eigh(self.score_correlations)
+            root = axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
+            scores = root @ shuffler.standard_normal((len(drawn), count))
+            for values, score in zip(drawn.values(), scores, strict=True):
+                values[np.argsort(score)] = np.sort(values)
+        return drawn
+
+    def is_probability(self, name: str) -> bool:
+        law = self.laws[name]
+        return bool(law.dist.name == "beta" and tuple(law.support()) == (0, 1))
+
+
+def _distribution(given: Any) -> Any:
+    if isinstance(given, Real):
+        return fixed(finite("A fixed rate", given))
+    if isinstance(given, pd.Series):
+        return _from_row(given.dropna())
+    if hasattr(given, "dist") and hasattr(given, "rvs"):
+        return given
+    raise DataError(
+        f"{given!r} is neither a number nor a frozen distribution. "
+        "Use, for example, pva.matrix.beta(mean, sd)."
+    )
+
+
+def _from_row(row: pd.Series) -> Any:
+    if "distribution" not in row:
+        raise DataError(f"It needs a column 'distribution', with one of {', '.join(FAMILIES)}.")
+    family = str(row["distribution"]).strip().lower()
+    if family not in FAMILIES:
+        raise unknown_name("distribution", family, FAMILIES)
+    given = {key: row[key] for key in ("mean", "sd", "low", "high") if key in row}
+    return FAMILIES[family](**given)
+
+
+def _rank_correlations(given: Any, names: list[str]) -> np.ndarray:
+    """The full matrix, from a dict {(rate, rate): ρ} or a DataFrame labelled by rate."""
+    ranks = np.eye(len(names))
+    if given is None:
+        return ranks
+    if isinstance(given, pd.DataFrame):
+        given = {(a, b): given.at[a, b] for a in given.index for b in given.columns}
+    if not isinstance(given, Mapping) or any(np.shape(pair) != (2,) for pair in given):
+        raise DataError(
+            'Give correlations as a dict such as {("a", "b"): 0.5}, or as a DataFrame '
+            "with the rates' names on its rows and columns."
+        )
+    known = np.eye(len(names), dtype=bool)
+    for pair, value in given.items():
+        for name in pair:
+            if name not in names:
+                raise unknown_name("rate", name, names)
+        i, j = map(names.index, pair)
+        what = f"The correlation of {pair[0]!r} and {pair[1]!r}"
+        if abs(finite(what, value)) > 1 + 1e-9:
+            raise DataError(f"{what} is {value:g}. It must lie from -1 to 1.")
+        if known[i, j] and abs(ranks[i, j] - value) > 1e-9:
+            raise DataError(f"{what} cannot be both {ranks[i, j]:g} and {value:g}.")
+        ranks[i, j] = ranks[j, i] = value
+        known[i, j] = known[j, i] = True
+    if np.linalg.eigvalsh(ranks)[0] < -1e-9:
+        involved = [name for name, row in zip(names, ranks, strict=True) if (row != 0).sum() > 1]
+        raise DataError(
+            f"The correlations among {', '.join(involved)} contradict one another: no rates can "
+            "have them all. Pairs that are left out count as 0. Give those too, or weaken some."
+        )
+    return ranks

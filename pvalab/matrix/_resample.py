@@ -1,0 +1,149 @@
+"""The resampling bootstrap from individuals' records (Efron and Tibshirani 1993, chapter 14)."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._limits import MAX_DRAWS, check_alpha, whole_number
+from pvalab._random import RNG, seeded
+from pvalab._results import Summary
+from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
+from pvalab.matrix._fates import Fates
+from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._tables import finite
+
+_FEW_RECORDS = 20
+
+
+class ResampledEstimate(BootstrapEstimate):
+    """A bootstrap estimate from individuals' records. Its limits and p-value are BCa's."""
+
+    def __init__(self, *arguments: Any, acceleration: float, **rest: Any) -> None:
+        super().__init__(*arguments, **rest)
+        self._acceleration = acceleration
+        self._bias = self._score(self.estimate)
+
+    def conf_int(self, alpha: float = 0.05, *, method: str = "bca") -> tuple[float, float]:
+        """The "bca" or the "percentile" limits.
+
+        BCa takes the quantiles Φ(b + (b + z) / (1 − a (b + z))) of the draws in place of Φ(z).
+        The bias b is Φ⁻¹ of the share of draws below the estimate; a measures skewness.
+        """
+        if method not in ("bca", "percentile"):
+            raise unknown_name("method", method, ["bca", "percentile"])
+        if method == "percentile":
+            return super().conf_int(alpha)
+        shifted = self._bias + ndtri([check_alpha(alpha) / 2, 1 - alpha / 2])
+        stretch = np.maximum(1 - self._acceleration * shifted, 1e-9)
+        lower, upper = np.quantile(self.draws, ndtr(self._bias + shifted / stretch))
+        return float(lower), float(upper)
+
+    def p_value(self, null: float | None = None) -> float:
+        """The two-sided p-value: the smallest `alpha` whose BCa interval leaves out `null`."""
+        if self.se == 0:
+            return super().p_value(null)
+        shifted = self._score(self._null if null is None else finite("null", null)) - self._bias
+        z = shifted / max(1 + self._acceleration * shifted, 1e-9) - self._bias
+        return max(float(2 * ndtr(-abs(z))), 2 / (self.draws.size + 1))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        bca = super().summary(alpha)
+        percentile = [self.estimate, self.se, *self.conf_int(alpha, method="percentile")]
+        rows = [bca.table.iloc[0].tolist(), percentile]
+        return replace(bca, table=pd.DataFrame(rows, ["BCa", "percentile"], bca.table.columns))
+
+    def _score(self, value: float) -> float:
+        """Φ⁻¹ of the share of draws below `value`. Ties count a half."""
+        tied = np.isclose(self.draws, value, rtol=1e-11, atol=0)
+        below = np.sum((self.draws < value) & ~tied) + tied.sum() / 2
+        return float(ndtri((below + 0.5) / (self.draws.size + 1)))
+
+
+def resample(
+    fates: pd.DataFrame,
+    *,
+    draws: int = 10_000,
+    newborn: object = None,
+    statistic: Statistic = None,
+    stages: Iterable[object] | None = None,
+    rng: RNG = None,
+) -> ResampledEstimate:
+    """λ from a `read_fates` table, with limits from resampling the records within each stage.
+
+    A record gives an individual's `stage`, its `fate` one step later (a stage, or "dead"), and
+    its `offspring` alive at that later census. They enter the stage `newborn`: by default the
+    one that no other stage leads to. `stages` sets the order of the stages.
+    `statistic(ProjectionMatrix)` gives a number to study in place of λ.
+    """
+    count = whole_number("draws", draws, 2, MAX_DRAWS)
+    name, records = statistic_name(statistic), Fates(fates, stages, newborn)
+    generator, seed = seeded(rng)
+    observed = records.matrices(records.counts[None])
+    centre = ProjectionMatrix._checked_already(observed[0][0], records.stages, observed[1][0])
+    estimate = evaluate(statistic, *observed, records.stages)[0]
+
+    values = np.empty(count)
+    for block in blocks(count, centre.matrix.size + records.counts.size):
+        # Resampling n records is one multinomial draw over the distinct records, however large n.
+        counts = [
+            generator.multinomial(size, records.counts[kinds] / size, block.stop - block.start)
+            for kinds, size in zip(records.members, records.sizes, strict=True)
+        ]
+        try:
+            values[block] = evaluate(
+                statistic, *records.matrices(np.hstack(counts)), records.stages
+            )
+        except DataError as error:
+            raise DataError(
+                f"The statistic failed for a resample of the records. {error}"
+            ) from None
+    return ResampledEstimate(
+        estimate,
+        values,
+        centre,
+        acceleration=_acceleration(records, statistic),
+        inputs={},
+        name=name,
+        title=f"Resampling bootstrap of {name}",
+        notes=[f"Offspring enter the stage {records.stages[records.newborn]!r}."],
+        warnings=[*records.warnings, *centre.warnings, *_thin_stages(records)],
+        settings={"records": int(records.sizes.sum()), "draws": count, "seed": seed},
+    )
+
+
+def _acceleration(records: Fates, statistic: Statistic) -> float:
+    """a = Σ u³ / (6 (Σ u²)^1.5), with u each record's jackknife influence over its stage's size."""
+    distinct = records.counts.size
+    sizes = records.sizes[records.origin]
+    without = np.empty(distinct)
+    for block in blocks(distinct, len(records.stages) ** 2 + distinct):
+        left_out = np.eye(block.stop - block.start, distinct, block.start) * (sizes > 1)
+        matrices = records.matrices(records.counts - left_out)
+        without[block] = evaluate(statistic, *matrices, records.stages)
+    means = np.bincount(records.origin, records.counts * without)[records.origin] / sizes
+    influence = (sizes - 1) * (means - without) / sizes
+    spread = records.counts @ influence**2
+    return float(records.counts @ influence**3 / (6 * spread**1.5)) if spread > 1e-24 else 0.0
+
+
+def _thin_stages(records: Fates) -> list[str]:
+    """Resampling can only repeat what was seen, so it is too sure where little was."""
+    warnings = []
+    sizes = dict(zip(records.stages, records.sizes, strict=True))
+    if few := [f"{stage} ({size})" for stage, size in sizes.items() if size < _FEW_RECORDS]:
+        warnings.append(
+            f"These stages have fewer than {_FEW_RECORDS} records: {', '.join(few)}. "
+            "The interval is likely to be too narrow."
+        )
+    mortal = records.origin[records.fate == len(records.stages)]
+    if immortal := [stage for n, stage in enumerate(records.stages) if n not in mortal]:
+        warnings.append(
+            f"No death was recorded in these stages: {', '.join(immortal)}. Every resample takes "
+            "their survival as exactly 1, so the interval leaves out that uncertainty."
+        )
+    return warnings

@@ -1,0 +1,166 @@
+"""A random environment: each year's matrix is drawn afresh from those observed."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, unknown_name, warn
+from pvalab._forecast import Forecast
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._random import RNG, seeded
+from pvalab._results import Estimate, Result, Summary
+from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
+from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._tables import amounts, finite, stacked
+
+_RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
+_BURN_IN = 200  # years that each run takes to forget its start
+
+
+class YearlyMatrices(Result):
+    """n(t + 1) = A(t) n(t), with each A(t) drawn independently from `matrices` (a dict or list).
+
+    `weights` are the years' relative chances, equal by default. `mean` is the weighted mean matrix.
+    """
+
+    def __init__(self, matrices: Any, *, weights: Any = None) -> None:
+        stack, self.stages, names = stacked(matrices)
+        if len(stack) < 2:
+            raise DataError(
+                "A random environment needs the matrices of two or more years. "
+                "For one matrix, use ProjectionMatrix."
+            )
+        chances = np.ones(len(stack))
+        if weights is not None:
+            chances = amounts(weights, names, "The weight", "matrix")
+        if not chances.any():
+            raise DataError("The weights are all 0. Give at least one year a chance.")
+        self._names = [name for name, chance in zip(names, chances, strict=True) if chance]
+        self._stack, self._chances = stack[chances > 0], chances[chances > 0] / chances.sum()
+        mean = np.tensordot(self._chances, self._stack, 1)
+        self.mean = ProjectionMatrix._checked_already(mean, self.stages)
+        self.warnings = self.mean.warnings
+        warn(*self.warnings)
+
+    def stochastic_growth_rate(self, *, years: int = 100_000, rng: RNG = None) -> Estimate:
+        """λs = exp(lim log N(t) / t), the growth of almost every long future, by simulation.
+
+        It is never above λ of the mean matrix. Its `se` is Monte Carlo error alone.
+        """
+        length = whole_number("years", years, 1_000, MAX_DRAWS) // _RUNS
+        generator, seed = seeded(rng)
+        sequence = generator.choice(len(self._stack), (_BURN_IN + length, _RUNS), p=self._chances)
+        # A reducible life cycle grows as its fastest group of stages does.
+        groups = stage_groups(self.mean.matrix)
+        logs = max((self._log_growth(group, sequence) for group in groups), key=np.mean)
+        rate, se, doubts = 0.0, 0.0, []
+        if np.isfinite(logs).all():
+            rate = np.exp(logs.mean())
+            se = rate * (logs - logs[0]).std(ddof=1) / np.sqrt(_RUNS)
+        else:
+            doubts = ["Some run of these years leaves no survivors, so long-run growth is 0."]
+        warn(*doubts)
+        note = (
+            f"The mean matrix has λ = {self.mean.growth_rate:.5g}. The SE and limits show Monte "
+            f"Carlo error alone, not the doubt that comes of seeing only {len(self._stack)} years."
+        )
+        return Estimate(
+            rate,
+            se,
+            name="stochastic λ",
+            title="Stochastic growth rate",
+            bounds=(0, np.inf),
+            notes=[note],
+            warnings=[*self.warnings, *doubts],
+            settings={"years": length * _RUNS, "seed": seed},
+        )
+
+    def forecast(
+        self,
+        horizon: int,
+        initial: Any,
+        *,
+        counted: Iterable[object] | None = None,
+        replicates: int = 5_000,
+        rng: RNG = None,
+    ) -> Forecast:
+        """Simulated totals for `horizon` years, with no chance among individuals and no crowding.
+
+        `initial` gives the numbers by stage, or one total to share out as the mean matrix's
+        stable stages. `counted` names the stages in the total, to leave out seeds for example.
+        """
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
+        check_cells("The forecast", replicates, max(horizon + 1, len(self.stages)))
+        included = self._included(counted)
+        numbers = np.tile(self._start(initial, included), (replicates, 1))
+        generator, seed = seeded(rng)
+        totals = np.empty((replicates, horizon + 1))
+        totals[:, 0] = numbers @ included
+        for time in range(1, horizon + 1):
+            drawn = generator.choice(len(self._stack), replicates, p=self._chances)
+            with np.errstate(over="ignore", invalid="ignore"):
+                for year, matrix in enumerate(self._stack):
+                    rows = np.flatnonzero(drawn == year)
+                    numbers[rows] = numbers[rows] @ matrix.T
+                totals[:, time] = numbers @ included
+            if not np.isfinite(totals[:, time]).all():
+                raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
+        return Forecast(
+            totals[None],
+            pd.RangeIndex(horizon + 1, name="years ahead"),
+            warnings=self.warnings,
+            settings={"matrices": len(self._stack), "replicates": replicates, "seed": seed},
+        )
+
+    def summary(self) -> Summary:
+        columns = {"chance": self._chances, "λ": growth_rates(self._stack)}
+        table = pd.DataFrame(columns, pd.Index(self._names, name="matrix"))
+        note = f"The mean matrix has λ = {self.mean.growth_rate:.5g}."
+        return Summary("Yearly matrices", table, [note], self.warnings)
+
+    def _log_growth(self, group: np.ndarray, sequence: np.ndarray) -> np.ndarray:
+        """Each run's mean log growth of one group of stages. It is −∞ if the group dies out."""
+        stack = self._stack[:, group[:, None], group]
+        with np.errstate(divide="ignore"):
+            if len(group) == 1 or not stack.any(axis=(1, 2)).all():
+                return np.full(_RUNS, self._chances @ np.log(stack.sum(axis=(1, 2))))
+        # Counting in reproductive values removes the swings of the stage shares from the total.
+        mean = self.mean.matrix[np.ix_(group, group)]
+        value, shares = reproductive_values(mean), stable_stages(mean)
+        numbers = np.tile(shares / (value @ shares), (_RUNS, 1))
+        logs = np.zeros(_RUNS)
+        for time, drawn in enumerate(sequence):
+            numbers = np.einsum("rij,rj->ri", stack[drawn], numbers)
+            growth = numbers @ value
+            if not growth.all():
+                return np.full(_RUNS, -np.inf)
+            numbers /= growth[:, None]
+            if time >= _BURN_IN:
+                logs += np.log(growth)
+        return logs / (len(sequence) - _BURN_IN)
+
+    def _included(self, counted: Iterable[object] | None) -> np.ndarray:
+        if counted is None:
+            return np.ones(len(self.stages))
+        several = isinstance(counted, Iterable) and not isinstance(counted, str)
+        names = [str(name) for name in (counted if several else [counted])]
+        for name in names:
+            if name not in self.stages:
+                raise unknown_name("stage", name, self.stages)
+        if not names:
+            raise DataError("counted must name at least one stage.")
+        return np.isin(self.stages, names).astype(float)
+
+    def _start(self, initial: Any, included: np.ndarray) -> np.ndarray:
+        if not isinstance(initial, Real):
+            return amounts(initial, self.stages, "The initial population")
+        shares = stable_stages(self.mean.matrix)
+        if finite("The initial total", initial) < 0:
+            raise DataError(f"The initial total must be 0 or more, not {initial}.")
+        if shares @ included == 0:
+            raise DataError("The counted stages are empty in the long run. Give initial by stage.")
+        return float(initial) * shares / (shares @ included)
