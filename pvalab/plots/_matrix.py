@@ -1,0 +1,201 @@
+"""Pictures of projection matrices and of the uncertainty in their growth rate."""
+
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Ellipse
+from scipy import stats
+
+from pvalab._errors import DataError
+from pvalab._results import Estimate
+from pvalab.matrix._tables import square
+from pvalab.plots._common import density
+from pvalab.plots._style import COLORS, axes, plain
+
+_NAMED_NODES = 6  # more stages than this are named on the axis, not inside their nodes
+_LABELLED_ARROWS = 20
+_MOST_TICKS = 40
+_NODE = np.array([0.31, 0.2])  # half a node's width and height
+
+
+def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
+    """The stages in a row, with an arrow for each entry above 0. It hides the Axes' frame.
+
+    Arrows to earlier stages, which are mostly births, arch over the row.
+    """
+    values, stages = square(matrix)
+    size = len(stages)
+    ax = axes(ax, (min(2 + 1.7 * size, 10), 3 if size <= _NAMED_NODES else 4.2))
+    ends = np.argwhere(values > 0)
+    curves = np.array([_arrow(to, origin, size) for to, origin in ends]).reshape(-1, 41, 2)
+    colors = [COLORS["orange" if to < origin else "blue"] for to, origin in ends]
+    few = len(ends) <= _LABELLED_ARROWS and size <= 10
+    ax.add_collection(LineCollection(list(curves), colors=colors, linewidths=1.5 if few else 0.6))
+    if len(ends):
+        heading = curves[:, -1] - curves[:, -3]
+        heading /= np.hypot(*heading.T)[:, None]
+        length = 0.11 if few else 0.06
+        head = {"headwidth": 4, "headlength": 5, "headaxislength": 4.5, "width": length / 5}
+        ax.quiver(
+            *curves[:, -1].T,
+            *heading.T,
+            color=colors,
+            angles="xy",
+            pivot="tip",
+            units="inches",
+            scale=1 / length,
+            **head,
+        )
+    for (to, origin), curve in zip(ends, curves, strict=True) if few else ():
+        side = "bottom" if to < origin or to == origin + 1 else "top"
+        x, y = curve[len(curve) // 2] + (0, 0.03 if side == "bottom" else -0.04)
+        ax.text(x, y, f"{values[to, origin]:.3g}", ha="center", va=side, size=9)
+    for position, stage in enumerate(stages):
+        ax.add_patch(Ellipse((position, 0), *2 * _NODE, fc="#E8F1F8", ec=COLORS["grey"]))
+        if size <= _NAMED_NODES:
+            name = plain(fill(_short(stage), 16 if size < 5 else 12))
+            ax.text(position, 0, name, ha="center", va="center", size=9 if size < 5 else 8)
+    heights = np.append(curves[..., 1], [-0.4, 0.4])
+    ax.set(xlim=(-0.5, size - 0.5), ylim=(heights.min() - 0.2, heights.max() + 0.2))
+    ax.set(xticks=[], yticks=[], frame_on=False)
+    if size > _NAMED_NODES:
+        ax.set_xticks(*_ticks(stages), rotation=90, size=8)
+    return ax
+
+
+def entry_map(table: Any, *, title: str = "", ax: Axes | None = None) -> Axes:
+    """A matrix, or its sensitivities or elasticities, as a grid shaded by size."""
+    values, stages = square(table)
+    size = len(stages)
+    ax = axes(ax, (5.5, 4.2) if size <= 10 else (8, 7))
+    edges, darkest = np.arange(size + 1) - 0.5, values.max() or 1
+    ax.pcolormesh(edges, edges, values, cmap="Blues", vmin=0, vmax=darkest)
+    for row, column in np.argwhere(values > 0) if size <= 8 else ():
+        color = "white" if values[row, column] > 0.6 * darkest else "black"
+        text = f"{values[row, column]:.2g}" if darkest < 100 else f"{values[row, column]:.4g}"
+        ax.text(column, row, text, ha="center", va="center", color=color, size=9 - size // 4)
+    if size > 8:
+        title = f"{title} (darkest: {darkest:.3g})".strip()
+    small = 10 if size <= 10 else 7
+    slant = 30 if size <= 8 else 90
+    ax.set_xticks(*_ticks(stages), rotation=slant, ha="right", rotation_mode="anchor", size=small)
+    ax.set_yticks(*_ticks(stages), size=small)
+    ax.set(xlabel="from stage", ylabel="to stage", ylim=(size - 0.5, -0.5))
+    ax.set_title(plain(title))
+    return ax
+
+
+def stage_bars(values: pd.Series, *, xlabel: str | None = None, ax: Axes | None = None) -> Axes:
+    """A bar for each stage, as for `stable_stage` or `reproductive_value`."""
+    return _bars(values, str(values.name or "") if xlabel is None else xlabel, ax)
+
+
+def contributions(result: Any, *, most: int = 10, ax: Axes | None = None) -> Axes:
+    """The `most` largest contributions of a delta-method estimate, a comparison or an `ltre`."""
+    table = getattr(result, "contributions", result)
+    if not isinstance(table, pd.DataFrame) or "contribution" not in table:
+        raise DataError("Give the result of a delta method, of compare or of ltre.")
+    if "share" in table:
+        values, xlabel = 100 * table["share"], "share of the variance of λ (%)"
+    else:
+        values, xlabel = table["contribution"], "contribution to the difference in λ (per step)"
+    values = values.sort_values(key=abs, ascending=False, kind="stable")
+    if len(values) > most + 1:
+        rest = pd.Series({f"the other {len(values) - most}": values.iloc[most:].sum()})
+        values = pd.concat([values.iloc[:most], rest])
+    return _bars(values, xlabel, ax)
+
+
+def growth_distribution(
+    result: Estimate,
+    *,
+    alpha: float = 0.05,
+    threshold: float | None = 1.0,
+    label: str | None = None,
+    color: str = COLORS["blue"],
+    limits: tuple[float, float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """An estimate's draws, or its bell curve, with its interval as a bar under the axis.
+
+    A second call on the same Axes adds its bar below the first.
+    """
+    ax = axes(ax)
+    lower, upper = result.conf_int(alpha)
+    if result.draws is not None:
+        bins = int(np.clip(np.sqrt(result.draws.size), 20, 60))
+        density(result.draws, color=color, limits=limits, bins=bins, ax=ax)
+    elif result.se > 0:
+        reach = max(4 * result.se, 1.3 * (upper - result.estimate))
+        grid = np.linspace(*(limits or (result.estimate - reach, result.estimate + reach)), 300)
+        bell = stats.t.pdf(grid, getattr(result, "_df", np.inf), result.estimate, result.se)
+        ax.plot(grid, bell, color=color)
+    earlier = sum(line.get_gid() == "interval" for line in ax.lines)
+    height, across = 0.1 - 0.05 * earlier, ax.get_xaxis_transform()
+    name = plain(label or f"{100 * (1 - alpha):g} % interval")
+    ax.plot(
+        [lower, upper],
+        [height] * 2,
+        color=color,
+        lw=3,
+        label=name,
+        transform=across,
+        gid="interval",
+    )
+    ax.plot(result.estimate, height, "o", color="black", ms=5, transform=across)
+    if threshold is not None and not earlier:
+        ax.axvline(threshold, color=COLORS["grey"], ls="--", lw=1)
+    top = 1.1 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < np.inf else 1.0
+    ax.set_ylim(-0.17 * top, top)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}" if value >= 0 else "")
+    if limits:
+        ax.set_xlim(limits)
+    xlabel = "growth rate λ (per step)" if result.name == "λ" else result.name
+    ax.set(xlabel=plain(xlabel), ylabel="density")
+    ax.legend(loc="upper right")
+    return ax
+
+
+def _arrow(to: int, origin: int, size: int) -> np.ndarray:
+    """Points along the arrow between two stages, which stand at x = 0, 1, 2, ..."""
+    t = np.linspace(0, 1, 41)[:, None]
+    if to == origin + 1:
+        return (1 - t) * [origin + _NODE[0], 0] + t * [to - _NODE[0], 0]
+    if to == origin:
+        corners = [(-0.07, -0.195), (-0.26, -0.55), (0.26, -0.55), (0.07, -0.195)]
+    else:
+        span = to - origin
+        way = np.sign(span)
+        # Longer arrows rise higher and land nearer the node's middle, so that they stay apart.
+        inset = way * (0.12 + 0.12 / abs(span))
+        edge = -way * _NODE[1] * np.sqrt(1 - (inset / _NODE[0]) ** 2)
+        rise = -way * (0.2 + abs(span) * min(0.36, 2.5 / size) + (0.1 if span > 0 else 0))
+        corners = [(inset, edge), (0.25 * span, rise), (0.75 * span, rise), (span - inset, edge)]
+    bezier = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    return bezier @ np.array(corners) + [origin, 0]
+
+
+def _bars(values: pd.Series, xlabel: str, ax: Axes | None) -> Axes:
+    ax = axes(ax, (7, min(1.2 + 0.3 * len(values), 8)))
+    colors = [COLORS["blue" if value >= 0 else "red"] for value in values]
+    ax.barh(np.arange(len(values)), values.to_numpy(), color=colors, height=0.7)
+    ax.axvline(0, color="black", lw=0.8)
+    ax.set_yticks(*_ticks(list(values.index)), size=10 if len(values) <= 15 else 7)
+    ax.locator_params(axis="x", nbins=6)
+    ax.set(xlabel=plain(xlabel), ylim=(len(values) - 0.4, -0.6))
+    return ax
+
+
+def _ticks(names: Any) -> tuple[range, list[str]]:
+    positions = range(0, len(names), max(-(-len(names) // _MOST_TICKS), 1))
+    parts = (str(names[position]).split(" → ", 1) for position in positions)
+    return positions, [plain(" → ".join(map(_short, part))) for part in parts]
+
+
+def _short(name: str, length: int = 24) -> str:
+    """A long name with its middle cut out, since names often differ only at the end."""
+    return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"

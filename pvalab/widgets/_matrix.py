@@ -1,0 +1,161 @@
+"""Lab 1's widgets: the kestrel's vital rates and the limits of its growth rate."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pvalab import matrix
+from pvalab.datasets import kestrel, kestrel_matrix
+from pvalab.plots._common import density
+from pvalab.plots._matrix import growth_distribution
+from pvalab.plots._style import COLORS
+from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._explorer import Explorer
+
+_SEED = 1
+_DRAWS = [10, 30, 100, 300, 1_000, 3_000, 10_000, 30_000, 100_000]
+_GROWTH = "growth rate λ (per year)"
+
+
+def rate_draws() -> Explorer:
+    """Draws of one survival rate from each distribution, for a given mean and SD."""
+
+    def draw(axes: list[Axes], family: Any, mean: float, sd: float, draws: int) -> str:
+        (ax,) = axes
+        law = family(mean, sd)
+        values = law.rvs(draws, random_state=np.random.default_rng(_SEED))
+        limits = (-0.3, 1.5)
+        density(values, xlabel="survival (per year)", label="draws", limits=limits, bins=90, ax=ax)
+        # Average densities over short steps stay finite where a beta's own density does not.
+        edges = np.linspace(*limits, 181)
+        heights = np.diff(law.cdf(edges)) / np.diff(edges)
+        ax.plot(edges[1:] - 0.005, heights, color="black", lw=1, label="distribution")
+        for impossible in [(limits[0], 0), (1, limits[1])]:
+            ax.axvspan(*impossible, color=COLORS["red"], alpha=0.1, lw=0)
+        ax.set_xlim(limits)
+        ax.legend(loc="upper left")
+        outside = np.mean((values < 0) | (values > 1))
+        return (
+            f"The {draws:,} draws have mean {values.mean():.3f} and SD {values.std(ddof=1):.3f}. "
+            f"{100 * outside:.1f} % of them are impossible for a survival rate (shaded)."
+        )
+
+    families = [matrix.normal, matrix.beta, matrix.lognormal, matrix.uniform]
+    controls = {
+        "family": choice("distribution", [(family.__name__, family) for family in families]),
+        "mean": slider("mean", 0.92, 0.15, 0.98, 0.01),
+        "sd": slider("SD", 0.08, 0.01, 0.25, 0.01),
+        "draws": steps("draws", 1_000, _DRAWS),
+    }
+    alt = "A histogram of random survival rates, with the impossible values shaded."
+    return Explorer(controls, draw, alt=alt, size=(8, 3.2))
+
+
+def kestrel_interval() -> Explorer:
+    """The kestrel's bootstrap interval, as first-year survival and the settings change."""
+    rates = matrix.distributions(kestrel())
+    published = rates["first_year_survival"]
+
+    def draw(
+        axes: list[Axes], mean: float, sd: float, draws: int, level: int, threshold: float
+    ) -> str:
+        left, right = axes
+        changed = rates | {"first_year_survival": matrix.beta(mean, sd)}
+        result = matrix.bootstrap(kestrel_matrix, changed, draws=draws, rng=_SEED)
+        survival = result.to_frame()["first_year_survival"]
+        green = COLORS["green"]
+        density(survival, xlabel="first-year survival", color=green, limits=(0, 1), ax=left)
+        left.set_xlim(0, 1)
+        alpha = 1 - level / 100
+        growth_distribution(result, alpha=alpha, threshold=threshold, limits=(0.5, 1.6), ax=right)
+        right.set_xlabel(_GROWTH)
+        lower, upper = result.conf_int(alpha)
+        return (
+            f"λ = {result.estimate:.3f}, with a {level} % interval from {lower:.3f} to "
+            f"{upper:.3f}. {100 * result.probability_below(threshold).estimate:.0f} % of the "
+            f"{draws:,} draws are below {threshold:.2f} (dashed line)."
+        )
+
+    controls = {
+        "mean": slider("first-year survival: mean", round(published.mean(), 2), 0.1, 0.7, 0.01),
+        "sd": slider("first-year survival: SD", round(published.std(), 2), 0.01, 0.25, 0.01),
+        "draws": steps("draws", 10_000, _DRAWS),
+        "level": slider("confidence level (%)", 95, 50, 99),
+        "threshold": slider("λ threshold", 1.0, 0.7, 1.3, 0.01),
+    }
+    alt = "Histograms of first-year survival and of the growth rate, with its interval."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def delta_versus_bootstrap() -> Explorer:
+    """The two intervals for the kestrel, as its fecundity grows more uncertain and skewed."""
+    rates = matrix.distributions(kestrel())
+    daughters = rates["daughters"].mean()
+
+    def draw(axes: list[Axes], sd: float) -> str:
+        (ax,) = axes
+        changed = rates | {"daughters": matrix.lognormal(daughters, sd)}
+        drawn = matrix.bootstrap(kestrel_matrix, changed, draws=20_000, rng=_SEED)
+        delta = matrix.delta_method_from_rates(kestrel_matrix, changed)
+        limits, orange = (0, 2.2), COLORS["orange"]
+        growth_distribution(drawn, label="bootstrap", limits=limits, ax=ax)
+        growth_distribution(delta, label="delta method", color=orange, limits=limits, ax=ax)
+        ax.set_xlabel(_GROWTH)
+        spans = ["{:.2f} to {:.2f}".format(*result.conf_int()) for result in (drawn, delta)]
+        return f"The 95 % limits are {spans[0]} (bootstrap) and {spans[1]} (delta method)."
+
+    controls = {"sd": slider("SD of daughters", 0.2, 0.1, 2.0, 0.1)}
+    alt = "The bootstrap's histogram of the growth rate under the delta method's bell curve."
+    return Explorer(controls, draw, alt=alt, size=(8, 3.4))
+
+
+def kestrel_management() -> Explorer:
+    """Which of the kestrel's rates must rise, and how far, to stop its decline?"""
+    table = kestrel()
+    rates, means = matrix.distributions(table), table["mean"].to_dict()
+    ceilings = {rate: 1 if kind == "beta" else np.inf for rate, kind in table.distribution.items()}
+    needs = matrix.break_even(kestrel_matrix, rates)
+    rises = np.linspace(0, 50, 101)
+
+    def managed(rate: str, rise: Any, values: dict[str, Any]) -> list[list[Any]]:
+        raised = np.minimum(values[rate] * (1 + rise / 100), ceilings[rate])
+        return kestrel_matrix(**values | {rate: raised})
+
+    curves = {
+        rate: matrix.growth_rates([managed(rate, rise, means) for rise in rises]) for rate in rates
+    }
+
+    def draw(axes: list[Axes], rate: str, rise: int) -> str:
+        left, right = axes
+        result = matrix.bootstrap(lambda **values: managed(rate, rise, values), rates, rng=_SEED)
+        for name, curve in curves.items():
+            left.plot(rises, curve, lw=3 if name == rate else 1, label=_words(name))
+        left.axhline(1, color=COLORS["grey"], ls="--", lw=1)
+        left.plot(rise, result.estimate, "o", color="black")
+        left.set(xlabel="rise in one rate (%)", ylabel=_GROWTH, ylim=(0.94, 1.36))
+        left.legend(loc="upper left", labelspacing=0.2)
+        growth_distribution(result, limits=(0.5, 1.8), ax=right)
+        right.set_xlabel(_GROWTH)
+        need = needs.loc[rate]
+        verdict = (
+            f"λ = 1 takes a rise of {100 * need.change:.1f} %, to {need.needed:.3f}."
+            if need.possible
+            else "This rate alone cannot bring λ to 1, because a probability stops at 1."
+        )
+        return (
+            f"With {_words(rate)} up {rise} %, λ = {result.estimate:.3f}, and "
+            f"{100 * result.probability_below(1).estimate:.0f} % of the draws still decline. "
+            + verdict
+        )
+
+    controls = {
+        "rate": choice("rate to raise", [(_words(rate), rate) for rate in rates]),
+        "rise": slider("rise (%)", 0, 0, 50),
+    }
+    alt = "The growth rate against the rise in each vital rate, and its draws after that rise."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def _words(rate: str) -> str:
+    return rate.replace("_", " ")
