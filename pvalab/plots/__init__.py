@@ -1,13 +1,25 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
 from pvalab.plots._common import density, forecast, intervals, risk_curve
+from pvalab.plots._matrix import (
+    contributions,
+    entry_map,
+    growth_distribution,
+    life_cycle,
+    stage_bars,
+)
 from pvalab.plots._style import COLORS, use_style
 
 __all__ = [
     "COLORS",
+    "contributions",
     "density",
+    "entry_map",
     "forecast",
+    "growth_distribution",
     "intervals",
+    "life_cycle",
     "risk_curve",
+    "stage_bars",
     "use_style",
 ]
