@@ -152,7 +152,7 @@ def _solve(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
     I − J is an M-matrix, so elimination needs no pivoting, and it can skip a life cycle's many
     zeros. That is several times quicker than a LAPACK call for each draw.
     """
-    linked = jacobian.any(axis=2)
+    linked = np.asarray(jacobian.any(axis=2))
     for k in range(len(x)):
         pivot = np.maximum(1 - jacobian[k, k], ROUNDING / 100)
         rows, columns = (k + 1 + np.flatnonzero(side[k, k + 1 :]) for side in (linked.T, linked))

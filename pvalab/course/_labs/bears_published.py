@@ -1,0 +1,93 @@
+"""The results of Cloez et al., recomputed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvalab import datasets
+from pvalab.branching import (
+    BranchingProcess,
+    GaltonWatson,
+    coverage_study,
+    estimate_prior,
+    regression_interval,
+)
+from pvalab.course._published import Row
+
+SOURCE = "Cloez et al. (2019)"
+
+_TABLE_2 = {
+    "cub → 1 age1": (0.8181, 0.67, 0.93),
+    "age1 → 1 age2": (0.9444, 0.84, 1),
+    "age2 → 1 age3": (0.8125, 0.64, 0.94),
+    "age3 → 1 adult": (0.9286, 0.79, 1),
+    "adult → 1 adult": (0.9480, 0.90, 0.98),
+    "adult → 0 cub": (0.8068, 0.73, 0.87),
+    "adult → 1 cub": (0.1023, 0.05, 0.16),
+    "adult → 2 cub": (0.0795, 0.04, 0.13),
+    "adult → 3 cub": (0.0114, 0, 0.03),
+}
+
+
+def rows() -> Iterator[Row]:
+    yield from _synthetic()
+    yield from _other_methods()
+    yield from _bears()
+
+
+def _synthetic() -> Iterator[Row]:
+    model = GaltonWatson(datasets.synthetic_life_table())
+    posterior = model.posterior(400_000, rng=1)
+    mean = posterior.mean_matrix.growth_rate
+    reason = "The published posterior, Dir(145, 128, 20, 14, 8), has the mean 242/315 exactly."
+    yield Row("synthetic: E[M]", 0.7689, mean, 1e-6, reason, 242 / 315)
+    reason = "So small a chance needs many draws: one hit in 10,000 would give the published value."
+    yield Row("synthetic: P(λ > 1)", 1e-4, posterior.viability().estimate, 3e-5, reason, 4e-5)
+    lower, upper = posterior.extinction_time(22, alpha=0.1, method="bounds")
+    reason = (
+        "The published lower curve is a limit for large t, and no bound at small t. The valid "
+        "bound is below 0.95 after one step. The exact 5 % quantile is 5."
+    )
+    yield Row("synthetic: lower bound on T", 3, lower, 0, reason, 1)
+    reason = "U(31) is 0.051, still above 0.05. The exact 95 % quantile is 22."
+    yield Row("synthetic: upper bound on T", 31, upper, 0, reason, 32)
+
+
+def _other_methods() -> Iterator[Row]:
+    counts = [100, 75, 59, 43, 33, 22]
+    changes = np.diff(np.log(counts))
+    yield Row("synthetic: diffusion r", -0.3028, changes.mean(), 5e-5)
+    yield Row("synthetic: diffusion v", 0.0041, changes.var(ddof=1), 5e-5)
+    lower, upper = regression_interval(counts, alpha=0.1)
+    reason = "Not reproduced. This is where the 90 % band of the trend of log N reaches N = 1."
+    yield Row("synthetic: regression, lower", 7, lower, 0.05, reason, 9.7)
+    yield Row("synthetic: regression, upper", 9, upper, 0.05, reason, 11.8)
+    truth = BranchingProcess([0.48, 0.38, 0.07, 0.05, 0.02])
+    study = coverage_study(truth, 100, 5, runs=500, alpha=0.1, rng=1, progress=False)
+    # Each tolerance is 2.5 standard errors of the difference between 500 runs and 1,000.
+    yield Row("coverage, with the exact interval", 0.93, study.exact_covers.mean(), 0.035)
+    yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.068)
+
+
+def _bears() -> Iterator[Row]:
+    posterior = GaltonWatson(datasets.bears()).posterior(50_000, rng=1)
+    means, limits = posterior.params, posterior.conf_int(0.1)
+    for name, (mean, lower, upper) in _TABLE_2.items():
+        yield Row(f"bears: {name}", mean, means[name], 1e-4)
+        yield Row(f"bears: {name}, 5 %", lower, limits.lower[name], 0.006)
+        yield Row(f"bears: {name}, 95 %", upper, limits.upper[name], 0.006)
+    # The paper's 2,500 draws give this chance a standard error of 0.002.
+    yield Row("bears: P(λ ≤ 1)", 0.012, 1 - posterior.viability().estimate, 0.003)
+    risk = posterior.extinction_probability({"adult": 2}).estimate
+    yield Row("bears: risk for 2 adults", 0.15, risk, 0.01)
+    risk = posterior.extinction_probability({"adult": 2, "cub": 2}).estimate
+    reason = 'The paper gives only "around 8 %", as half of the risk for the two adults.'
+    yield Row("bears: risk for 2 adults and 2 cubs", 0.08, risk, 0.003, reason, 0.089)
+    plan = posterior.plan_release(0.05, costs={"adult": 1})
+    yield Row("bears: adults for a risk below 5 %", 5, plan.animals["adult"], 0)
+    weight = sum(estimate_prior(0.6, np.sqrt(0.4 * 0.6 / 150)).args)
+    reason = (
+        "The paper takes an interval's half-width, 0.0784, for the variance, which is 0.0016. "
+        "With the right weight, P(λ ≤ 1) triples."
+    )
+    yield Row("bears: weight of the earlier cub study", 1.2417 + 0.7855, weight, 1e-6, reason, 149)

@@ -1,0 +1,94 @@
+"""Pictures of branching processes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from pvalab.branching import BranchingProcess, ReleasePlan
+from pvalab.plots._common import time_axis
+from pvalab.plots._style import COLORS, axes, plain
+
+_MOST_CURVES = 6
+_LONGEST_LABEL = 22
+
+
+def extinction_by_type(process: BranchingProcess, *, ax: Axes | None = None) -> Axes:
+    """For each type, the spread and the mean of the chance that one's family dies out."""
+    draws = process.extinction_draws
+    ax = axes(ax, (7, min(1.2 + 0.5 * draws.shape[1], 10)))
+    if len(draws) > 1:
+        for row, values in enumerate(draws.to_numpy().T):
+            counts, edges = np.histogram(values, 50, (0, 1))
+            heights = row - 0.85 * counts / counts.max()
+            ax.stairs(heights, edges, baseline=row, fill=True, color=COLORS["blue"], alpha=0.55)
+    ax.plot(draws.mean().to_numpy(), np.arange(draws.shape[1]), "o", color="black", ms=4)
+    _rows(ax, draws.columns)
+    ax.set_xlabel("chance that one individual's family dies out (dot: mean)")
+    ax.set(xlim=(-0.02, 1.02), ylim=(draws.shape[1] - 0.7, -1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+def survival_bounds(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A table from `BranchingProcess.survival_bounds`: P(T > t) between its two bounds."""
+    ax = axes(ax)
+    ax.plot(table["upper"], "--", color=COLORS["red"], label="upper bound")
+    ax.plot(table["exact"], color=COLORS["blue"], lw=2.5, label="exact")
+    ax.plot(table["lower"], ":", color=COLORS["green"], lw=2, label="lower bound")
+    time_axis(ax, table.index)
+    ax.set(ylabel="chance that some are still alive", ylim=(-0.02, 1.02))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="best")
+    return ax
+
+
+def release_curve(
+    table: pd.DataFrame, *, plan: ReleasePlan | None = None, ax: Axes | None = None
+) -> Axes:
+    """A table from `BranchingProcess.release_curve`, with a `plan`'s target and floor.
+
+    Of many types, it shows the six that lower the risk most.
+    """
+    ax = axes(ax)
+    shown = table.sum().nsmallest(_MOST_CURVES).index
+    for name in table.columns[table.columns.isin(shown)]:
+        ax.plot(table[name], label=_short(name))
+    if plan is not None:
+        ax.axhline(plan.target, color="black", ls="--", lw=1, label="target")
+        ax.axhline(plan.floor.estimate, color=COLORS["grey"], ls=":", label="floor")
+    ax.set(xlabel="animals released, all of one type", ylabel="chance of extinction")
+    ax.set_ylim(-0.02, 1.02)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="upper right", ncols=2)
+    return ax
+
+
+def release_plan(plan: ReleasePlan, *, ax: Axes | None = None) -> Axes:
+    """The animals to release, by type."""
+    animals = plan.animals
+    ax = axes(ax, (7, min(1.2 + 0.3 * len(animals), 10)))
+    ax.barh(np.arange(len(animals)), animals.to_numpy(), color=COLORS["blue"])
+    if not plan.feasible:
+        ax.text(0.5, 0.5, "no release is enough", ha="center", transform=ax.transAxes)
+    _rows(ax, animals.index)
+    ax.set(xlabel="animals to release", ylim=(len(animals) - 0.4, -0.6))
+    ax.set_xlim(0, 1.05 * max(animals.max(), 4))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    return ax
+
+
+def _rows(ax: Axes, names: Iterable[object]) -> None:
+    """Name the rows, or as many of them as there is room for."""
+    labels = [_short(name) for name in names]
+    room = max(int(ax.bbox.height / ax.figure.dpi / 0.15), 1)
+    every = -(-len(labels) // room)
+    ax.set_yticks(np.arange(len(labels))[::every], labels[::every])
+
+
+def _short(name: object) -> str:
+    text = " ".join(str(name).split())
+    return plain(text if len(text) <= _LONGEST_LABEL else f"{text[:13]}…{text[-8:]}")

@@ -1,0 +1,153 @@
+"""The Pyrenean bears: the prior, the release, the acceptable risk and the threshold."""
+
+from functools import lru_cache
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pvalab import datasets
+from pvalab._forecast import Forecast
+from pvalab.branching import GaltonWatson, Posterior, expert_prior
+from pvalab.plots import _branching as pictures
+from pvalab.plots._common import density, forecast, risk_curve
+from pvalab.plots._style import COLORS
+from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._explorer import Explorer
+
+_AGES = {
+    "cub": "cubs",
+    "age1": "one-year-olds",
+    "age2": "two-year-olds",
+    "age3": "three-year-olds",
+    "adult": "adults",
+}
+
+
+@lru_cache(maxsize=1)
+def _bears() -> Posterior:
+    return GaltonWatson(datasets.bears()).posterior(rng=1)
+
+
+def bear_prior() -> Explorer:
+    """How an opinion on cub survival, and its weight, move the bears' growth rate and risk."""
+    table, cub = datasets.bears(), "cub → 1 age1"
+
+    def draw(axes: list[Axes], mean: float, weight: float) -> str:
+        left, right = axes
+        prior = expert_prior(mean, weight)
+        posterior = GaltonWatson(table, prior={("cub", "age1"): prior}).posterior(rng=1)
+        survival, growth = posterior.draws[cub], posterior.draws["growth_rate"]
+        density(survival, xlabel="cub survival", label="posterior", bins=80, limits=(0, 1), ax=left)
+        grid = np.linspace(0.01, 0.99, 197)
+        left.plot(grid, prior.pdf(grid), color=COLORS["orange"], label="prior")
+        left.axvline(17 / 20, color="black", ls="--", lw=1, label="seen: 17 of 20")
+        left.set(xlim=(0, 1), ylim=(0, 1.4 * left.get_ylim()[1]))
+        left.legend(loc="upper left")
+        density(growth, xlabel="growth rate λ (per year)", limits=(0.85, 1.2), ax=right)
+        right.axvline(1, color=COLORS["red"], lw=1)
+        right.set(xlim=(0.85, 1.2), ylim=(0, 19))
+        return (
+            f"Cub survival has posterior mean {posterior.params[cub]:.2f}. "
+            f"P(λ ≤ 1) is {_percent(1 - posterior.viability().estimate)}, and the line of five "
+            f"adults dies out with probability "
+            f"{_percent(posterior.extinction_probability({'adult': 5}).estimate)}."
+        )
+
+    controls = {
+        "mean": slider("prior mean of cub survival", 0.5, 0.1, 0.95, 0.05),
+        "weight": steps("prior weight (cubs)", 2, [1, 2, 5, 10, 20, 50, 100, 150, 500]),
+    }
+    alt = "The prior and posterior of cub survival, and the posterior of the growth rate."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def bear_release() -> Explorer:
+    """The risk of extinction over a century, for the female bears released at each age."""
+
+    def draw(axes: list[Axes], **released: int) -> str:
+        (ax,), bears = axes, _bears()
+        curve = bears.extinction_curve(released, 100)
+        ever = bears.extinction_probability(released).estimate
+        risk_curve(curve, label="by this year", ax=ax)
+        ax.axhline(ever, color="black", ls="--", lw=1, label="ever")
+        floor = 1 - bears.viability().estimate
+        ax.axhline(floor, color=COLORS["grey"], ls=":", label="floor: P(λ ≤ 1)")
+        top = next(top for top in (0.1, 0.25, 0.5, 1.25) if 1.2 * ever <= top)
+        ax.set(xlabel="years after the release", ylabel="chance of extinction", ylim=(0, top))
+        ax.set_yticks(np.linspace(0, min(top, 1), 6))
+        ax.legend(loc="upper left", ncols=3)
+        total = sum(released.values())
+        if not total:
+            return "No bear is released, so there is no population. Move a slider."
+        return (
+            f"With {total} released, the risk is {_percent(curve.probability[25])} within 25 "
+            f"years, {_percent(curve.probability[100])} within 100, and {_percent(ever)} in the "
+            "long run."
+        )
+
+    controls = {age: slider(label, 2 * (age == "adult"), 0, 10) for age, label in _AGES.items()}
+    alt = "The chance that a released group of bears has died out, year by year."
+    return Explorer(controls, draw, alt=alt)
+
+
+def acceptable_risk() -> Explorer:
+    """The cheapest release of bears that meets a target, when older animals cost more."""
+
+    def draw(axes: list[Axes], percent: float, price: float) -> str:
+        bears = _bears()
+        costs = dict(zip(bears.types, np.linspace(1, price, len(bears.types)), strict=True))
+        plan = bears.plan_release(percent / 100, costs=costs)
+        pictures.release_curve(bears.release_curve(20), plan=plan, ax=axes[0])
+        axes[0].set_ylim(0, max(0.2, 2.5 * plan.target))
+        pictures.release_plan(plan, ax=axes[1])
+        if not plan.feasible:
+            return f"The floor is {_percent(plan.floor.estimate)}, above the target."
+        animals = ", ".join(f"{age} × {n}" for age, n in plan.animals.items() if n)
+        return (
+            f"Release {animals}. That costs as much as {plan.cost:g} cubs, and leaves a risk of "
+            f"{_percent(plan.risk.estimate)}."
+        )
+
+    controls = {
+        "percent": steps("acceptable risk (%)", 5, [0.5, 1, 2, 3, 5, 10, 20, 30]),
+        "price": slider("cost of an adult (in cubs)", 1.0, 1.0, 5.0, 0.5),
+    }
+    alt = "Extinction risk against the number of bears released, and the cheapest mix of ages."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def bear_threshold() -> Explorer:
+    """How the risk of quasi-extinction depends on the threshold and the horizon."""
+
+    @lru_cache(maxsize=1)
+    def futures() -> Forecast:
+        return _bears().forecast(60, {"adult": 5}, draws=100, replicates=50, rng=1)
+
+    def draw(axes: list[Axes], threshold: int, horizon: int) -> str:
+        whole = futures()
+        shown = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
+        forecast(shown, threshold=threshold, ylabel="females", ax=axes[0])
+        axes[0].set_ylim(0, min(axes[0].get_ylim()[1], 60))
+        axes[0].legend(loc="upper left")
+        curve = shown.quasi_extinction(threshold, alpha=0.1)
+        risk_curve(curve, ax=axes[1])
+        axes[1].legend(loc="upper left")
+        for ax in axes:
+            ax.set_xlabel("years after the release")
+        last = curve.iloc[-1]
+        return (
+            f"Five adults fall to {threshold} or fewer females within {horizon} years with "
+            f"probability {_percent(last.probability)} (Monte Carlo error "
+            f"{_percent(last.mc_error)})."
+        )
+
+    controls = {
+        "threshold": slider("threshold (females)", 2, 0, 4),
+        "horizon": slider("horizon (years)", 25, 5, 60, 5),
+    }
+    alt = "Simulated futures of five adult bears, and their chance of falling to a threshold."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def _percent(chance: float) -> str:
+    return f"{100 * chance:.1f} %"
