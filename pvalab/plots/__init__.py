@@ -1,5 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
+from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
 from pvalab.plots._common import density, forecast, intervals, risk_curve
 from pvalab.plots._matrix import (
     contributions,
@@ -15,11 +16,15 @@ __all__ = [
     "contributions",
     "density",
     "entry_map",
+    "extinction_by_type",
     "forecast",
     "growth_distribution",
     "intervals",
     "life_cycle",
+    "release_curve",
+    "release_plan",
     "risk_curve",
     "stage_bars",
+    "survival_bounds",
     "use_style",
 ]
