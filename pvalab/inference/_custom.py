@@ -1,0 +1,68 @@
+"""A model made from the user's own log-likelihood."""
+
+from collections.abc import Callable
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from pvalab._errors import DataError
+from pvalab.inference._model import Model
+from pvalab.inference._priors import Priors, parameters_from, spread_starts
+from pvalab.inference._space import Space
+
+
+class Likelihood(Model):
+    """Your own log-likelihood, with `fit`, `sample`, `clone` and `clone_sequence`.
+
+    `loglike(**params)` is fastest if it takes arrays of parameter values and returns one value
+    for each. One that takes only single numbers works too. `priors` names the parameters, and
+    their supports are the parameters' ranges.
+    """
+
+    def __init__(self, loglike: Callable[..., Any], priors: Priors) -> None:
+        super().__init__(Space(parameters_from(priors)), "Your log-likelihood")
+        check_arguments("loglike", loglike, priors)
+        self._function, self._priors = loglike, dict(priors)
+        self._takes_arrays = self._agrees_on_arrays(self._starts()[:3])
+
+    def _default_priors(self) -> Priors:
+        return self._priors
+
+    def _starts(self) -> np.ndarray:
+        return spread_starts(self._priors, 15)
+
+    def _loglike(self, theta: np.ndarray) -> np.ndarray:
+        return self._call(theta.T) if self._takes_arrays else self._one_by_one(theta)
+
+    def _call(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self._function(**dict(zip(self._priors, values, strict=True))), float)
+
+    def _one_by_one(self, theta: np.ndarray) -> np.ndarray:
+        values = np.array([self._call(row) for row in theta])
+        if values.size != len(theta):
+            raise DataError("loglike must return one number: the sum over the observations.")
+        return values.ravel()
+
+    def _agrees_on_arrays(self, theta: np.ndarray) -> bool:
+        # A sum over the wrong axis raises no error, so compare the two ways of calling.
+        with np.errstate(all="ignore"):
+            try:
+                together = self._call(theta.T)
+            except (TypeError, ValueError):
+                self._one_by_one(theta)
+                return False
+            try:
+                apart = self._one_by_one(theta)
+            except (TypeError, IndexError):
+                return together.shape == (len(theta),)
+        return together.shape == apart.shape and np.allclose(together, apart, equal_nan=True)
+
+
+def check_arguments(label: str, function: Callable[..., Any], priors: Priors, *first: Any) -> None:
+    try:
+        signature(function).bind(*first, **priors)
+    except TypeError as error:
+        raise DataError(
+            f"{label} must take one argument for each prior ({', '.join(priors)}): {error}."
+        ) from None

@@ -1,0 +1,218 @@
+"""What all fitted models answer, and the maximum-likelihood fit."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from pvalab._errors import DataError, collected_warnings, unknown_name, warn
+from pvalab._forecast import Forecast
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._random import RNG, seeded
+from pvalab._results import Estimate, Result, Summary, interval_labels
+from pvalab.inference._bootstrap import Bootstrap
+from pvalab.inference._maximum import Maximum, profile, profile_limit
+
+if TYPE_CHECKING:
+    from pvalab.inference._model import Model
+
+
+class Fit(Result):
+    """A fitted `model`, with estimates `params`, their `warnings` and the `settings` used."""
+
+    model: "Model"
+    params: pd.Series
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
+    _covariance: np.ndarray
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors. One is NaN only where a warning says why."""
+        return pd.Series(np.sqrt(np.diag(self._covariance)), self.params.index, name="SE")
+
+    def cov_params(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance, self.params.index, self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals, estimate ± z · SE, in columns `lower` and `upper`."""
+        margin = ndtri(1 - check_alpha(alpha) / 2) * self.bse
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    @abstractmethod
+    def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
+        """The estimate of `function(**params)`, which must take arrays."""
+
+    def _apply(self, function: Callable[..., Any], theta: np.ndarray) -> np.ndarray:
+        return np.asarray(function(**dict(zip(self.params.index, theta.T, strict=True))), float)
+
+    def _plausible(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Rows of parameters that carry the uncertainty left by one copy of the data.
+
+        They come from the posterior under the default priors: a normal approximation would leave
+        the parameters' ranges, and a cloned posterior is √k times too narrow.
+        """
+        with collected_warnings():
+            posterior = self.model.sample(draws=max(count, 4000), rng=generator)
+        warn(*posterior._sampling_doubts)
+        return posterior._plausible(count, generator)
+
+    def _forecast(
+        self,
+        simulate: Callable[[np.ndarray, np.ndarray, np.random.Generator], None],
+        past: pd.Index,
+        horizon: int,
+        draws: int,
+        replicates: int,
+        parameter_uncertainty: bool,
+        rng: RNG,
+    ) -> Forecast:
+        """`simulate(θ, paths, generator)` fills `paths`, which is (time, replicate, row of θ)."""
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        draws = whole_number("draws", draws, 2, MAX_DRAWS)
+        replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
+        check_cells("The forecast", draws, replicates, horizon + 1)
+        generator, seed = seeded(rng)
+        if parameter_uncertainty:
+            theta = self._plausible(draws, generator)
+        else:
+            theta, replicates = self.params.to_numpy()[None], draws * replicates
+        paths = np.empty((horizon + 1, replicates, len(theta)))
+        with np.errstate(all="ignore"):
+            simulate(theta, paths, generator)
+        if np.isnan(paths).any():
+            raise DataError("The growth function is undefined for some plausible parameters.")
+        times = pd.RangeIndex(past[-1], past[-1] + horizon + 1, name=past.name)
+        settings = {"parameter draws": len(theta), "replicates": replicates, "seed": seed}
+        return Forecast(paths.T, times, settings=settings)
+
+    def _table(self, alpha: float, columns: tuple[str, str]) -> pd.DataFrame:
+        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
+        return table.set_axis([*columns, *interval_labels(alpha)], axis=1)
+
+    def _wald_notes(self, alpha: float) -> list[str]:
+        limits, space = self.conf_int(alpha), self.model._space
+        outside = (limits.lower < space.column("lower")) | (limits.upper > space.column("upper"))
+        if not outside.any():
+            return []
+        return [
+            f"The Wald interval leaves the possible range for {', '.join(limits.index[outside])}. "
+            "Prefer the profile intervals of fit().profile_conf_int()."
+        ]
+
+
+def bound_warnings(names: list[str], maximum: Maximum) -> list[str]:
+    return [
+        f"The maximum-likelihood estimate of {names[i]} is on its bound, {maximum.peaks[0, i]:.4g}. "
+        "It has no standard error or Wald interval, and those of the other parameters take it as "
+        "known. Use fit().profile_conf_int()."
+        for i in np.flatnonzero(maximum.on_bound)
+    ]
+
+
+def flat_warnings(names: list[str], maximum: Maximum) -> list[str]:
+    if not maximum.flat.any():
+        return []
+    return [
+        f"The likelihood is flat along {', '.join(np.array(names)[maximum.flat])}: other values fit "
+        "as well, so these are not identifiable and have no standard errors. Simplify the model."
+    ]
+
+
+class MaximumLikelihood(Fit):
+    """The result of `fit()`: also `llf`, `aic`, and `peaks`, every local maximum that was found."""
+
+    def __init__(self, model: "Model") -> None:
+        maximum, names = model._maximum, model.param_names
+        self.model, self._covariance = model, maximum.covariance
+        self.params = pd.Series(maximum.peaks[0], names, name="estimate", copy=True)
+        self.llf = float(maximum.heights[0])
+        self.aic = 2 * len(names) - 2 * self.llf
+        self.peaks = pd.DataFrame(maximum.peaks, columns=names).assign(loglike=maximum.heights)
+        self.settings = {"method": "maximum likelihood"}
+        doubts = [*model._doubts(), *bound_warnings(names, maximum), *flat_warnings(names, maximum)]
+        if not maximum.converged:
+            doubts.append(
+                "The search was still climbing when it stopped, so the likelihood may have no peak "
+                "at finite values. Try a simpler model."
+            )
+        self.warnings = tuple(doubts)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        notes = [f"Log-likelihood {self.llf:.4f}, AIC {self.aic:.2f}.", *self._wald_notes(alpha)]
+        gaps = self.llf - self.peaks.loglike[1:]
+        if (gaps < 2).any() and not self.model._maximum.flat.any():
+            where = ", ".join(f"{name} = {self.peaks[name][1]:.3g}" for name in self.params.index)
+            notes.append(f"Another peak is only {gaps[1]:.2g} lower in log-likelihood, at {where}.")
+        table = self._table(alpha, ("estimate", "SE"))
+        return Summary(self.model._description, table, notes, self.warnings, self.settings)
+
+    def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
+        """The estimate of `function(**params)`, with its SE by the delta method."""
+        maximum, theta = self.model._maximum, self.params.to_numpy()
+        known = np.isfinite(self.bse.to_numpy())
+        steps = np.diag(1e-4 * np.where(known, self.bse, maximum.flat * np.abs(theta)))
+        change = (self._apply(function, theta + steps) - self._apply(function, theta - steps)) / 2
+        gradient = change[known] / np.diag(steps)[known]
+        variance = gradient @ self._covariance[np.ix_(known, known)] @ gradient
+        return Estimate(
+            self._apply(function, theta[None])[0],
+            np.nan if change[maximum.flat].any() else np.sqrt(variance),
+            name=name,
+            title="Maximum-likelihood estimate",
+            warnings=self.warnings,
+            settings=self.settings,
+        )
+
+    def _index(self, name: str) -> int:
+        if name not in self.model.param_names:
+            raise unknown_name("parameter", name, self.model.param_names)
+        return self.model.param_names.index(name)
+
+    def _profile_starts(self) -> np.ndarray:
+        return np.vstack([self.model._maximum.peaks[:3], self.model._starts()[:3]])
+
+    def profile(self, name: str, values: ArrayLike) -> pd.Series:
+        """For each of the `values`, the log-likelihood maximised over the other parameters."""
+        model, index = self.model, self._index(name)
+        grid, parameter = np.array(values, float, ndmin=1), model._space.parameters[index]
+        if not grid.size or not ((grid >= parameter.lower) & (grid <= parameter.upper)).all():
+            raise DataError(
+                f"Give values of {name} from {parameter.lower:g} to {parameter.upper:g}."
+            )
+        heights, _ = profile(model._loglike, model._space, index, grid, self._profile_starts())
+        return pd.Series(heights, pd.Index(grid, name=name), name="profile log-likelihood")
+
+    def profile_conf_int(
+        self, alpha: float = 0.05, *, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """The range of each parameter over which 2 (llf − profile) stays below χ²₁(1 − alpha).
+
+        A limit that the data do not set is the parameter's own bound, which may be infinite.
+        """
+        model, drop = self.model, ndtri(1 - check_alpha(alpha) / 2) ** 2 / 2
+        chosen = [names] if isinstance(names, str) else list(names or model.param_names)
+        shared = model._loglike, model._space, model._maximum, self._profile_starts()
+        rows = [
+            [profile_limit(*shared, self._index(name), side, drop) for side in (-1, 1)]
+            for name in chosen
+        ]
+        return pd.DataFrame(rows, chosen, ["lower", "upper"])
+
+    def bootstrap(
+        self,
+        refits: int = 200,
+        *,
+        rng: RNG = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """The parametric bootstrap: refit the model to data simulated from these estimates."""
+        result = Bootstrap(self, refits, rng, executor, progress)
+        warn(*result.warnings)
+        return result

@@ -1,0 +1,182 @@
+"""The result of sampling, with or without clones."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._limits import check_alpha
+from pvalab._results import Estimate, Summary
+from pvalab.inference._fit import Fit, bound_warnings, flat_warnings
+from pvalab.inference._maximum import Maximum
+from pvalab.inference._priors import describe_priors
+from pvalab.inference._target import Target
+
+if TYPE_CHECKING:
+    from pvalab.inference._model import Model
+
+
+def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
+    """The (lower, upper) limits of draws that run along the first axis."""
+    check_alpha(alpha)
+    if kind == "equal-tailed":
+        return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
+    if kind == "hdi":
+        return np.moveaxis(array_stats.hdi(draws, prob=1 - alpha, axis=0), -1, 0)
+    raise unknown_name("kind of interval", kind, ["equal-tailed", "hdi"])
+
+
+class Posterior(Fit):
+    """The result of `sample()` or `clone(k)`: also `draws`, `priors`, `k` and `peaks`.
+
+    `params` are posterior means. After `sample()`, `k` is None, `bse` are posterior SDs and the
+    intervals are credible intervals. After `clone(k)`, `bse` = √k · SD and the intervals are Wald's.
+    """
+
+    def __init__(
+        self,
+        model: "Model",
+        target: Target,
+        z: np.ndarray,
+        maximum: Maximum,
+        k: int | None,
+        method: str,
+        seed: int,
+    ) -> None:
+        names, flat_z = model.param_names, z.reshape(-1, z.shape[2])
+        theta = target.theta(flat_z)
+        self.model, self.k, self.priors = model, k, dict(target.priors)
+        self._chains = theta.T.reshape(len(names), *z.shape[:2])
+        self.draws = pd.DataFrame(theta, columns=names)
+        self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
+        self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
+        self._rhat = array_stats.rhat(self._chains)
+        self._ess = array_stats.ess(self._chains)
+        self._peak = target.peak_of(flat_z)
+        priors = ", ".join(
+            f"{name} ~ {text}" for name, text in describe_priors(self.priors).items()
+        )
+        self.settings = {"method": method, "k": k, "draws": len(theta), "seed": seed}
+        self.settings["priors"] = priors
+        self._sampling_doubts = self._convergence_warnings()
+        doubts = [*self._sampling_doubts, *self._peak_warnings(), *self._prior_warnings(maximum)]
+        if method == "marginal":
+            doubts += model._doubts()
+        if k is None:
+            del self.settings["k"]
+        else:
+            doubts += bound_warnings(names, maximum) + flat_warnings(names, maximum)
+            undefined = maximum.on_bound | maximum.flat
+            self._covariance[undefined] = self._covariance[:, undefined] = np.nan
+        self.warnings = tuple(doubts)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Rank-normalised `r_hat`, bulk effective sample size `ess`, and the mean's `mc_error`."""
+        columns = {
+            "r_hat": self._rhat,
+            "ess": self._ess,
+            "mc_error": array_stats.mcse(self._chains),
+        }
+        return pd.DataFrame(columns, self.params.index)
+
+    @property
+    def chains(self) -> dict[str, np.ndarray]:
+        """A (chain, draw) array by name: the posterior group that ArviZ's `from_dict` takes."""
+        return dict(zip(self.params.index, self._chains.copy(), strict=True))
+
+    @cached_property
+    def peaks(self) -> pd.DataFrame:
+        """The mean of the draws around each separate peak, and their `share` of all draws."""
+        table = self.draws.groupby(self._peak).mean()
+        table["share"] = np.bincount(self._peak)[table.index] / len(self._peak)
+        return table.sort_values("share", ascending=False, ignore_index=True)
+
+    def conf_int(self, alpha: float = 0.05, *, kind: str | None = None) -> pd.DataFrame:
+        """After `sample()`, `kind` is "equal-tailed" (the default) or "hdi", the shortest."""
+        if self.k is not None:
+            if kind is not None:
+                raise DataError("A cloned fit has only Wald intervals. Use sample() for others.")
+            return super().conf_int(alpha)
+        limits = limits_of(self.draws.to_numpy(), alpha, kind or "equal-tailed")
+        return pd.DataFrame(limits.T, self.params.index, ["lower", "upper"])
+
+    def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
+        """The mean of `function(**params)` over the draws, with its SD (times √k if cloned)."""
+        values = self._apply(function, self.draws.to_numpy())
+        return Estimate(
+            values.mean(),
+            np.sqrt(self.k or 1) * values.std(ddof=1),
+            name=name,
+            title="Posterior mean and SD" if self.k is None else "Estimate by data cloning",
+            draws=values if self.k is None else None,
+            warnings=self.warnings,
+            settings={key: value for key, value in self.settings.items() if key != "priors"},
+        )
+
+    def _plausible(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        if self.k is not None:
+            return super()._plausible(count, generator)
+        rows = generator.choice(len(self.draws), count, replace=count > len(self.draws))
+        return self.draws.to_numpy()[rows]
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        table = self._table(alpha, ("mean", "SD") if self.k is None else ("estimate", "SE"))
+        table["MC error"] = self.diagnostics.mc_error
+        table["ESS"] = np.nan_to_num(self._ess).round().astype(int)
+        table["R-hat"] = self._rhat
+        notes = [] if self._sampling_doubts else ["The chains agree, and are long enough."]
+        notes += [] if self.k is None else self._wald_notes(alpha)
+        how = "Bayesian posterior" if self.k is None else f"data cloning, k = {self.k:,}"
+        title = f"{self.model._description}: {how}"
+        return Summary(title, table, notes, self.warnings, self.settings)
+
+    def _convergence_warnings(self) -> list[str]:
+        names, doubts = self.params.index, []
+        if (apart := ~(self._rhat < 1.05)).any():
+            doubts.append(
+                f"The chains disagree about {', '.join(names[apart])} (R-hat up to "
+                f"{self._rhat.max():.2f}), and may be on different peaks. Do not trust their "
+                "average: raise draws, or narrow the priors."
+            )
+        if (short := ~(self._ess > 200)).any():
+            doubts.append(
+                f"The draws of {', '.join(names[short])} are worth as few as {self._ess.min():.0f} "
+                "independent ones. Raise draws."
+            )
+        return doubts
+
+    def _peak_warnings(self) -> list[str]:
+        if self._peak.min() == self._peak.max():
+            return []
+        main = self._peak == np.bincount(self._peak).argmax()
+        widening = (self.draws.std() / self.draws[main].std()).max()
+        if main.mean() > 0.99 and widening < 1.05:
+            return []
+        other = self.peaks.iloc[1]
+        where = ", ".join(f"{name} = {other[name]:.3g}" for name in self.params.index)
+        return [
+            f"The posterior has separate peaks: {100 * other.share:.2g} % of the draws lie around "
+            f"{where}. Means and SDs mix the peaks; see .peaks for each."
+        ]
+
+    def _prior_warnings(self, maximum: Maximum) -> list[str]:
+        doubts = []
+        for i, (name, prior) in enumerate(self.priors.items()):
+            best, (lower, upper) = maximum.peaks[0, i], prior.support()
+            pulled = abs(self.params[name] - best) > np.sqrt(maximum.covariance[i, i]) / 2
+            if not maximum.flat[i] and not lower <= best <= upper:
+                doubts.append(
+                    f"The prior for {name} ({lower:.4g} to {upper:.4g}) excludes the maximum-"
+                    f"likelihood estimate, {best:.4g}. No number of clones can reach it."
+                )
+            elif pulled and min(prior.cdf(best), prior.sf(best)) < 1e-4:
+                doubts.append(
+                    f"The prior for {name} all but excludes the maximum-likelihood estimate, "
+                    f"{best:.4g}, and pulls the result to {self.params[name]:.4g}."
+                )
+        return doubts

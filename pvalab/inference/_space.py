@@ -1,0 +1,145 @@
+"""Parameters, and the unconstrained coordinates in which they are searched and sampled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+#: Maps an array with one point a row to one value a point.
+Batched = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`scale` is a change that matters. A standard deviation (`is_sd`) acts through its square."""
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    scale: float = 1.0
+    is_sd: bool = False
+
+
+@dataclass(frozen=True)
+class Space:
+    """A model's parameters, and the ridges of its likelihood that coordinates should follow.
+
+    `tie` = (i, j, slope) says that the data fix θ[i] − slope · θ[j] far better than θ[i].
+    `pool` = (indices, weights) says that they fix Σ weight · θ far better than its terms.
+    """
+
+    parameters: Sequence[Parameter]
+    tie: tuple[int, int, float] | None = None
+    pool: tuple[Sequence[int], np.ndarray] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    def column(self, field: str) -> np.ndarray:
+        return np.array([getattr(parameter, field) for parameter in self.parameters])
+
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> "Space":
+        narrowed = [
+            replace(parameter, lower=max(low, parameter.lower), upper=min(high, parameter.upper))
+            for parameter, low, high in zip(self.parameters, lower, upper, strict=True)
+        ]
+        return replace(self, parameters=narrowed)
+
+
+class _Coordinates:
+    def __init__(self, space: Space) -> None:
+        self.lower, self.upper, self.scale = map(space.column, ("lower", "upper", "scale"))
+        has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        self.both = np.flatnonzero(has_lower & has_upper)
+        self.one = np.flatnonzero(has_lower ^ has_upper)
+        self.width = (self.upper - self.lower)[self.both]
+        self.edge = np.where(has_lower, self.lower, self.upper)[self.one]
+        self.inward = np.where(has_lower, self.scale, -self.scale)[self.one]
+        self.tie = space.tie if space.tie and not (has_lower | has_upper)[space.tie[0]] else None
+
+    def _sheared(self, theta: np.ndarray, sign: int) -> np.ndarray:
+        if self.tie:
+            i, j, slope = self.tie
+            theta[:, i] += sign * slope * theta[:, j]
+        return theta
+
+    def _relative(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """All values over their scale, the shares of two-sided ranges, the one-sided distances."""
+        return (
+            self._sheared(theta.astype(float), -1) / self.scale,
+            np.clip((theta[:, self.both] - self.lower[self.both]) / self.width, 0, 1),
+            np.maximum((theta[:, self.one] - self.edge) / self.inward, 0),
+        )
+
+    def _absolute(self, free: np.ndarray, share: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        theta = free * self.scale
+        theta[:, self.both] = self.lower[self.both] + self.width * share
+        theta[:, self.one] = self.edge + self.inward * distance
+        return self._sheared(theta, 1)
+
+
+class Folded(_Coordinates):
+    """θ = sin² u or u²: a bound becomes an ordinary point, which Newton's method can reach."""
+
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
+        self.power = np.where(space.column("is_sd")[self.one], 1.0, 2.0)
+
+    def to_theta(self, u: np.ndarray) -> np.ndarray:
+        return self._absolute(u, np.sin(u[:, self.both]) ** 2, np.abs(u[:, self.one]) ** self.power)
+
+    def from_theta(self, theta: np.ndarray) -> np.ndarray:
+        u, share, distance = self._relative(theta)
+        u[:, self.both] = np.arcsin(np.sqrt(share))
+        u[:, self.one] = distance ** (1 / self.power)
+        return u
+
+
+class Stretched(_Coordinates):
+    """θ = expit z or exp z: a bound moves to infinity, so that every proposal is valid."""
+
+    def __init__(self, space: Space) -> None:
+        super().__init__(space)
+        self.pool = None
+        if space.pool and len(space.pool[0]) > 1 and set(space.pool[0]) <= set(self.one):
+            members = np.array(space.pool[0])
+            self.pool = members, np.log(space.pool[1] * self.scale[members])
+
+    def to_theta(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters, and log |dθ/dz| up to a constant."""
+        if self.pool:
+            # The first member's place holds the log of the sum, the others log ratios to it.
+            members, log_weights = self.pool
+            z, ratios = z.copy(), z[:, members]
+            ratios[:, 0] = 0
+            total = np.logaddexp.reduce(ratios + log_weights, axis=1)
+            z[:, members] = ratios + (z[:, members[0]] - total)[:, None]
+        both, one = z[:, self.both], z[:, self.one]
+        log_jacobian = one.sum(axis=1) + (2 * log_expit(both) - both).sum(axis=1)
+        return self._absolute(z, expit(both), np.exp(one)), log_jacobian
+
+    def from_theta(self, theta: np.ndarray, margin: float) -> np.ndarray:
+        """The coordinates of points that are first moved `margin` inside their bounds."""
+        z, share, distance = self._relative(theta)
+        z[:, self.both] = logit(np.clip(share, margin, 1 - margin))
+        z[:, self.one] = np.log(np.maximum(distance, margin))
+        if self.pool:
+            members, log_weights = self.pool
+            total = np.logaddexp.reduce(z[:, members] + log_weights, axis=1)
+            z[:, members] -= z[:, members[:1]]
+            z[:, members[0]] = total
+        return z
+
+
+def guarded(function: Batched, points: np.ndarray) -> np.ndarray:
+    """The function's values, with −∞ wherever absurd parameters break its arithmetic."""
+    with np.errstate(all="ignore"):
+        values = function(points)
+    return np.where(np.isfinite(values), values, -np.inf)
+
+
+def in_chunks(function: Batched, points: np.ndarray, size: int) -> np.ndarray:
+    """The function's values, `size` points at a time so that its arrays stay in the cache."""
+    return np.concatenate([function(points[i : i + size]) for i in range(0, len(points), size)])

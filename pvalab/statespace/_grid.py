@@ -1,0 +1,159 @@
+"""The likelihood of any growth model, by a filter on a grid that follows the hidden state.
+
+With weights w on nodes x for one step, the next state has density Σ w · normal(f(x), σ²).
+Multiply that by the probability of the next count, and integrate by the trapezoid rule: the
+integral is the count's share of the likelihood, and the integrand gives the new weights.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from math import lgamma
+
+import numpy as np
+from scipy.special import wrightomega
+
+from pvalab.statespace._process import LOG_2PI, Process, Track
+
+_TINY = 1e-8  # stands for a standard deviation of zero
+
+
+@dataclass
+class Step:
+    """The state is Σ `prior` · normal(`centres`, `width`²) before a step's count, and has
+    `weights` on `nodes` after it. Nodes run along the first axis, parameters along the last."""
+
+    prior: np.ndarray
+    centres: np.ndarray
+    width: np.ndarray
+    nodes: np.ndarray
+    weights: np.ndarray
+    loglike: np.ndarray
+
+
+def grid_loglike(process: Process, tracks: list[Track], resolution: int) -> np.ndarray:
+    total = np.zeros_like(process.sigma)
+    for track, start in zip(tracks, process.starts, strict=True):
+        for step in grid_filter(process, track.informative, start, resolution):
+            total += step.loglike
+    return total
+
+
+def grid_filter(
+    process: Process, data: np.ndarray, start: tuple[np.ndarray, np.ndarray], resolution: int
+) -> Iterator[Step]:
+    """Doubling `resolution` doubles the nodes and widens their range."""
+    mean, width = start[0], np.maximum(start[1], _TINY)
+    prior, centres, variance = np.ones((1, len(mean))), mean[None], width**2
+    sigma2 = np.maximum(process.sigma, _TINY) ** 2
+    is_known = not start[1].any()
+    for y in data.tolist():
+        if is_known and y != y:
+            step = Step(prior, centres, width, centres, prior, np.zeros_like(mean))
+        else:
+            nodes, log_measure = _place(y, mean, variance, process.tau, resolution)
+            log_terms = log_measure + _log_predicted(nodes, prior, centres, width, mean, variance)
+            top = log_terms.max(axis=0)
+            weights = np.exp(log_terms - top)
+            total = weights.sum(axis=0)
+            loglike = top + np.log(total) if y == y else np.zeros_like(mean)
+            step = Step(prior, centres, width, nodes, weights / total, loglike)
+        yield step
+        is_known, prior = False, step.weights
+        centres, width, mean, variance = _predict(process, step, sigma2)
+
+
+def _predict(process: Process, step: Step, sigma2: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The next state's components, their width, and its overall mean and variance."""
+    nodes, weights = step.nodes, step.weights
+    centres = np.maximum(process.advance(nodes), nodes - 30)  # a crash to e⁻³⁰ is as good as any
+    mean = (weights * centres).sum(axis=0)
+    if len(nodes) == 1:
+        return centres, np.sqrt(sigma2), mean, sigma2
+    centres -= mean
+    spread = (weights * centres**2).sum(axis=0) + 1e-300
+    # Components narrower than their spacing would leave holes between them. Widen them, and draw
+    # them together so that the mean and variance stay as they were.
+    filtered = (weights * (nodes - (weights * nodes).sum(axis=0)) ** 2).sum(axis=0)
+    floor = spread * np.minimum(0.45 * (nodes[1] - nodes[0]) ** 2 / (filtered + 1e-300), 0.9)
+    width2 = (sigma2**4 + floor**4) ** 0.25
+    shrink = np.sqrt(np.maximum(1 - (width2 - sigma2) / spread, 0))
+    return mean + np.minimum(shrink, 1) * centres, np.sqrt(width2), mean, spread + sigma2
+
+
+def _log_predicted(
+    nodes: np.ndarray,
+    prior: np.ndarray,
+    centres: np.ndarray,
+    width: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> np.ndarray:
+    normal = -0.5 * ((nodes - mean) ** 2 / variance + (np.log(variance) + LOG_2PI))
+    if len(centres) == 1:
+        return normal
+    density = np.einsum("jin,in->jn", kernel(nodes, centres, width), prior)
+    log_density = np.log(density * (1 / np.sqrt(2 * np.pi) / width))
+    # Far from the data the sum underflows. The normal tail then still shows a search the way.
+    return np.where(density > 1e-120, np.maximum(log_density, normal - 20), normal - 20)
+
+
+def kernel(nodes: np.ndarray, centres: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """exp(−(node − centre)² / 2 width²), as (node, centre, parameters)."""
+    unit = np.sqrt(0.5) / width
+    terms = (nodes * unit)[:, None] - centres * unit
+    terms *= terms
+    np.minimum(terms, 300, out=terms)  # exp is very slow where it underflows
+    return np.exp(np.negative(terms, out=terms), out=terms)
+
+
+@cache
+def _ladder(count: int) -> np.ndarray:
+    return np.linspace(0, 1, count)[:, None]
+
+
+def _place(
+    y: float, mean: np.ndarray, variance: np.ndarray, tau: np.ndarray | None, resolution: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes that cover the state given the count y, and log(spacing · p(y | node))."""
+    reach = 5.0 + 0.8 * np.log2(resolution)  # in standard deviations
+    if y != y:
+        count, half = 32 * resolution, (reach + 1.5) * np.sqrt(variance)
+        return mean + half * (2 * _ladder(count) - 1), np.log(2 * half / (count - 1))
+    if tau is None:
+        count = (12 if y >= 10 else 24) * resolution
+        low, high = _poisson_range(y, mean, variance, reach)
+        nodes = low + (high - low) * _ladder(count)
+        constant = np.log((high - low) / (count - 1)) - lgamma(y + 1)
+        return nodes, y * nodes - np.exp(nodes) + constant
+    if not tau.any():
+        return np.full((1, len(mean)), y), np.zeros_like(mean)
+    count, tau = 14 * resolution, np.maximum(tau, _TINY)
+    gain = variance / (variance + tau**2)
+    half = reach * np.sqrt(gain)  # in units of τ
+    errors = (mean - y) * tau / (variance + tau**2) + half * (2 * _ladder(count) - 1)
+    return y + tau * errors, np.log(2 * half / (count - 1)) - 0.5 * (errors**2 + LOG_2PI)
+
+
+def _poisson_range(y: float, mean: np.ndarray, variance: np.ndarray, reach: float) -> np.ndarray:
+    """Where normal(mean, variance) · Poisson(y | eˣ) has fallen by reach²/2 from its peak.
+
+    At distance d from the peak, where eˣ = n, it has fallen by d²/2v + n (eᵈ − 1 − d).
+    """
+    shifted = mean + variance * y
+    omega = wrightomega(shifted + np.log(variance))
+    n, fall = omega / variance + 1e-300, reach**2 / 2
+    half = reach * np.sqrt(variance / (1 + omega))
+    d = np.array([-half, np.minimum(half, np.log1p(fall / n + np.sqrt(2 * fall / n)))])
+    rise = n * np.expm1(d)
+    d -= (d * d / (2 * variance) + rise - n * d - fall) / (d / variance + rise)  # one Newton step
+    return shifted - omega + d
+
+
+def smoothed_weights(steps: list[Step]) -> list[np.ndarray]:
+    """The weights on each step's nodes given all the counts, later ones included."""
+    weights = [steps[-1].weights]
+    for step in steps[:0:-1]:
+        joint = kernel(step.nodes, step.centres, step.width) * step.prior
+        weights.append(np.einsum("jin,jn->in", joint, weights[-1] / joint.sum(axis=1)))
+    return weights[::-1]

@@ -1,0 +1,102 @@
+"""From a table of counts to the series that the filters run along."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._counts import count_table, refuse
+from pvalab._errors import DataError, unknown_name
+from pvalab.statespace._process import Track
+
+OBSERVATIONS = ("lognormal", "poisson", "none")
+
+
+class Series:
+    """Checked counts. `initial` is "stationary", "first", or each series' known first abundance."""
+
+    def __init__(self, counts: Any, observation: str, initial: Any) -> None:
+        if observation not in OBSERVATIONS:
+            raise unknown_name("observation", observation, OBSERVATIONS)
+        self.table = table = count_table(counts)
+        self.observation = observation
+        self.start = initial if isinstance(initial, str) else "known"
+        self.known = None if isinstance(initial, str) else _known(initial, table.shape[1])
+        values = table.to_numpy(copy=True)
+        self.doubts: list[str] = []
+        if self.known is not None:
+            if (np.abs(values[0] - self.known) > 1e-9).any():
+                self.doubts.append(
+                    f"initial sets the abundance in {table.index.name} {table.index[0]}, so the "
+                    "different count there is not used. If initial is for an earlier time, add an "
+                    "empty row for that time."
+                )
+            values[0] = np.nan
+        self._check(values)
+        is_poisson = observation == "poisson"
+        logs = np.log(values + 0.5 * is_poisson)
+        data = values if is_poisson else logs.copy()
+        if self.known is not None:
+            logs[0] = np.log(self.known)
+        #: Log counts, with 0.5 added under Poisson error.
+        self.logs = logs
+        self.tracks = [self._track(column) for column in data.T]
+        self.count = sum(int(np.isfinite(track.data).sum()) for track in self.tracks)
+
+    def _check(self, values: np.ndarray) -> None:
+        table = self.table
+        for name in table.columns[np.isnan(values).all(axis=0)]:
+            raise DataError(f"The series {name!r} has no counts to fit. Leave it out.")
+        if self.observation == "poisson":
+            advice = 'Poisson error needs whole numbers; use observation="lognormal" for an index.'
+            refuse(table, values % 1 > 0, f"is a fraction. {advice}")
+        else:
+            refuse(table, values == 0, 'has no logarithm. Use observation="poisson" for zeros.')
+        if (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).all() and (
+            np.isfinite(values).sum() > values.shape[1]
+        ):
+            raise DataError(
+                f"The counts are constant ({np.nanmax(values[:, 0]):g}), so they hold no "
+                "information on growth or noise."
+            )
+
+    def _track(self, data: np.ndarray) -> Track:
+        first = 0 if self.start == "known" else int(np.isfinite(data).argmax())
+        opening, rest = data[first], data[first:].copy()
+        if self.start == "first":
+            rest[0] = np.nan
+        return Track(first, opening, rest)
+
+    @property
+    def filled(self) -> np.ndarray:
+        """`logs` with the gaps bridged by straight lines."""
+        steps = np.arange(len(self.logs))
+        return np.column_stack(
+            [np.interp(steps, steps[np.isfinite(x)], x[np.isfinite(x)]) for x in self.logs.T]
+        )
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """For successive counts, the first log count and the log growth per step."""
+        before, growth = [], []
+        for column in self.logs.T:
+            steps = np.flatnonzero(np.isfinite(column))
+            before.append(column[steps[:-1]])
+            growth.append(np.diff(column[steps]) / np.diff(steps))
+        return np.concatenate(before), np.concatenate(growth)
+
+    def used(self) -> pd.DataFrame:
+        """The data that the likelihood is a probability of, laid out as the table."""
+        values = np.full(self.table.shape, np.nan)
+        for column, track in enumerate(self.tracks):
+            values[track.first :, column] = track.data
+        return pd.DataFrame(values, self.table.index, self.table.columns)
+
+
+def _known(initial: Any, series: int) -> np.ndarray:
+    values = [initial] * series if isinstance(initial, Real) else list(np.ravel(initial))
+    if len(values) != series or not all(isinstance(v, Real) and 0 < v < np.inf for v in values):
+        raise DataError(
+            f"initial must be an abundance above 0, or one for each series, not {initial!r}."
+        )
+    return np.array(values, dtype=float)
