@@ -1,37 +1,31 @@
-"""Readers: a file as it was saved, to a checked table."""
+"""Readers: from a file as it was saved to a checked table. See docs/file-formats.md.
 
-import pandas as pd
+Every reader takes a path, bytes or an open file, and these options, needed only when the file
+leaves a doubt:
 
+sheet       the name of a workbook's sheet
+encoding    such as "cp1250"
+separator   one character; " " means any run of spaces
+decimal     "." or ","; the other mark then groups thousands
+header      the header's row, counted from 1 as a spreadsheet does, or False if there is none
+missing     a text or number, or a list of them, that stands for "not recorded"
 
-def read_counts(source, *, where=None, series=None):
-    t = pd.read_csv(source)
-    if where:
-        for k, v in where.items():
-            t = t[t[k] == v].drop(columns=k)
-        t = t.pivot(index="day", columns=series, values="count").rename(columns=str)
-        return t.rename_axis(columns=None).astype(float)
-    t = t.set_index("year")
-    return t.reindex(pd.Index(range(t.index.min(), t.index.max() + 1), name="year")).astype(float)
+What a reader decided or set aside is listed in `result.attrs["notes"]`.
+"""
 
+from pvalab.io._counts import read_counts
+from pvalab.io._grid import read_grid, sheet_names
+from pvalab.io._guess import guess_kind
+from pvalab.io._matrices import read_matrices
+from pvalab.io._records import read_fates, read_life_table, read_vital_rates
 
-def read_matrices(source):
-    t = pd.read_csv(source)
-    s = list(dict.fromkeys(t["from"]))
-    return {
-        n: g.pivot(index="to", columns="from", values="value").reindex(index=s, columns=s).fillna(0)
-        for n, g in t.groupby("matrix")
-    }
-
-
-def read_vital_rates(source):
-    return pd.read_csv(source, index_col="rate").reindex(
-        columns=["distribution", "mean", "sd", "low", "high"]
-    )
-
-
-def read_life_table(source):
-    return pd.read_csv(source)
-
-
-def read_fates(source):
-    return pd.read_csv(source)
+__all__ = [
+    "guess_kind",
+    "read_counts",
+    "read_fates",
+    "read_grid",
+    "read_life_table",
+    "read_matrices",
+    "read_vital_rates",
+    "sheet_names",
+]

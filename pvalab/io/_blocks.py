@@ -1,0 +1,240 @@
+"""Matrices written as grids: bare or labelled, alone or one under another."""
+
+import re
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from pvalab._errors import DataError
+from pvalab._limits import MAX_STAGES
+from pvalab.io._cells import TOTAL, is_value, is_word, is_year, plain
+from pvalab.io._grid import Grid
+from pvalab.io._notes import listed, quoted
+from pvalab.io._numbers import Numbers
+from pvalab.io._table import header_index, set_aside
+
+# What R and pandas call rows and columns that have no names.
+_AUTOMATIC = re.compile(r"[VX]?\d+|\[\d+,\]|\[,\d+\]")
+_ZEROS = ("", "-", "–", "—", ".")
+
+
+@dataclass
+class Matrix:
+    name: str
+    stages: list[str]
+    values: np.ndarray
+    rows_say_from: bool = False
+
+
+@dataclass
+class _Block:
+    title: str
+    header: int | None
+    rows: list[int]
+
+
+def check_stages(n: int) -> None:
+    if n > MAX_STAGES:
+        raise DataError(f"A matrix has {n:,} stages, and the limit is {MAX_STAGES}. Use fewer.")
+
+
+def numbered(n: int) -> list[str]:
+    return [str(k + 1) for k in range(n)]
+
+
+def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix]:
+    blocks = [part for block in _runs(grid, header, numbers) for part in _split(grid, block)]
+    if not blocks:
+        raise DataError(
+            f"No matrix was found; the file starts with {grid.line(0)}. "
+            "Check the file, or pass separator= or sheet=."
+        )
+    layouts = [_layout(grid, block, numbers) for block in blocks]
+    places = [(i, j) for rows, columns, _ in layouts for i in rows for j in columns]
+    values = np.array(numbers.read(places, percent=True))
+    blanks = [places[k] for k in np.flatnonzero(np.isnan(values))]
+    for i, j in blanks:
+        if grid.rows[i][j] not in _ZEROS:
+            raise DataError(f"Cell {grid.cell(i, j)} has no value, but a matrix needs every entry.")
+    if blanks:
+        numbers.notes.add(
+            f"Entries without a number were read as 0: {listed(grid.address(*p) for p in blanks)}.",
+            doubt=True,
+        )
+    sizes = [len(stages) for _, _, stages in layouts]
+    parts = np.split(np.nan_to_num(values), np.cumsum(np.square(sizes))[:-1])
+    matrices = []
+    for block, (_, columns, stages), n, part in zip(blocks, layouts, sizes, parts, strict=True):
+        corner = "" if block.header is None else " ".join(grid.rows[block.header][: min(columns)])
+        says_from = plain(corner) in ("from", "from to")
+        matrices.append(Matrix(block.title, stages, part.reshape(n, n), says_from))
+    return matrices
+
+
+def _runs(grid: Grid, header: int | None, numbers: Numbers) -> list[_Block]:
+    """Each run of rows of numbers, with the header and title just above it."""
+    top = None if header is None else header_index(grid, header)
+    blocks: list[_Block] = []
+    words: list[int] = []
+    totals = []
+    for i in range(len(grid.rows)):
+        cells = [cell for cell in grid.rows[i] if cell]
+        heading = blocks[-1].header if blocks else None
+        labelled = heading is not None and cells[0] in grid.rows[heading][1:]
+        if top is not None and i <= top:
+            words.append(i)
+        elif TOTAL.fullmatch(cells[0]) and any(map(is_value, cells)) and not labelled:
+            totals.append(i)
+        elif _is_entries(grid, i) or labelled and not words and len(cells) == 1:
+            if words or not blocks:
+                above = words[-1] if words and header is not False else None
+                if above is not None and above != top and not _could_head(grid, above, i):
+                    above = None
+                titles = [k for k in words if k != above]
+                title = " ".join(filter(None, grid.rows[titles[-1]])) if titles else ""
+                set_aside(
+                    grid, titles, "Above a matrix", numbers.notes, doubt=_numeric(grid, titles)
+                )
+                blocks.append(_Block(title.strip("#: "), above, []))
+                words = []
+            blocks[-1].rows.append(i)
+        else:
+            words.append(i)
+    set_aside(grid, totals, "A total or an average", numbers.notes, doubt=True)
+    set_aside(grid, words, "Below the matrix", numbers.notes)
+    return blocks
+
+
+def _numeric(grid: Grid, rows: list[int]) -> bool:
+    """Whether any of the rows has a number other than a year, which would only name a matrix."""
+    return any(is_value(cell) and not is_year(cell) for i in rows for cell in grid.rows[i])
+
+
+def _is_entries(grid: Grid, i: int) -> bool:
+    row, filled = grid.rows[i], grid.filled(i)
+    cells = [row[j] for j in filled]
+    values = [cell for cell in cells if is_value(cell)]
+    if not values:
+        return len(cells) > 1 and not any(map(is_word, cells[1:]))
+    if (
+        len(values) == 1
+        and is_year(values[0])
+        and (len(cells) < 3 or all(map(is_word, cells[:-1])))
+    ):
+        return False  # a title such as "1998" or "Plot A, 1998"
+    if len(cells) == 1:
+        return not cells[0].isdecimal() or filled[0] > 0
+    # Stages called 0, 1, 2 make a header of numbers, which the rows below repeat as labels.
+    names = cells[1:] if is_word(cells[0]) else cells
+    if all(map(str.isdecimal, names)) and 1 < len(set(names)) == len(names):
+        below = grid.rows[i + 1 : i + 1 + len(names)]
+        label = filled[-len(names)] - 1
+        if label >= 0 and [line[label] for line in below] == names and not is_value(row[label]):
+            return False
+    return sum(map(is_word, cells)) <= max(len(values), 2)
+
+
+def _could_head(grid: Grid, above: int, first: int) -> bool:
+    headings = len(grid.filled(above))
+    return headings > 1 and headings >= sum(map(is_value, grid.rows[first])) - 1
+
+
+def _label_column(grid: Grid, rows: list[int]) -> int | None:
+    """The last column of names that stands to the left of the entries."""
+    used = sorted({j for i in rows for j in grid.filled(i)})
+    wordy = [j for j in used if sum(is_word(grid.rows[i][j]) for i in rows) > len(rows) / 2]
+    last_value = max((j for j in used if j not in wordy), default=-1)
+    return max((j for j in wordy if j < last_value and used.index(j) < 3), default=None)
+
+
+def _split(grid: Grid, block: _Block) -> list[_Block]:
+    """A run, cut where its row labels start again or, if it is too tall, at its empty rows."""
+    rows, label = block.rows, _label_column(grid, block.rows)
+    part, parts = 0, {}
+    tall = len(rows) > len({j for i in rows for j in grid.filled(i)})
+    for k, i in enumerate(rows):
+        if label is not None:
+            part += grid.rows[i][label] == grid.rows[rows[0]][label]
+        elif tall and k:
+            part += grid.numbers[i] > grid.numbers[rows[k - 1]] + 1
+        parts[i] = part
+    blocks = []
+    for _, group in groupby(rows, key=parts.__getitem__):
+        members = list(group)
+        name = " ".join(filter(None, grid.rows[members[0]][: label or 0]))
+        blocks.append(_Block(name or ("" if blocks else block.title), block.header, members))
+    return blocks
+
+
+def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], list[int], list[str]]:
+    """The rows and the columns of a block's entries, both in the order of its stages."""
+    rows, label = block.rows, _label_column(grid, block.rows)
+    head = [] if block.header is None else grid.rows[block.header]
+    used = sorted({j for i in rows for j in grid.filled(i)} | {j for j, c in enumerate(head) if c})
+    if (
+        not head
+        and len(rows) == len(used) + 1
+        and _counts_up([grid.rows[rows[0]][j] for j in used])
+    ):
+        head, rows = grid.rows[rows[0]], rows[1:]
+    if label is None and head and len(used) > len(rows):
+        starts = [grid.rows[i][used[0]] for i in rows]
+        if _counts_up(starts) or starts == [cell for cell in head if cell][-len(rows) :]:
+            label = used[0]
+    columns = [j for j in used if label is None or j > label]
+    while len(columns) > len(rows) and (
+        head and TOTAL.fullmatch(head[columns[-1]])
+        or not any(is_value(grid.rows[i][columns[-1]]) for i in rows)
+    ):  # fmt: skip
+        side = grid.cell(rows[0], columns.pop())
+        numbers.notes.add(f"The column of cell {side} was left out of its matrix.", doubt=True)
+    if len(columns) != len(rows) or len(rows) < 2 and label is None:
+        raise DataError(
+            f"The block that starts at {grid.line(rows[0])} has {len(rows):,} rows and "
+            f"{len(columns):,} columns of entries, but a matrix is square, with two stages or "
+            "more. Leave an empty row between matrices. If the file lists an entry a row, pass "
+            "columns={'from': ..., 'to': ..., 'value': ...}; otherwise try header= or separator=."
+        )
+    check_stages(len(rows))
+    down = [] if label is None else [str(grid.rows[i][label]) for i in rows]
+    across = [str(cell) for cell in head[: columns[-1] + 1] if cell][-len(rows) :]
+    order, stages = _match(grid, rows, down, across if len(across) == len(rows) else [], numbers)
+    return [rows[k] for k in order], columns, stages
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return cells in ([str(k + first) for k in range(len(cells))] for first in (0, 1))
+
+
+def _match(
+    grid: Grid, rows: list[int], down: list[str], across: list[str], numbers: Numbers
+) -> tuple[list[int], list[str]]:
+    """The order that puts the rows as the columns are, and the stages' names."""
+    order, where = list(range(len(rows))), f"the matrix at {grid.line(rows[0])}"
+    for names in (down, across):
+        if len(set(names) - {""}) < len(names):
+            raise DataError(f"In {where}, give each stage a name of its own: {listed(names)}.")
+    named = [names for names in (down, across) if not all(map(_AUTOMATIC.fullmatch, names))]
+    if len(named) < 2 and not (down and set(down) == set(across)):
+        digits = [names for names in (down, across) if names and all(map(str.isdecimal, names))]
+        return order, [*named, *digits, numbered(len(rows))][0]
+    # R turns "small adult" into "small.adult" in a header, but not in a row name.
+    keys, heads = down, across
+    if set(down) != set(across) and len(set(map(plain, down))) == len(down):
+        keys, heads = list(map(plain, down)), list(map(plain, across))
+    if set(keys) == set(heads):
+        if keys != heads:
+            numbers.notes.add(f"The rows of {where} were put in the order of its columns.")
+        order = [keys.index(head) for head in heads]
+        return order, [down[k] for k in order]
+    differing = [k for k in order if keys[k] != heads[k]]
+    pair = f"{quoted(down[differing[0]])} and {quoted(across[differing[0]])}"
+    if any(keys[k] in heads for k in differing):
+        raise DataError(f"The rows and columns of {where} differ, as {pair} do. Name them alike.")
+    numbers.notes.add(
+        f"The rows and columns of {where} are named differently, as {pair} are. They were taken "
+        "for the same stages in the same order.",
+        doubt=True,
+    )
+    return order, down

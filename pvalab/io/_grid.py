@@ -1,0 +1,145 @@
+"""A file's cells as text, each with its address, before anything is made of them."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pvalab._errors import DataError
+from pvalab.io import _workbook
+from pvalab.io._cells import MATRIX_TEXT, is_value
+from pvalab.io._notes import Notes, letter, listed, quoted
+from pvalab.io._source import Source, check_table_size, decode, read_bytes
+from pvalab.io._text import split_text
+
+_RULE = re.compile(r"[-=_+:| ]*")  # a line drawn with characters, as under a header
+
+
+@dataclass
+class Grid:
+    rows: list[list[str]]  # the rows that are not empty, all of one length
+    numbers: list[int]  # their numbers in the file
+    lengths: list[int]  # how many cells each was written with
+    sheet: str | None = None
+    separator: str | None = None
+    turned: bool = False  # whether the file's rows are these columns
+
+    def address(self, i: int, j: int) -> str:
+        row, column = (j + 1, self.numbers[i] - 1) if self.turned else (self.numbers[i], j)
+        return f"{letter(column)}{row}{self._in_sheet}"
+
+    def cell(self, i: int, j: int) -> str:
+        """Such as "B7 ('1,234')"."""
+        text = self.rows[i][j]
+        return f"{self.address(i, j)} ({quoted(text) if text else 'blank'})"
+
+    def line(self, i: int) -> str:
+        """Such as "row 9 ('Total 52')"."""
+        place = f"column {letter(self.numbers[i] - 1)}" if self.turned else f"row {self.numbers[i]}"
+        return f"{place}{self._in_sheet} ({quoted(' '.join(filter(None, self.rows[i])))})"
+
+    def filled(self, i: int) -> list[int]:
+        return [j for j, cell in enumerate(self.rows[i]) if cell]
+
+    def turn(self) -> "Grid":
+        """Rows for columns."""
+        check_table_size(self.numbers[-1] * len(self.rows[0]))
+        by_number = dict(zip(self.numbers, self.rows, strict=True))
+        blank = [""] * len(self.rows[0])
+        full = [by_number.get(number, blank) for number in range(1, self.numbers[-1] + 1)]
+        columns = dict(enumerate(map(list, zip(*full, strict=True)), start=1))
+        grid = _grid(columns, self.sheet, self.separator)
+        grid.turned = True
+        return grid
+
+    @property
+    def holds_data(self) -> bool:
+        numeric = (row for row in self.rows if any(map(is_value, row)))
+        bracketed = (cell for row in self.rows for cell in row if MATRIX_TEXT.search(cell))
+        return bool(next(numeric, None) and next(numeric, None) or next(bracketed, None))
+
+    @property
+    def _in_sheet(self) -> str:
+        return "" if self.sheet is None else f" of sheet {quoted(self.sheet)}"
+
+
+def _grid(rows: dict[int, list[str]], sheet: str | None, separator: str | None) -> Grid:
+    def is_empty(row: list[str]) -> bool:
+        text = "".join(row)
+        return not text or bool(_RULE.fullmatch(text) and re.search("---|===|___", " ".join(row)))
+
+    kept = {number: row for number, row in sorted(rows.items()) if not is_empty(row)}
+    width = max(map(len, kept.values()), default=0)
+    check_table_size(width * len(kept))
+    lengths = [len(row) for row in kept.values()]
+    for row in kept.values():
+        row += [""] * (width - len(row))
+    return Grid(list(kept.values()), list(kept), lengths, sheet, separator)
+
+
+def load_all(
+    source: Source, sheet: str | None, encoding: str | None, separator: str | None, notes: Notes
+) -> list[Grid]:
+    """A text file's one grid, or one for each sheet with data."""
+    content = read_bytes(source)
+    if _workbook.is_workbook(content):
+        sheets = _workbook.read_sheets(content, sheet, notes)
+        grids = [_grid(rows, name, None) for name, rows in sheets.items()]
+    elif sheet is not None:
+        raise DataError(f"The file is text, so it has no sheet {sheet!r}. Leave sheet= out.")
+    else:
+        rows, separator = split_text(decode(content, encoding, notes), separator, notes)
+        grids = [_grid(dict(enumerate(rows, start=1)), None, separator)]
+    grids = [grid for grid in grids if grid.rows]
+    if not grids:
+        raise DataError("The file is empty." if sheet is None else f"Sheet {sheet!r} is empty.")
+    if not any(grid.holds_data for grid in grids):
+        return grids
+    if wordy := [quoted(grid.sheet or "") for grid in grids if not grid.holds_data]:
+        notes.add(f"Sheets with no table of numbers were left out: {listed(wordy)}.")
+    return [grid for grid in grids if grid.holds_data]
+
+
+def load(
+    source: Source, sheet: str | None, encoding: str | None, separator: str | None, notes: Notes
+) -> Grid:
+    """The grid of a text file, of the named sheet, or of the first sheet with data."""
+    grid, *others = load_all(source, sheet, encoding, separator, notes)
+    if others:
+        notes.add(
+            f"Sheet {quoted(grid.sheet or '')} was read, and not "
+            f"{listed(quoted(other.sheet or '') for other in others)}. Pass sheet= to choose.",
+            doubt=True,
+        )
+    elif grid.sheet is not None:
+        notes.add(f"Sheet {quoted(grid.sheet)} was read.")
+    return grid
+
+
+def read_grid(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+) -> pd.DataFrame:
+    """The file's cells as text, under a spreadsheet's row numbers and column letters.
+
+    These are the addresses that the readers' messages use. Empty rows are left out. A preview
+    gives no warnings; its notes are in `attrs["notes"]`.
+    """
+    notes = Notes()
+    grid = load(source, sheet, encoding, separator, notes)
+    frame = pd.DataFrame(
+        [[str(cell) for cell in row] for row in grid.rows],
+        index=pd.Index(grid.numbers, name="row"),
+        columns=[letter(j) for j in range(len(grid.rows[0]))],
+    )
+    frame.attrs["notes"] = notes.sentences
+    return frame
+
+
+def sheet_names(source: Source) -> list[str]:
+    """The names of a workbook's sheets, in order. A text file has none."""
+    content = read_bytes(source)
+    return _workbook.names(content) if _workbook.is_workbook(content) else []

@@ -1,0 +1,212 @@
+"""Projection matrices, in whichever form a file holds them."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError
+from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
+from pvalab.io._cells import MATRIX_TEXT, TIME_WORDS, plain, readings
+from pvalab.io._grid import Grid, load_all
+from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._numbers import Missing, Numbers
+from pvalab.io._records import read_stages
+from pvalab.io._roles import LONG_MATRICES, find_records, require, roles_in
+from pvalab.io._source import Source, check_table_size
+from pvalab.io._table import set_aside
+
+_NAME_WORDS = (*TIME_WORDS, "name", "pod", "site", "plot", "population", "species", "treatment")
+_MOST_MATRICES = 10_000
+
+
+def read_matrices(
+    source: Source,
+    *,
+    transpose: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    missing: Missing = None,
+) -> dict[str, pd.DataFrame]:
+    """Square matrices by name, with column = from and row = to. Every sheet is read.
+
+    The file may hold grids, one entry a row (matrix, from, to, value), or text such as
+    "[0 3; 0.2 0.7]", which can also be given in place of a file.
+
+    transpose   True if the file has row = from; False confirms that it has not
+    columns     for one entry a row: maps the roles matrix, from, to and value to headings
+
+    The other options are those of all readers: see `help(pvalab.io)`.
+    """
+    if transpose not in (None, True, False):
+        raise DataError(f"transpose must be True or False, not {transpose!r}.")
+    if isinstance(source, str) and MATRIX_TEXT.search(source):
+        source = source.encode()
+    notes = Notes()
+    matrices: list[Matrix] = []
+    grids = load_all(source, sheet, encoding, separator, notes)
+    for grid in grids:
+        numbers = Numbers(grid, decimal, missing, notes)
+        if columns is not None or is_long_form(grid):
+            form, found = "one entry a row", _read_long(grid, header, columns, numbers)
+        elif has_matrix_text(grid):
+            form, found = "text in brackets", _read_bracketed(grid, notes)
+        else:
+            form, found = "a grid", read_blocks(grid, header, numbers)
+            if len(found) == 1:
+                found[0].name = ""  # a lone grid's title describes the file
+        notes.add(f"Matrices were read from {form}.")
+        for k, matrix in enumerate(found, start=1):
+            prefix = grid.sheet if len(grids) > 1 or not matrix.name else None
+            own = matrix.name or (str(k) if found[1:] else "")
+            matrix.name = " ".join(filter(None, [prefix or ("" if matrix.name else "matrix"), own]))
+        matrices += found
+    _check_number(len(matrices))
+
+    if transpose:
+        notes.add("Each matrix was transposed, so that column = from and row = to.")
+    elif transpose is None and (odd := [quoted(m.name) for m in matrices if _looks_turned(m)]):
+        notes.add(
+            f"Matrix {listed(odd)} looks transposed: here a column is the stage that individuals "
+            "come from, and offspring are in the top row. Pass transpose=True to turn it, or "
+            "transpose=False if it is right.",
+            doubt=True,
+        )
+    frames: dict[str, pd.DataFrame] = {}
+    uses: Counter[str] = Counter()
+    for matrix in matrices:
+        name = matrix.name
+        while name in frames:
+            uses[matrix.name] += 1
+            name = f"{matrix.name} ({uses[matrix.name] + 1})"
+        frames[name] = pd.DataFrame(
+            matrix.values.T if transpose else matrix.values,
+            index=pd.Index(matrix.stages, name="to"),
+            columns=pd.Index(matrix.stages, name="from"),
+        )
+    notes.deliver(*frames.values())
+    return frames
+
+
+def is_long_form(grid: Grid) -> bool:
+    return any({"from", "to", "value"} <= roles_in(row, LONG_MATRICES) for row in grid.rows[:50])
+
+
+def has_matrix_text(grid: Grid) -> bool:
+    return any("[" in cell and MATRIX_TEXT.search(cell) for row in grid.rows for cell in row)
+
+
+def _check_number(matrices: int) -> None:
+    if matrices > _MOST_MATRICES:
+        raise DataError(
+            f"The file holds {matrices:,} matrices, and the limit is {_MOST_MATRICES:,}. "
+            "Save only those that you need."
+        )
+
+
+def _read_long(
+    grid: Grid, header: int | None, columns: Mapping[str, str] | None, numbers: Numbers
+) -> list[Matrix]:
+    table, found = find_records(grid, header, LONG_MATRICES, columns, numbers.notes)
+    if "matrix" not in found:
+        spare = [j for j in table.named(_NAME_WORDS) if j not in found.values()]
+        found |= {"matrix" + " too" * k: j for k, j in enumerate(spare)}
+    require(table, found, ["from", "to", "value"])
+    keys = [j for role, j in found.items() if role.startswith("matrix")]
+    names = [" ".join(parts) for parts in zip(*table.labels(*keys, what="matrix"), strict=True)]
+    names = names or [""] * len(table.body)
+    starts, ends = read_stages(table, numbers, found["from"], found["to"])
+    stages = list(dict.fromkeys(starts + ends))
+    if all(map(str.isdecimal, stages)):
+        stages.sort(key=float)
+    position = {stage: k for k, stage in enumerate(stages)}
+    _check_number(len(set(names)))
+    check_table_size(len(set(names)) * len(stages) ** 2)
+
+    matrices = {name: np.zeros((len(stages), len(stages))) for name in dict.fromkeys(names)}
+    values = numbers.read(table.places(found["value"]), percent=True)
+    seen: dict[tuple[str, str, str], int] = {}
+    for i, name, start, end, value in zip(table.body, names, starts, ends, values, strict=True):
+        if np.isnan(value):
+            raise DataError(
+                f"Cell {grid.cell(i, found['value'])} has no value, but a matrix needs every "
+                "entry. Fill it in; a row that is left out counts as 0."
+            )
+        if seen.setdefault((name, start, end), i) != i:
+            raise DataError(
+                f"The same entry is given in {grid.line(seen[name, start, end])} and "
+                f"{grid.line(i)}. Remove one, or name the column that tells the matrices apart "
+                "with columns={'matrix': ...}."
+            )
+        matrices[name][position[end], position[start]] = value
+    numbers.notes.add(f"Entries not listed are 0. The stages are, in order: {listed(stages)}.")
+    return [Matrix(name, stages, entries) for name, entries in matrices.items()]
+
+
+def _read_bracketed(grid: Grid, notes: Notes) -> list[Matrix]:
+    matrices, unread = [], []
+    headings = [""] * len(grid.rows[0])
+    for i, row in enumerate(grid.rows):
+        texts = [(j, text) for j, cell in enumerate(row) for text in MATRIX_TEXT.findall(cell)]
+        if not texts:
+            if broken := [j for j, cell in enumerate(row) if re.search(r"\[\s*[\d.]+[ ,;]", cell)]:
+                raise DataError(
+                    f"Cell {grid.cell(i, broken[0])} is not a matrix of numbers such as "
+                    "[0 3; 0.2 0.7]. Correct it, or remove the row."
+                )
+            headings = row if len(grid.filled(i)) > 1 and not matrices else headings
+            unread.append(i)
+            continue
+        name = " ".join(filter(None, (MATRIX_TEXT.sub("", cell).strip("=:; ") for cell in row)))
+        # COMPADRE gives a matrix, matA, beside its parts.
+        if len(texts) > 1 and (whole := [t for t in texts if plain(headings[t[0]]) == "mata"]):
+            notes.add("Of the matrices in each row, the one headed matA was read.")
+            texts = whole
+        for j, text in texts:
+            values = _entries(text, grid, i, j)
+            label = f"{name} {headings[j]}".strip() if texts[1:] else name
+            matrices.append(Matrix(label, numbered(len(values)), values))
+    set_aside(grid, unread, "Beside the matrices", notes)
+    return matrices
+
+
+def _entries(text: str, grid: Grid, i: int, j: int) -> np.ndarray:
+    rows = [re.findall(r"[^\s,]+", line) for line in re.split(r"[\[\];\n]", text)]
+    rows = [row for row in rows if row]
+    check_stages(len(rows))
+    for k, row in enumerate(rows, start=1):
+        if len(row) != len(rows):
+            raise DataError(
+                f"The matrix in cell {grid.cell(i, j)} has {len(rows)} rows, but its row {k} has "
+                f"{len(row)} entries. Make it square, and write decimals with a point."
+            )
+        for entry in row:
+            if not 0 <= readings(entry).get(".", -1) < np.inf:
+                raise DataError(
+                    f"The matrix in cell {grid.cell(i, j)} has {quoted(entry)} in its row {k}. "
+                    "Every entry must be a number, 0 or more."
+                )
+    return np.array(rows, dtype=float)
+
+
+def _looks_turned(matrix: Matrix) -> bool:
+    return matrix.rows_say_from or _oddities(matrix.values) > _oddities(matrix.values.T)
+
+
+def _oddities(a: np.ndarray) -> int:
+    """How many of the habits of a life cycle the matrix breaks."""
+    onward = np.tril(a, -1)
+    staying = np.r_[0, np.diag(a)[1:]]  # the first stage's own entry may include its offspring
+    # Those that stay or move on cannot outnumber those that began.
+    multiplies = (onward.sum(axis=0) + staying > 1.02).any()
+    # Each later stage is reached from an earlier one.
+    unreached = not onward[1:].any(axis=1).all()
+    # The first stage does not leap to the later ones while all others only step back.
+    steps_back = np.diag(a, 1).all() and not np.triu(a, 2).any() and not onward[:, 1:].any()
+    return int(multiplies) + int(unreached) + int(steps_back and a[2:, 0].any())

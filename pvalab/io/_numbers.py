@@ -1,0 +1,134 @@
+"""From cells to numbers: the decimal mark, and what stands for a gap."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from pvalab._errors import DataError
+from pvalab.io._cells import Merged, Uncalculated, clean, is_gap, is_word, readings
+from pvalab.io._grid import Grid
+from pvalab.io._notes import Notes, listed, quoted
+
+Missing = str | float | Iterable[str | float] | None
+Place = tuple[int, int]
+
+
+def as_list(given: object) -> list[str]:
+    """An argument that is one name or several, as a list of text."""
+    if given is None:
+        return []
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [clean(str(item)) for item in (given if several else [given])]  # type: ignore
+
+
+class Numbers:
+    """Reads the numbers of one grid under one decimal mark."""
+
+    def __init__(self, grid: Grid, decimal: str | None, missing: Missing, notes: Notes) -> None:
+        if decimal not in (None, ".", ","):
+            raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
+        self.grid, self.notes, self.decimal = grid, notes, decimal
+        self.codes = {code.casefold() for code in as_list(missing)}
+        self._code_values = {readings(code).get(".") for code in self.codes} - {None}
+
+    def is_gap(self, text: str) -> bool:
+        if is_gap(text):
+            return True
+        if not self.codes:
+            return False
+        values = readings(text)
+        value = values.get(self.decimal or ".", values.get(","))
+        return text.casefold() in self.codes or value in self._code_values
+
+    def read(self, places: list[Place], *, percent: bool = False) -> list[float]:
+        """The numbers in these cells, which may not be negative. Gaps are NaN."""
+        rows = self.grid.rows
+        present = [(i, j) for i, j in places if not self.is_gap(rows[i][j])]
+        mark = self.decimal or self._find_mark(present)
+        values = {place: self._number(*place, mark, percent) for place in present}
+        if codes := sorted({rows[i][j] for i, j in places if (i, j) not in values} - {""}):
+            self.notes.add(f"Cells with {listed(map(quoted, codes))} were read as not recorded.")
+        return [values.get(place, math.nan) for place in places]
+
+    def read_whole(self, places: list[Place], what: str, most: int) -> list[int]:
+        """The whole numbers in these cells, none of which may be a gap."""
+        mark = self.decimal or self._find_mark(places, whole=True)
+        numbers = []
+        for i, j in places:
+            if self.is_gap(self.grid.rows[i][j]):
+                raise DataError(
+                    f"Cell {self.grid.cell(i, j)} gives no {what}. Write 0 if there were none, "
+                    "or remove the row."
+                )
+            value = self._number(i, j, mark, False)
+            if not value.is_integer() or value > most:
+                raise DataError(
+                    f"Cell {self.grid.cell(i, j)}: the {what} must be a whole number, and the "
+                    f"limit is {most:,}. Correct the cell."
+                )
+            numbers.append(int(value))
+        return numbers
+
+    def _number(self, i: int, j: int, mark: str, percent: bool) -> float:
+        text = self.grid.rows[i][j]
+        value = readings(text).get(mark)
+        if isinstance(text, Uncalculated):
+            fault = "is a formula with no saved result. Open the workbook and save it again."
+        elif isinstance(text, Merged):
+            fault = "is merged with another. Unmerge them, and give each its own number."
+        elif value is None and readings(text):
+            fault = f"is not a number when the decimal mark is {mark!r}. Correct it or decimal=."
+        elif value is None or not math.isfinite(value) or text.endswith("%") and not percent:
+            what = "a spreadsheet error" if text.startswith("#") else "not a plain number"
+            fault = f"is {what}. Correct it, or pass missing={quoted(text)} if it marks a gap."
+        elif value < 0:
+            fault = f"is negative. Correct it, or pass missing={value:g} if it marks a gap."
+        else:
+            return value
+        raise DataError(f"Cell {self.grid.cell(i, j)} {fault}")
+
+    def _find_mark(self, places: list[Place], *, whole: bool = False) -> str:
+        rows, cell = self.grid.rows, self.grid.cell
+        shown = self._evidence(places)
+        if len(shown) == 2:
+            raise DataError(
+                f"Cell {cell(*shown['.'])} has a decimal point but {cell(*shown[','])} a decimal "
+                "comma. Write them alike."
+            )
+        doubtful = [(i, j) for i, j in places if len(set(readings(rows[i][j]).values())) == 2]
+        if doubtful and not shown:
+            shown = self._evidence(self._numeric_cells())
+        if len(shown) == 1:
+            [(mark, place)] = shown.items()
+            if mark == "," or doubtful:
+                self.notes.add(f"The decimal mark is {mark!r}, as cell {cell(*place)} shows.")
+            return mark
+        if not doubtful:
+            return "."
+        options = [readings(rows[i][j]) for i, j in doubtful]
+        # Whoever parts cells with commas does not group thousands with points.
+        if self.grid.separator == "," and all("." in rows[i][j] for i, j in doubtful):
+            return "."
+        fitting = [mark for mark in ".," if all(each[mark].is_integer() for each in options)]
+        if whole and len(fitting) == 1:
+            self.notes.add(f"Cell {cell(*doubtful[0])} must be whole, so it was read as thousands.")
+            return fitting[0]
+        raise DataError(
+            f"Is cell {cell(*doubtful[0])} {options[0]['.']:g} or {options[0][',']:g}? "
+            "Pass decimal='.' for the first, or decimal=',' for the second."
+        )
+
+    def _evidence(self, places: Iterable[Place]) -> dict[str, Place]:
+        """For each decimal mark, the first cell that is a number only under that mark."""
+        shown: dict[str, Place] = {}
+        for i, j in places:
+            if len(marks := readings(self.grid.rows[i][j])) == 1:
+                shown.setdefault(next(iter(marks)), (i, j))
+        return shown
+
+    def _numeric_cells(self) -> Iterator[Place]:
+        """The cells of columns of numbers. A "1,2" among remarks is evidence of nothing."""
+        rows = self.grid.rows
+        for j in range(len(rows[0])):
+            numeric = [i for i, row in enumerate(rows) if readings(row[j])]
+            if len(numeric) > max(len(rows) / 3, sum(is_word(row[j]) for row in rows) - 1):
+                yield from ((i, j) for i in numeric)

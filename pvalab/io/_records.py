@@ -1,0 +1,231 @@
+"""Vital rates, life tables and individual fates: a row for each record."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError
+from pvalab._limits import MAX_OFFSPRING, MAX_STAGES
+from pvalab.io._cells import is_gap, is_word
+from pvalab.io._grid import load
+from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._numbers import Missing, Numbers, as_list
+from pvalab.io._roles import FATES, LIFE_TABLE, VITAL_RATES, find_records, require
+from pvalab.io._source import Source, check_table_size
+from pvalab.io._table import Table, set_aside
+from pvalab.io._times import read_times
+
+_DEAD = ("dead", "died", "death", "deceased", "mort", "morte", "muerto", "muerta", "tot")
+_MOST_INDIVIDUALS = 10**12  # sums of counts stay exact as integers and as floats
+
+
+def read_vital_rates(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    missing: Missing = None,
+) -> pd.DataFrame:
+    """A row for each rate: its distribution, mean, sd, low and high, NaN where not given.
+
+    `columns` maps the roles rate, distribution, mean, sd (or variance), low and high to the
+    file's own headings. The other options are those of all readers: see `help(pvalab.io)`.
+    """
+    notes = Notes()
+    grid = load(source, sheet, encoding, separator, notes)
+    table, found = find_records(grid, header, VITAL_RATES, columns, notes)
+    first = min(table.headings)
+    if "rate" not in found and not table.headings[first] and all(map(is_word, table.cells(first))):
+        found["rate"] = first
+    if "sd" in found and "variance" in found:
+        del found["sd" if "variance" in (columns or {}) else "variance"]
+    require(table, found, ["rate"] if {"low", "high"} <= set(found) else ["rate", "mean"])
+
+    names = table.cells(found["rate"])
+    seen: dict[str, int] = {}
+    for i, name in zip(table.body, names, strict=True):
+        if not name or seen.setdefault(name, i) != i:
+            raise DataError(
+                f"Cell {grid.cell(i, found['rate'])}: give each rate a name of its own."
+            )
+    numbers = Numbers(grid, decimal, missing, notes)
+    roles = [role for role in ("mean", "sd", "variance", "low", "high") if role in found]
+    values = numbers.read(table.places(*(found[role] for role in roles)), percent=True)
+    frame = pd.DataFrame(
+        np.reshape(values, (len(names), -1)),
+        index=pd.Index(map(str, names), name="rate"),
+        columns=roles,
+    )
+    if "variance" in found:
+        frame["sd"] = np.sqrt(frame["variance"])
+        notes.add("Each sd is the square root of the variance given.")
+    frame = frame.reindex(columns=["mean", "sd", "low", "high"])
+    for i, (mean, _, low, high) in zip(table.body, frame.to_numpy(), strict=True):
+        if np.isnan(mean) and np.isnan(low + high):
+            raise DataError(f"The rate in {grid.line(i)} needs a mean, or a low and a high.")
+        if low > high or mean < low or mean > high:
+            raise DataError(f"In {grid.line(i)}, low, mean and high are not in rising order.")
+    laws = table.cells(found["distribution"]) if "distribution" in found else [""] * len(names)
+    frame.insert(
+        0, "distribution", [np.nan if numbers.is_gap(law) else law.lower() for law in laws]
+    )
+    notes.deliver(frame)
+    return frame
+
+
+def read_life_table(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    missing: Missing = None,
+) -> pd.DataFrame:
+    """How many (count) of one type (from) left so many (offspring) of another (to) a step later.
+
+    A time column is kept if there is one. A population of one type needs no from and to.
+    `columns` maps the roles time, from, to, offspring and count to the file's own headings.
+    The other options are those of all readers: see `help(pvalab.io)`.
+    """
+    notes = Notes()
+    grid = load(source, sheet, encoding, separator, notes)
+    table, found = find_records(grid, header, LIFE_TABLE, columns, notes)
+    spare = [j for j in table.headings if j not in found.values()]
+    typed = {"from", "to"} & set(found) or any(all(map(is_word, table.cells(j))) for j in spare)
+    require(table, found, ["from", "to"] * bool(typed) + ["offspring", "count"])
+
+    numbers = Numbers(grid, decimal, missing, notes)
+    if typed:
+        parents, children = read_stages(table, numbers, found["from"], found["to"])
+    else:
+        parents = children = ["individual"] * len(table.body)
+        notes.add("There are no columns from and to, so all are of one type, 'individual'.")
+    frame = pd.DataFrame(
+        {
+            "from": parents,
+            "to": children,
+            "offspring": _offspring(table, numbers, found["offspring"]),
+            "count": numbers.read_whole(table.places(found["count"]), "count", _MOST_INDIVIDUALS),
+        }
+    )
+    if "time" in found:
+        frame.insert(0, "time", read_times(table, found["time"])[0])
+    keys = list(frame.columns[:-1])
+    if (repeated := frame.duplicated(keys)).any():
+        rows = listed((grid.line(table.body[k]) for k in np.flatnonzero(repeated)), 3)
+        notes.add(f"Counts were added to those of an earlier, like row: {rows}.", doubt=True)
+        frame = frame.groupby(keys, sort=False, as_index=False).sum()
+    notes.deliver(frame)
+    return frame
+
+
+def read_fates(
+    source: Source,
+    *,
+    dead: str | Iterable[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: int | None = None,
+    missing: Missing = None,
+) -> pd.DataFrame:
+    """A row for each individual and step: its stage, its fate (a stage or "dead"), its offspring.
+
+    dead      the word or words that the file uses for a death; "" if it leaves the fate blank
+    columns   maps the roles stage, fate, offspring and count (of like records) to headings
+    missing   rows with one of these as their fate are left out, with a warning
+
+    The other options are those of all readers: see `help(pvalab.io)`.
+    """
+    notes = Notes()
+    grid = load(source, sheet, encoding, separator, notes)
+    table, found = find_records(grid, header, FATES, columns, notes)
+    require(table, found, ["stage", "fate", "offspring"])
+    numbers = Numbers(grid, decimal, missing, notes)
+    stage, fate = found["stage"], found["fate"]
+    deaths = {"dead", *(word.casefold() for word in (_DEAD if dead is None else as_list(dead)))}
+    _mark_deaths(table, numbers, stage, fate, deaths)
+
+    stages, fates = read_stages(table, numbers, stage, fate)
+    known = {*stages, "dead"}
+    if strange := [k for k, name in enumerate(fates) if name not in known]:
+        names = listed(dict.fromkeys(quoted(fates[k]) for k in strange))
+        cell = grid.cell(table.body[strange[0]], fate)
+        if dead is None and "dead" not in fates:
+            raise DataError(
+                f"Is the fate in cell {cell} a death or a stage? No record starts in {names}. "
+                "Give the file's word for a death with dead=, or dead='dead' if none died."
+            )
+        notes.add(
+            f"No record starts in {names}, as in cell {cell}, but it was read as a stage. If it "
+            "is a death, add it to dead=; if the fate is unknown, to missing=.",
+            doubt=True,
+        )
+    offspring = _offspring(table, numbers, found["offspring"])
+    frame = pd.DataFrame({"stage": stages, "fate": fates, "offspring": offspring})
+    if "count" in found:
+        counts = numbers.read_whole(table.places(found["count"]), "count", _MOST_INDIVIDUALS)
+        check_table_size(3 * sum(counts))
+        frame = frame.loc[frame.index.repeat(counts)].reset_index(drop=True)
+        notes.add(f"Each row was repeated by its count, which gives {len(frame):,} records.")
+    notes.deliver(frame)
+    return frame
+
+
+def _mark_deaths(table: Table, numbers: Numbers, stage: int, fate: int, deaths: set[str]) -> None:
+    """Write "dead" for every death, and take out the fates that `missing=` calls unknown."""
+    grid, unknown, words = table.grid, [], set()
+    for i in table.body:
+        row = grid.rows[i]
+        if row[stage].casefold() in deaths - {""}:
+            raise DataError(
+                f"Cell {grid.cell(i, stage)} starts a record with a death. Remove the row, or "
+                "give the file's own word for a death with dead=."
+            )
+        if row[fate].casefold() in deaths:
+            words.add(row[fate])
+            row[fate] = "dead"
+        elif row[fate].casefold() in numbers.codes:
+            unknown.append(i)
+        elif is_gap(row[fate]):
+            text = quoted(row[fate])
+            raise DataError(
+                f"Cell {grid.cell(i, fate)} gives no fate. Pass dead={text} if that means a death, "
+                f"or missing={text} to leave such rows out."
+            )
+    if words - {"dead"}:
+        table.notes.add(f"Fates read as deaths: {listed(map(quoted, sorted(words)))}.")
+    set_aside(grid, unknown, f"Of unknown fate ({len(unknown):,} in all)", table.notes, doubt=True)
+    table.body = sorted(set(table.body) - set(unknown))
+    if not table.body:
+        raise DataError("No record has a known fate. Check missing=.")
+
+
+def read_stages(table: Table, numbers: Numbers, *columns: int) -> list[list[str]]:
+    """The names of stages in each of the columns."""
+    for i, j in table.places(*columns):
+        if numbers.is_gap(table.grid.rows[i][j]):
+            raise DataError(
+                f"Cell {table.grid.cell(i, j)} names no stage. Fill it, or remove the row."
+            )
+    labels = table.labels(*columns, what="stage")
+    if (n := len({name for column in labels for name in column} - {"dead"})) > MAX_STAGES:
+        raise DataError(
+            f"Columns {table.describe(*columns)} name {n:,} stages, and the limit is {MAX_STAGES}. "
+            "Group them into fewer, or choose other columns with columns=."
+        )
+    return labels
+
+
+def _offspring(table: Table, numbers: Numbers, column: int) -> list[int]:
+    return numbers.read_whole(table.places(column), "number of offspring", MAX_OFFSPRING)

@@ -1,0 +1,119 @@
+"""From a path, an upload or an open file to bytes, and from bytes to text."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+from typing import IO, Any
+
+from pvalab._errors import DataError
+from pvalab._limits import MAX_FILE_BYTES
+from pvalab.io._notes import Notes, quoted
+
+Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
+
+# Each cell is a Python string, so a file of tiny cells can outgrow memory well under the size limit.
+MAX_TABLE_CELLS = 2_000_000
+
+SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked by a password",
+    b"%PDF-": "a PDF",
+    b"\x1f\x8b": "compressed (gzip, or R's .rds or .RData)",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"{\\rtf": "rich text",
+}
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üœ–—‘’“”«»…€°±²µ×]|[À-ÿ]{3}")
+
+
+def read_bytes(source: Source) -> bytes:
+    if isinstance(source, str | os.PathLike):
+        try:
+            with Path(source).expanduser().open("rb") as file:
+                content = file.read(MAX_FILE_BYTES + 1)
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise DataError(
+                f"Cannot open {str(source)[:300]!r}: {reason}. Give the path of a file."
+            ) from None
+    elif isinstance(source, bytes | bytearray | memoryview):
+        content = bytes(source[: MAX_FILE_BYTES + 1])
+    elif hasattr(source, "read"):
+        # Leaving the position as it was lets one upload be previewed and then read.
+        start = source.tell() if source.seekable() else None
+        read = source.read(MAX_FILE_BYTES + 1)
+        content = read.encode("utf-8-sig") if isinstance(read, str) else read
+        if start is not None:
+            source.seek(start)
+    else:
+        raise DataError(f"Give a path, bytes or an open file, not a {type(source).__name__}.")
+    if len(content) > MAX_FILE_BYTES:
+        raise DataError(
+            f"The file is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
+            "Save only the table that you need."
+        )
+    return content
+
+
+def check_table_size(cells: int) -> None:
+    if cells > MAX_TABLE_CELLS:
+        raise DataError(
+            f"The table spans more than the limit of {MAX_TABLE_CELLS:,} cells. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
+    for start, what in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(f"The file is {what}, which cannot be read. {SAVE_AS}")
+    name = encoding or _evident_encoding(content)
+    try:
+        text = content.decode(name or "cp1252", errors="strict" if name else "replace")
+    except LookupError:
+        raise DataError(f"Unknown encoding {name!r}. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise DataError(f"Row {row} is not {name} text. Pass another encoding=.") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if re.search(r"[\x00-\x08\x0e-\x1a]", text):
+        raise DataError(f"The file is neither text nor an .xlsx workbook. {SAVE_AS}")
+    if re.match(r"\s*<(\?xml|!doctype|html|table)\b", text, re.IGNORECASE):
+        raise DataError(f"The file is a web page or XML, which cannot be read. {SAVE_AS}")
+    odd = None if name else _NOT_WESTERN.search(text)
+    if odd:
+        row = text.count("\n", 0, odd.start()) + 1
+        sample = text[max(odd.start() - 8, 0) : odd.end() + 8]
+        notes.add(
+            f"The text was read as Western Windows text (cp1252), which gives {quoted(sample)} in "
+            f"row {row}. If that is garbled, pass encoding=, such as 'cp1250' or 'cp1251'.",
+            doubt=True,
+        )
+    else:
+        notes.add(f"The text was read as {name or 'Western Windows text (cp1252)'}.")
+    return text
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if content.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows as a zero in every other byte of its digits and separators.
+    even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > max(len(content[:2000]) / 5, 10 * min(even, odd)):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
