@@ -3,27 +3,44 @@
 from importlib import import_module
 from types import ModuleType
 
-from pvalab import branching, datasets, io, matrix
+from pvalab import branching, datasets, inference, io, matrix, statespace
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._results import Estimate, Summary
 from pvalab.branching import BranchingProcess, GaltonWatson
+from pvalab.inference import compare
 from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
 from pvalab.matrix import ProjectionMatrix
+from pvalab.statespace import (
+    BevertonHolt,
+    CustomGrowth,
+    DensityIndependent,
+    Gompertz,
+    Ricker,
+    ThetaLogistic,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BevertonHolt",
     "BranchingProcess",
+    "CustomGrowth",
     "DataError",
+    "DensityIndependent",
     "Estimate",
     "Forecast",
     "GaltonWatson",
+    "Gompertz",
     "PVAWarning",
     "ProjectionMatrix",
+    "Ricker",
     "Summary",
+    "ThetaLogistic",
     "branching",
+    "compare",
     "datasets",
+    "inference",
     "io",
     "matrix",
     "read_counts",
@@ -31,6 +48,7 @@ __all__ = [
     "read_life_table",
     "read_matrices",
     "read_vital_rates",
+    "statespace",
 ]
 
 
