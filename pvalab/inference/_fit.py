@@ -108,9 +108,9 @@ class Fit(Result):
 
 def bound_warnings(names: list[str], maximum: Maximum) -> list[str]:
     return [
-        f"The maximum-likelihood estimate of {names[i]} is on its bound, {maximum.peaks[0, i]:.4g}. "
-        "It has no standard error or Wald interval, and those of the other parameters take it as "
-        "known. Use fit().profile_conf_int()."
+        f"The maximum-likelihood estimate of {names[i]} is on its bound, "
+        f"{maximum.peaks[0, i]:.4g}. It has no standard error or Wald interval, and those of the "
+        "other parameters take it as known. Use fit().profile_conf_int()."
         for i in np.flatnonzero(maximum.on_bound)
     ]
 
@@ -119,8 +119,8 @@ def flat_warnings(names: list[str], maximum: Maximum) -> list[str]:
     if not maximum.flat.any():
         return []
     return [
-        f"The likelihood is flat along {', '.join(np.array(names)[maximum.flat])}: other values fit "
-        "as well, so these are not identifiable and have no standard errors. Simplify the model."
+        f"The likelihood is flat along {', '.join(np.array(names)[maximum.flat])}: other values "
+        "fit as well, so these are not identifiable and have no standard errors."
     ]
 
 

@@ -188,7 +188,7 @@ class Model(ABC):
         loglike, maximum = self._guide(method)
         starts = np.vstack([maximum.peaks, self._starts()[:1]])
         target = Target(loglike, self._space, priors, k or 1, starts)
-        z = self._chains(method, target, draws, generator)
-        result = self._posterior_type(self, target, z, maximum, k, method, seed)
+        chains = self._chains(method, target, draws, generator)
+        result = self._posterior_type(self, target, chains, maximum, k, method, seed)
         warn(*result.warnings)
         return result

@@ -34,29 +34,28 @@ class Posterior(Fit):
     """The result of `sample()` or `clone(k)`: also `draws`, `priors`, `k` and `peaks`.
 
     `params` are posterior means. After `sample()`, `k` is None, `bse` are posterior SDs and the
-    intervals are credible intervals. After `clone(k)`, `bse` = √k · SD and the intervals are Wald's.
+    intervals are credible intervals. After `clone(k)`, `bse` = √k · SD with Wald intervals.
     """
 
     def __init__(
         self,
         model: "Model",
         target: Target,
-        z: np.ndarray,
+        chains: np.ndarray,
         maximum: Maximum,
         k: int | None,
         method: str,
         seed: int,
     ) -> None:
-        names, flat_z = model.param_names, z.reshape(-1, z.shape[2])
-        theta = target.theta(flat_z)
+        names, theta = model.param_names, chains.reshape(-1, chains.shape[2])
         self.model, self.k, self.priors = model, k, dict(target.priors)
-        self._chains = theta.T.reshape(len(names), *z.shape[:2])
+        self._chains = np.ascontiguousarray(np.moveaxis(chains, 2, 0))
         self.draws = pd.DataFrame(theta, columns=names)
         self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
         self._rhat = array_stats.rhat(self._chains)
         self._ess = array_stats.ess(self._chains)
-        self._peak = target.peak_of(flat_z)
+        self._peak = target.peak_of(theta)
         priors = ", ".join(
             f"{name} ~ {text}" for name, text in describe_priors(self.priors).items()
         )
@@ -117,6 +116,19 @@ class Posterior(Fit):
             warnings=self.warnings,
             settings={key: value for key, value in self.settings.items() if key != "priors"},
         )
+
+    def _probability(self, event: np.ndarray, name: str) -> Estimate:
+        """The share of the draws for which `event` holds."""
+        if self.k is not None:
+            raise DataError(f"Clones overstate certainty, so they give no {name}. Use sample().")
+        by_chain, notes = event.reshape(self._chains.shape[1:]).astype(float), []
+        if event.min() == event.max():
+            error = 1 / self._ess.min()
+            notes = ["Every draw gives the same answer, so the error shown is one effective draw."]
+        else:
+            error = array_stats.mcse(by_chain)
+        title = "Posterior probability and its Monte Carlo error"
+        return Estimate(event.mean(), error, name=name, title=title, bounds=(0, 1), notes=notes)
 
     def _plausible(self, count: int, generator: np.random.Generator) -> np.ndarray:
         if self.k is not None:

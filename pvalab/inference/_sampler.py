@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pvalab.inference._mixture import Mixture, blend, fit_mixture
+from pvalab.inference._mixture import blend, fit_mixture
 from pvalab.inference._space import in_chunks
 from pvalab.inference._target import Target
 
@@ -31,7 +31,7 @@ class Hidden(Protocol):
 def draw_chains(
     target: Target, draws: int, generator: np.random.Generator, hidden: Hidden | None = None
 ) -> np.ndarray:
-    """Draws of z, as (chain, draw, parameter)."""
+    """Draws of θ, as (chain, draw, parameter)."""
     size = target.modes.centres.shape[1]
     pilot = _Pilot(target, generator)
     best = 0.0
@@ -50,9 +50,9 @@ def draw_chains(
         # A weight far above the rest marks a region that q neglects, where a chain would stick.
         if _largest_share(log_weights) < max(0.003, 8 / draws):
             visited = _jump(log_weights.reshape(CHAINS, -1), generator)[:, ::thin][:, warmup:]
-            return z.reshape(CHAINS, -1, size)[np.arange(CHAINS)[:, None], visited]
+            return target.theta(z.reshape(CHAINS, -1, size)[np.arange(CHAINS)[:, None], visited])
         pilot.refit()
-    return _walk(pilot, draws, hidden)
+    return target.theta(_walk(pilot, draws, hidden))
 
 
 class _Pilot:

@@ -9,6 +9,8 @@ from scipy.special import expit, log_expit, logit
 #: Maps an array with one point a row to one value a point.
 Batched = Callable[[np.ndarray], np.ndarray]
 
+_SQUEEZE = 2.0
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -98,10 +100,14 @@ class Folded(_Coordinates):
 
 
 class Stretched(_Coordinates):
-    """θ = expit z or exp z: a bound moves to infinity, so that every proposal is valid."""
+    """θ = expit w or exp w: a bound moves to infinity, so that every proposal is valid.
+
+    Then w = s · sinh(z / s), which pulls in the very long tails that vague priors leave in w.
+    """
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
+        self.bounded = np.append(self.both, self.one)
         self.pool = None
         if space.pool and len(space.pool[0]) > 1 and set(space.pool[0]) <= set(self.one):
             members = np.array(space.pool[0])
@@ -109,27 +115,31 @@ class Stretched(_Coordinates):
 
     def to_theta(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameters, and log |dθ/dz| up to a constant."""
+        z, inner = z.copy(), z[:, self.bounded] / _SQUEEZE
+        z[:, self.bounded] = _SQUEEZE * np.sinh(inner)
         if self.pool:
             # The first member's place holds the log of the sum, the others log ratios to it.
             members, log_weights = self.pool
-            z, ratios = z.copy(), z[:, members]
+            ratios = z[:, members]
             ratios[:, 0] = 0
             total = np.logaddexp.reduce(ratios + log_weights, axis=1)
             z[:, members] = ratios + (z[:, members[0]] - total)[:, None]
         both, one = z[:, self.both], z[:, self.one]
         log_jacobian = one.sum(axis=1) + (2 * log_expit(both) - both).sum(axis=1)
+        log_jacobian += np.log(np.cosh(inner)).sum(axis=1)
         return self._absolute(z, expit(both), np.exp(one)), log_jacobian
 
     def from_theta(self, theta: np.ndarray, margin: float) -> np.ndarray:
         """The coordinates of points that are first moved `margin` inside their bounds."""
         z, share, distance = self._relative(theta)
-        z[:, self.both] = logit(np.clip(share, margin, 1 - margin))
+        z[:, self.both] = logit(np.clip(share, margin, 1 - max(margin, 1e-15)))
         z[:, self.one] = np.log(np.maximum(distance, margin))
         if self.pool:
             members, log_weights = self.pool
             total = np.logaddexp.reduce(z[:, members] + log_weights, axis=1)
             z[:, members] -= z[:, members[:1]]
             z[:, members[0]] = total
+        z[:, self.bounded] = _SQUEEZE * np.arcsinh(z[:, self.bounded] / _SQUEEZE)
         return z
 
 

@@ -21,7 +21,7 @@ class Target:
         self._starts = self.coordinates.from_theta(starts, margin=0.03 / np.sqrt(k))
 
     def theta(self, z: np.ndarray) -> np.ndarray:
-        return self.coordinates.to_theta(z)[0]
+        return self.coordinates.to_theta(z.reshape(-1, z.shape[-1]))[0].reshape(z.shape)
 
     def log_density(self, z: np.ndarray, log_cloned: Batched | None = None) -> np.ndarray:
         """Up to a constant. `log_cloned(θ)` stands in for k · log L(θ) if it is given."""
@@ -52,11 +52,11 @@ class Target:
         # The curvature can hide a long tail, so every mode gets enough proposals to show its mass.
         return Mixture(np.maximum(mass[kept], 0.05), summits.points[kept], covariances[kept])
 
-    def peak_of(self, z: np.ndarray) -> np.ndarray:
+    def peak_of(self, theta: np.ndarray) -> np.ndarray:
         """For each point, its mode's number. Modes with no deep valley between them share one."""
         centres = self.modes.centres
         if len(centres) == 1:
-            return np.zeros(len(z), dtype=int)
+            return np.zeros(len(theta), dtype=int)
         number = np.arange(len(centres))
         for later in number[1:].copy():
             for earlier in range(later):
@@ -64,4 +64,5 @@ class Target:
                 if heights.min() > min(heights[0], heights[-1]) - 2:
                     number[later] = number[earlier]
                     break
+        z = self.coordinates.from_theta(theta, margin=1e-300)
         return number[self.modes.log_parts(z).argmax(axis=0)]

@@ -206,7 +206,7 @@ class CountModel(Model):
         self, method: str, target: Target, draws: int, generator: np.random.Generator
     ) -> np.ndarray:
         if method == "marginal":
-            return draw_chains(target, draws, generator)
+            return super()._chains(method, target, draws, generator)
         copies = Copies(self._states, self._is_gaussian, target.k, generator)
         return draw_chains(target, draws, generator, copies)
 

@@ -1,0 +1,6 @@
+"""A Leslie matrix estimated from counts of age classes, with gaps."""
+
+from pvalab.leslie._model import Leslie, horra_priors
+from pvalab.leslie._results import LeslieFit
+
+__all__ = ["Leslie", "LeslieFit", "horra_priors"]

@@ -1,0 +1,207 @@
+"""The stochastic Leslie model of de la Horra et al. (2013), and two repairs of it."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+from pvalab._counts import count_table, refuse
+from pvalab._errors import DataError, unknown_name
+from pvalab._limits import MAX_STAGES
+from pvalab._random import RNG, seeded
+from pvalab.inference import Model, gamma_precision, lognormal
+from pvalab.inference._priors import Priors
+from pvalab.inference._space import Parameter, Space, in_chunks
+from pvalab.inference._target import Target
+from pvalab.leslie._filter import Filter
+from pvalab.leslie._gibbs import gibbs_chains
+from pvalab.leslie._results import LeslieMaximum, LesliePosterior
+
+NOISES = ("normal", "lognormal")
+
+
+class Leslie(Model):
+    """N₁(t) = Σ fⱼ Nⱼ(t−1) + noise, and Nⱼ₊₁(t) = sⱼ Nⱼ(t−1) + noise.
+
+    `counts` is a DataFrame indexed by time, with a column for each age class, youngest first, and
+    NaN for missing counts. `fertile` names the classes that breed (default: all). With
+    `plus_group`, the last class survives too, at a rate of its own. `noise` is "normal", added
+    with SD sigmaⱼ in the counts' unit, or "lognormal", a factor exp(sigmaⱼ E) that scales with
+    abundance and keeps it positive. The first year's counts are taken as given, and either
+    likelihood is a density of the counts themselves, so AIC can compare the two.
+    """
+
+    _methods: ClassVar = {"marginal": 10_000, "gibbs": 4_000}
+    _maximum_type = LeslieMaximum
+    _posterior_type = LesliePosterior
+
+    def __init__(
+        self,
+        counts: Any,
+        *,
+        fertile: Iterable[Hashable] | None = None,
+        plus_group: bool = False,
+        noise: str = "normal",
+    ) -> None:
+        if noise not in NOISES:
+            raise unknown_name("noise", noise, NOISES)
+        self._table = table = count_table(counts)
+        classes, size = list(table.columns), table.shape[1]
+        if not 2 <= size <= MAX_STAGES:
+            raise DataError(f"Give a column for each of 2 to {MAX_STAGES} age classes, not {size}.")
+        chosen = (
+            [fertile] if isinstance(fertile, str) else list(classes if fertile is None else fertile)
+        )
+        for name in chosen:
+            if name not in classes:
+                raise unknown_name("class", name, classes)
+        if not chosen:
+            raise DataError("fertile names no class. At least one must breed.")
+        self._options = {"fertile": chosen, "plus_group": plus_group, "noise": noise}
+        self._on_logs = noise == "lognormal"
+        births = [(0, j) for j in range(size) if classes[j] in chosen]
+        self._cells = births + [
+            (min(j + 1, size - 1), j) for j in range(size - 1 + bool(plus_group))
+        ]
+        self._rows, self._columns = np.transpose(self._cells)
+        self._check_counts()
+        structure = np.zeros((size, size), dtype=bool)
+        structure[self._rows, self._columns] = True
+        self._filter = Filter(table.to_numpy(), structure, self._on_logs)
+
+        self._sizes = table.mean().to_numpy()
+        parents = self._sizes[self._columns[: len(births)]]
+        self._fertility = self._sizes[0] / parents.sum()
+        self._guess = self._regression()
+        parameters = [Parameter(f"f{j + 1}", 0, scale=self._fertility) for _, j in births]
+        parameters += [Parameter(f"s{j + 1}", 0, 1) for _, j in self._cells[len(births) :]]
+        parameters += [
+            Parameter(f"sigma{j + 1}", 0, scale=sd, is_sd=True)
+            for j, sd in enumerate(self._guess[-size:])
+        ]
+        space = Space(parameters, pool=(range(len(births)), parents / self._sizes[0]))
+        last = "last class survives" if plus_group else "last class dies"
+        super().__init__(space, f"Leslie matrix, {last}, {noise} noise")
+
+    def _check_counts(self) -> None:
+        table = self._table
+        for name in table.columns[~(table > 0).any()]:
+            raise DataError(f"No animal of class {name!r} is ever counted. Merge it with another.")
+        if self._on_logs:
+            refuse(table, table == 0, 'has no logarithm. Use noise="normal" for zeros.')
+        for row, name in enumerate(table.columns):
+            needed, counted = (self._rows == row).sum() + 2, table[name].iloc[1:].count()
+            if counted < needed:
+                raise DataError(
+                    f"Too few years: class {name!r} has {counted} counts after the first "
+                    f"{table.index.name}, and its rates and noise need at least {needed}."
+                )
+            if table[name].min() == table[name].max():
+                raise DataError(f"The counts of {name!r} are constant, so its noise is unknowable.")
+
+    def _regression(self) -> np.ndarray:
+        """Rates and noise from least squares on counts whose gaps are bridged."""
+        counts = self._table.interpolate(limit_direction="both").to_numpy()
+        rates, noise = np.zeros(len(self._cells)), []
+        for row, size in enumerate(self._sizes):
+            mine = self._rows == row
+            parents, result = counts[:-1, self._columns[mine]], counts[1:, row]
+            fitted = optimize.nnls(parents, result)[0]
+            rates[mine] = np.clip(fitted, 0.03, 0.97) if row else fitted + 0.05 * self._fertility
+            expected = parents @ rates[mine]
+            errors = np.log(result / expected) if self._on_logs else result - expected
+            noise.append(max(np.sqrt(np.mean(errors**2)), 1e-3 * (1 if self._on_logs else size)))
+        return np.append(rates, noise)
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """The counts, with a row for every time step."""
+        return self._table.copy()
+
+    def _starts(self) -> np.ndarray:
+        births, starts = (self._rows == 0).sum(), np.tile(self._guess, (3, 1))
+        starts[1:, :births] = self._fertility
+        starts[2, births : len(self._cells)] = 0.5
+        starts[2, len(self._cells) :] *= 2
+        return starts
+
+    def _default_priors(self) -> Priors:
+        births, rates = (self._rows == 0).sum(), len(self._cells)
+        priors = [stats.halfnorm(scale=3 * max(self._fertility, 1))] * births
+        priors += [stats.uniform(0, 1)] * (rates - births)
+        priors += [stats.halfnorm(scale=1 if self._on_logs else size) for size in self._sizes]
+        return dict(zip(self.param_names, priors, strict=True))
+
+    def _unpack(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrices (to, from, batch) and the noise SDs (class, batch)."""
+        size, columns = len(self._sizes), np.ascontiguousarray(theta.T)
+        matrix = np.zeros((size, size, len(theta)))
+        matrix[self._rows, self._columns] = columns[:-size]
+        return matrix, columns[-size:]
+
+    def _loglike(self, theta: np.ndarray) -> np.ndarray:
+        def batch(rows: np.ndarray) -> np.ndarray:
+            return self._filter.run(*self._unpack(rows))[0]
+
+        return in_chunks(batch, theta, 1 + 2_000_000 // self._table.size)
+
+    def _chains(
+        self, method: str, target: Target, draws: int, generator: np.random.Generator
+    ) -> np.ndarray:
+        if method == "marginal":
+            return super()._chains(method, target, draws, generator)
+        if self._on_logs:
+            raise DataError('The Gibbs sampler needs noise="normal". Use method="marginal".')
+        with np.errstate(all="ignore"):
+            return gibbs_chains(self._filter, self._cells, target, draws, generator)
+
+    def _evidence(self) -> Mapping[str, Hashable]:
+        return {"they are fitted to different counts.": self._table.fillna(-1).to_numpy().tobytes()}
+
+    def _step(
+        self,
+        counts: np.ndarray,
+        matrix: np.ndarray,
+        sigma: np.ndarray,
+        generator: np.random.Generator,
+    ) -> np.ndarray:
+        """Next year's counts, from this year's (..., class, batch)."""
+        expected = np.einsum("ijn,...jn->...in", matrix, counts)
+        noise = sigma * generator.standard_normal(expected.shape)
+        return expected * np.exp(noise) if self._on_logs else expected + noise
+
+    def _run_from(
+        self, first: np.ndarray, theta: np.ndarray, generator: np.random.Generator
+    ) -> np.ndarray:
+        """Simulated counts (time, class, batch), with the data's gaps."""
+        (matrix, sigma), counts = self._unpack(theta), [first]
+        for _ in self._table.index[1:]:
+            counts.append(self._step(counts[-1], matrix, sigma, generator))
+        return np.where(self._filter.missing[:, :, None], np.nan, counts)
+
+    def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
+        """New counts with this model's first year and gaps. Normal noise can make some negative."""
+        return self._simulate(self._vector(params), seeded(rng)[0])
+
+    def _simulate(self, theta: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
+        counts = self._run_from(self._table.bfill().to_numpy()[0, :, None], theta[None], generator)
+        return pd.DataFrame(counts[..., 0], self._table.index, self._table.columns)
+
+    def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "Leslie":
+        return Leslie(self._simulate(theta, generator), **self._options)  # type: ignore[arg-type]
+
+
+def horra_priors(model: Leslie) -> dict[str, Any]:
+    """The priors of de la Horra et al. (2013). Their tables need the counts in thousands.
+
+    Fertilities are lognormal (0, variance 100), survival rates uniform, and each precision 1/σ²
+    gamma (shape 0.1, rate 0.1).
+    """
+    kinds = {
+        "f": lognormal(0, log_variance=100),
+        "s": stats.uniform(0, 1),
+        "sigma": gamma_precision(0.1, 0.1),
+    }
+    return {name: kinds[name.rstrip("0123456789")] for name in model.param_names}

@@ -1,0 +1,184 @@
+"""What a fitted Leslie model says about growth, the missing counts and the future."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import warn
+from pvalab._forecast import Forecast
+from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._random import RNG, seeded
+from pvalab._results import Estimate, Summary
+from pvalab.inference import Fit, MaximumLikelihood, Posterior
+from pvalab.inference._posterior import limits_of
+from pvalab.matrix import ProjectionMatrix
+from pvalab.matrix._eigen import growth_rates, stable_stages
+
+if TYPE_CHECKING:
+    from pvalab.leslie._model import Leslie
+
+
+class LeslieFit(Fit):
+    """The methods that `fit`, `sample` and `clone` of a Leslie model add to their results.
+
+    Those that simulate take their parameters from this posterior after `sample()`, and otherwise
+    from the posterior under the default priors.
+    """
+
+    model: "Leslie"
+
+    def _matrices(self, **params: np.ndarray) -> np.ndarray:
+        return np.moveaxis(self.model._unpack(np.column_stack(list(params.values())))[0], 2, 0)
+
+    @property
+    def matrix(self) -> ProjectionMatrix:
+        """The projection matrix of the estimates."""
+        return ProjectionMatrix(self._matrices(**self.params)[0], list(self.model._table.columns))
+
+    @cached_property
+    def growth_rate(self) -> Estimate:
+        """λ, the matrix's dominant eigenvalue."""
+        return self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
+
+    @cached_property
+    def stable_stage(self) -> dict[str, Estimate]:
+        """Each class's share of the stable distribution."""
+
+        def share(index: int, name: str) -> Estimate:
+            return self.derived(
+                lambda **params: stable_stages(self._matrices(**params))[:, index],
+                f"share of {name}",
+            )
+
+        return {name: share(i, name) for i, name in enumerate(self.model._table.columns)}
+
+    def _completed(
+        self, draws: int, generator: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of parameters, and for each the counts (time, class, row) with the gaps drawn."""
+        draws = whole_number("draws", draws, 100, MAX_DRAWS)
+        check_cells("The imputation", 4, draws, self.model._table.size)
+        theta = self._plausible(draws, generator)
+        return theta, self.model._filter.complete(*self.model._unpack(theta), generator)
+
+    def _by_class(self, counts: np.ndarray, alpha: float, kind: str) -> pd.DataFrame:
+        """The table for draws (time, class, draw) that end at the data's last time."""
+        table = self.model._table.iloc[-len(counts) :]
+        index = pd.MultiIndex.from_product(
+            [table.columns, table.index], names=["class", table.index.name]
+        )
+        draws = counts.T.reshape(counts.shape[2], -1)
+        lower, upper = limits_of(draws, alpha, kind)
+        columns = {"mean": draws.mean(axis=0), "median": np.median(draws, axis=0)}
+        columns |= {"lower": lower, "upper": upper, "count": table.to_numpy().T.ravel()}
+        if (lower < 0).any():
+            warn(
+                f"{(lower < 0).sum()} intervals reach below zero animals, because the noise is as "
+                'large for few animals as for many. noise="lognormal" keeps them positive.'
+            )
+        return pd.DataFrame(columns, index)
+
+    def impute(
+        self, alpha: float = 0.05, *, kind: str = "equal-tailed", draws: int = 4000, rng: RNG = None
+    ) -> pd.DataFrame:
+        """By class and time, each count's `mean`, `median`, `lower` and `upper` given all the data.
+
+        `kind` is "equal-tailed" or "hdi". Where there is a `count`, all four equal it.
+        """
+        return self._by_class(self._completed(draws, seeded(rng)[0])[1], alpha, kind)
+
+    def predict(
+        self, alpha: float = 0.05, *, kind: str = "equal-tailed", draws: int = 4000, rng: RNG = None
+    ) -> pd.DataFrame:
+        """As `impute`, for each count predicted from the year before, counted or imputed."""
+        generator, _ = seeded(rng)
+        theta, counts = self._completed(draws, generator)
+        predicted = self.model._step(counts[:-1], *self.model._unpack(theta), generator)
+        return self._by_class(predicted, alpha, kind)
+
+    def predictive_check(self, *, draws: int = 1000, rng: RNG = None) -> Summary:
+        """Set features of the counts beside those of whole series simulated from the first year.
+
+        The p-value is the share of simulated series with a larger value: near 0 or 1 is a misfit.
+        """
+        generator, seed = seeded(rng)
+        theta, counts = self._completed(draws, generator)
+        simulated, rows = self.model._run_from(counts[0], theta, generator), {}
+        for column, (name, series) in enumerate(self.model._table.items()):
+            ours = _features(series.dropna().to_numpy()[:, None])
+            for feature, values in _features(simulated[series.notna().to_numpy(), column]).items():
+                observed = ours[feature][0]
+                # The first count is given, so a tie is possible and counts as half.
+                p_value = np.mean((np.sign(values - observed) + 1) / 2)
+                rows[name, feature] = [observed, *np.quantile(values, [0.025, 0.975]), p_value]
+        columns = ["counted", "simulated 2.5 %", "simulated 97.5 %", "p-value"]
+        table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows), columns)
+        missed = table.index[(table["p-value"] - 0.5).abs() > 0.475]
+        verdict = "The model reproduces these features of the counts."
+        if len(missed):
+            verdict = (
+                f"The model misses: {'; '.join(f'{what} of {name}' for name, what in missed)}."
+            )
+        settings = {"draws": len(theta), "seed": seed}
+        return Summary("Posterior predictive check", table, [verdict], settings=settings)
+
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        draws: int = 200,
+        replicates: int = 100,
+        parameter_uncertainty: bool = True,
+        rng: RNG = None,
+    ) -> Forecast:
+        """Simulate the total of all classes for `horizon` steps from the last time in the index.
+
+        Each of `draws` parameter sets gets `replicates` futures. Without `parameter_uncertainty`,
+        all use the estimates. Normal noise cannot take a class below zero, nor revive a population.
+        """
+        model = self.model
+
+        def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
+            matrix, sigma = model._unpack(theta)
+            counts = np.repeat(model._filter.counts[-1][None, :, None], paths.shape[1], axis=0)
+            counts = np.repeat(counts, len(theta), axis=2)
+            if (gaps := model._filter.missing[-1]).any():
+                mean, covariance = model._filter.run(matrix, sigma)[1][len(model._table) - 1]
+                noise = generator.standard_normal(counts[:, gaps].shape)
+                drawn = mean + np.einsum("nij,rjn->rin", np.linalg.cholesky(covariance.T), noise)
+                counts[:, gaps] = np.exp(drawn) if model._on_logs else np.maximum(drawn, 0)
+            for total in paths:
+                total[:] = counts.sum(axis=1)
+                counts = np.clip(model._step(counts, matrix, sigma, generator), 0, 1e100)
+                counts *= total[:, None] > 0
+
+        times = model._table.index
+        return self._forecast(
+            simulate, times, horizon, draws, replicates, parameter_uncertainty, rng
+        )
+
+
+def _features(counts: np.ndarray) -> dict[str, np.ndarray]:
+    """Of series that run along the first axis."""
+    return {
+        "late level": counts[-max(len(counts) // 3, 1) :].mean(axis=0),
+        "roughness": np.abs(np.diff(counts, axis=0)).mean(axis=0),
+        "lowest count": counts.min(axis=0),
+    }
+
+
+class LeslieMaximum(LeslieFit, MaximumLikelihood):
+    """A Leslie model fitted by maximum likelihood."""
+
+
+class LesliePosterior(LeslieFit, Posterior):
+    """A Leslie model fitted by sampling or cloning."""
+
+    def decline_probability(self) -> Estimate:
+        """P(λ < 1) after `sample()`, with its Monte Carlo error."""
+        rates = self._apply(
+            lambda **params: growth_rates(self._matrices(**params)), self.draws.to_numpy()
+        )
+        return self._probability(rates < 1, "P(λ < 1)")
