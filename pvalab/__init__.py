@@ -3,13 +3,14 @@
 from importlib import import_module
 from types import ModuleType
 
-from pvalab import branching, datasets, inference, io, matrix, statespace
+from pvalab import branching, datasets, inference, io, leslie, matrix, statespace
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._results import Estimate, Summary
 from pvalab.branching import BranchingProcess, GaltonWatson
 from pvalab.inference import compare
 from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
+from pvalab.leslie import Leslie
 from pvalab.matrix import ProjectionMatrix
 from pvalab.statespace import (
     BevertonHolt,
@@ -32,6 +33,7 @@ __all__ = [
     "Forecast",
     "GaltonWatson",
     "Gompertz",
+    "Leslie",
     "PVAWarning",
     "ProjectionMatrix",
     "Ricker",
@@ -42,6 +44,7 @@ __all__ = [
     "datasets",
     "inference",
     "io",
+    "leslie",
     "matrix",
     "read_counts",
     "read_fates",
