@@ -15,20 +15,13 @@ from pvalab.matrix._tables import Stages, entry_name, stacked
 
 
 class DeltaEstimate(MatrixEstimate):
-    """λ of the central `matrix`, and its first-order SE.
-
-    `contributions` has a row for each entry or rate that varies, largest first: its `mean`, `sd`
-    and `sensitivity`, its `contribution` sᵢ Σⱼ Cov(xᵢ, xⱼ) sⱼ to the variance, and that as a
-    `share`. The contributions sum to se². Covariances can make one negative.
-    """
+    """λ of the central `matrix`, and its first-order SE."""
 
     def __init__(
         self, matrix: ProjectionMatrix, table: pd.DataFrame, warnings: list[str], **rest: Any
     ) -> None:
-        variance = max(table.contribution.sum(), 0.0)
-        table = table[table.sd > 0].sort_values("contribution", ascending=False, kind="stable")
-        self.contributions = table.assign(share=table.contribution / variance if variance else 0.0)
-        se = float(np.sqrt(variance))
+        self._table = table
+        se = float(np.sqrt(max(table.contribution.sum(), 0.0)))
         if se == 0:
             warnings = [*warnings, "Nothing that affects λ varies, so the interval has no width."]
         elif se > 0.2 * matrix.growth_rate:
@@ -39,6 +32,17 @@ class DeltaEstimate(MatrixEstimate):
             warnings = [*warnings, wide]
         rest |= {"name": GROWTH, "title": "Growth rate by the delta method", "bounds": (0, np.inf)}
         super().__init__(matrix.growth_rate, se, matrix, warnings=warnings, **rest)
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """A row for each entry or rate that varies, the largest contribution first.
+
+        The `contribution` sᵢ Σⱼ Cov(xᵢ, xⱼ) sⱼ, with s the `sensitivity`, is also given as a
+        `share` of se². Covariances can make one negative.
+        """
+        table = self._table[self._table.sd > 0]
+        table = table.sort_values("contribution", ascending=False, kind="stable")
+        return table.assign(share=table.contribution / self.se**2 if self.se else 0.0)
 
 
 def delta_method(

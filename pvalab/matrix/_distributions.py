@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 from pvalab._errors import DataError
 from pvalab.matrix._tables import finite
 
-_Z = float(special.ndtri(0.975))
+Z_95 = float(special.ndtri(0.975))
 Number = float | None
 
 
@@ -22,7 +22,7 @@ def normal(
     """A symmetric rate, such as a fecundity whose SD is small. `low` and `high` hold 95 %."""
     by_range, first, second = _given(mean, sd, low, high)
     if by_range:
-        first, second = (first + second) / 2, (second - first) / (2 * _Z)
+        first, second = (first + second) / 2, (second - first) / (2 * Z_95)
     return stats.norm(first, second) if second else fixed(first)
 
 
@@ -39,7 +39,7 @@ def lognormal(
     if first == 0:
         raise DataError("A lognormal rate is always above 0, so its mean or low cannot be 0.")
     if by_range:
-        return stats.lognorm(np.log(second / first) / (2 * _Z), scale=np.sqrt(first * second))
+        return stats.lognorm(np.log(second / first) / (2 * Z_95), scale=np.sqrt(first * second))
     variance = np.log1p((second / first) ** 2)
     return stats.lognorm(np.sqrt(variance), scale=first * np.exp(-variance / 2))
 
@@ -89,7 +89,7 @@ FAMILIES = {"normal": normal, "lognormal": lognormal, "beta": beta, "uniform": u
 
 
 def fixed(value: float) -> Any:
-    return stats.rv_discrete(values=([float(value)], [1.0]))()
+    return stats.rv_discrete(values=([0.0], [1.0]))(loc=float(value))
 
 
 def _given(mean: Number, sd: Number, low: Number, high: Number) -> tuple[bool, float, float]:
@@ -116,7 +116,7 @@ def _beta_shapes(low: float, high: float) -> tuple[float, float]:
         return np.log(np.maximum(tails, 1e-300) / 0.025)
 
     if low > 0 and high < 1:
-        middle, sd = (low + high) / 2, (high - low) / (2 * _Z)
+        middle, sd = (low + high) / 2, (high - low) / (2 * Z_95)
         start = np.array([middle, 1 - middle]) * middle * (1 - middle) / sd**2
         found = optimize.root(miss, np.log(start), method="lm").x
         if np.abs(miss(found)).max() < 1e-6:

@@ -1,5 +1,6 @@
 """Records of individuals, checked and counted."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,12 +21,13 @@ class Fates:
     """
 
     def __init__(self, records: Any, stages: Iterable[object] | None, newborn: object) -> None:
-        table = _checked(records)
+        tally = _tally(records)
+        moves = list(dict.fromkeys((stage, fate) for stage, fate, _ in tally))
+        seen = tuple(dict.fromkeys(stage for stage, _ in moves))
         self.warnings: list[str] = []
-        seen = tuple(table.stage.unique())
         if len(seen) > MAX_STAGES:
             raise DataError(f"There are {len(seen):,} stages, and the limit is {MAX_STAGES}.")
-        for fate in table.fate.unique():
+        for _, fate in moves:
             if fate != DEAD and fate not in seen:
                 raise DataError(
                     f"Some individuals end in {fate!r}, but none starts there, so its own rates "
@@ -35,18 +37,18 @@ class Fates:
         for stage in self.stages:
             if stage not in seen:
                 raise unknown_name("stage", stage, seen)
-        born = self._newborn(table) if newborn is None else str(newborn)
+        born = self._newborn(moves) if newborn is None else str(newborn)
         if born not in seen:
             raise unknown_name("newborn stage", born, seen)
         if stages is None:
-            self.stages = _in_life_order(table, born)
+            self.stages = _in_life_order(moves, born)
         self.newborn = self.stages.index(born)
 
         position = {stage: n for n, stage in enumerate([*self.stages, DEAD])}
-        coded = table.assign(stage=table.stage.map(position), fate=table.fate.map(position))
-        kinds, self.counts = np.unique(coded.to_numpy(float), axis=0, return_counts=True)
-        self.origin, self.fate = kinds[:, :2].astype(int).T
-        self.offspring = kinds[:, 2]
+        kinds = sorted((position[a], position[b], young, n) for (a, b, young), n in tally.items())
+        self.origin, self.fate, self.offspring, self.counts = map(
+            np.array, zip(*kinds, strict=True)
+        )
         self.members = [np.flatnonzero(self.origin == n) for n in range(len(self.stages))]
         self.sizes = np.array([self.counts[kind].sum() for kind in self.members])
 
@@ -63,8 +65,8 @@ class Fates:
             births[:, self.newborn, stage] = shares @ self.offspring[kinds]
         return moves + births, births
 
-    def _newborn(self, table: pd.DataFrame) -> str:
-        entered = set(table.fate[table.fate != table.stage])
+    def _newborn(self, moves: list[tuple[str, str]]) -> str:
+        entered = {fate for stage, fate in moves if fate != stage}
         candidates = [stage for stage in self.stages if stage not in entered]
         chosen = (candidates or self.stages)[0]
         if len(candidates) != 1:
@@ -75,30 +77,29 @@ class Fates:
         return chosen
 
 
-def _checked(records: Any) -> pd.DataFrame:
+def _tally(records: Any) -> Counter[tuple[str, str, float]]:
+    """How often each (stage, fate, offspring) occurs."""
     columns = ["stage", "fate", "offspring"]
     if not isinstance(records, pd.DataFrame) or any(list(records).count(c) != 1 for c in columns):
         raise DataError("The records must be a table with the columns stage, fate and offspring.")
     if records.empty:
         raise DataError("The table of records has no rows.")
-    table = records[columns].reset_index(drop=True)
-    for row, column in np.argwhere(table.isna().to_numpy()):
+    cells = np.column_stack([records[column].to_numpy(object) for column in columns])
+    for row, column in np.argwhere(pd.isna(cells)):
         raise DataError(f"Record {row + 1} has no {columns[column]}. Fill it in, or drop the row.")
-    offspring = pd.to_numeric(table.offspring, errors="coerce").astype(float)
+    offspring = pd.to_numeric(cells[:, 2], errors="coerce").astype(float)
     for row in np.flatnonzero(~np.isfinite(offspring) | (offspring < 0)):
         raise DataError(
-            f"Record {row + 1} has {table.offspring[row]} offspring. Give a number, 0 or more."
+            f"Record {row + 1} has {cells[row, 2]} offspring. Give a number, 0 or more."
         )
-    table = table.astype(str).assign(offspring=offspring)
-    for row in np.flatnonzero(table.stage == DEAD):
+    for row in np.flatnonzero(cells[:, 0] == DEAD):
         raise DataError(f"Record {row + 1} starts dead. Drop the row: dead can only be a fate.")
-    return table
+    return Counter(zip(map(str, cells[:, 0]), map(str, cells[:, 1]), offspring, strict=True))
 
 
-def _in_life_order(table: pd.DataFrame, newborn: str) -> Stages:
+def _in_life_order(moves: list[tuple[str, str]], newborn: str) -> Stages:
     """The stages in the order in which a newborn can first reach them."""
-    onward = table[table.fate != DEAD].groupby("stage").fate.unique()
     order = [newborn]
-    for stage in order:
-        order += [fate for fate in onward.get(stage, ()) if fate not in order]
-    return (*order, *(stage for stage in table.stage.unique() if stage not in order))
+    for reached in order:
+        order += [fate for stage, fate in moves if stage == reached and fate not in (*order, DEAD)]
+    return tuple(dict.fromkeys([*order, *(stage for stage, _ in moves)]))

@@ -1,5 +1,6 @@
 """A set of uncertain vital rates, with their rank correlations."""
 
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError, unknown_name
-from pvalab.matrix._distributions import FAMILIES, fixed
+from pvalab._errors import DataError, collected_warnings, unknown_name, warn
+from pvalab.matrix._distributions import FAMILIES, Z_95, fixed
 from pvalab.matrix._tables import finite
 
 
 def distributions(rates: Any) -> dict[str, Any]:
     """A frozen `scipy.stats` distribution for each rate of a `read_vital_rates` table.
 
+    A row needs a distribution with a mean and SD, with a range, or with a mean and a 95 % range.
+    With no distribution, a range is uniform and a lone mean is fixed.
     A dict of distributions passes through, with each plain number turned into a fixed rate.
     """
     if isinstance(rates, pd.DataFrame):
@@ -40,7 +43,8 @@ class Rates:
     """Named distributions, their `means` and `sds`, and the matrix of rank correlations."""
 
     def __init__(self, rates: Any, correlations: Any = None) -> None:
-        self.laws = distributions(rates)
+        with collected_warnings() as self.warnings:
+            self.laws = distributions(rates)
         self.names = list(self.laws)
         moments = np.array([law.stats("mv") for law in self.laws.values()], dtype=float)
         for name, row in zip(self.names, moments, strict=True):
@@ -88,12 +92,33 @@ def _distribution(given: Any) -> Any:
 
 
 def _from_row(row: pd.Series) -> Any:
-    if "distribution" not in row:
-        raise DataError(f"It needs a column 'distribution', with one of {', '.join(FAMILIES)}.")
-    family = str(row["distribution"]).strip().lower()
+    given = {key: finite(key, row[key]) for key in ("mean", "sd", "low", "high") if key in row}
+    ranged = "low" in given and "high" in given
+    family = re.sub(r"[\W_]", "", str(row.get("distribution", "")).lower())
+    if family in ("", "fixed") and "mean" in given and not (ranged or given.get("sd")):
+        if not family and "sd" not in given:
+            warn(f"Rate {row.name!r} has no SD and no range, so it was taken as known exactly.")
+        return fixed(given["mean"])
+    if not family and ranged and "mean" not in given:
+        family = "uniform"
+    if family in ("", "fixed"):
+        raise DataError(
+            "Its uncertainty needs a shape. In a column 'distribution', write beta for a "
+            "probability, lognormal or normal for a fecundity, or uniform for a plain range."
+        )
     if family not in FAMILIES:
-        raise unknown_name("distribution", family, FAMILIES)
-    given = {key: row[key] for key in ("mean", "sd", "low", "high") if key in row}
+        raise unknown_name("distribution", family, [*FAMILIES, "fixed"])
+    if family == "uniform" and ranged:
+        law = FAMILIES[family](low=given["low"], high=given["high"])
+        if not np.isclose(given.get("mean", law.mean()), law.mean(), rtol=0.01):
+            warn(f"Rate {row.name!r} is uniform on its range, so its mean is {law.mean():.4g}.")
+        return law
+    if "mean" in given and "sd" in given:
+        if len(given) > 2:
+            warn(f"Rate {row.name!r} was set by its mean and SD. Its low and high were not used.")
+        return FAMILIES[family](given["mean"], given["sd"])
+    if "mean" in given and ranged:
+        return FAMILIES[family](given["mean"], (given["high"] - given["low"]) / (2 * Z_95))
     return FAMILIES[family](**given)
 
 

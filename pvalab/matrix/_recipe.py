@@ -39,7 +39,7 @@ class Recipe:
             raise DataError(f"At the mean rates: {error}") from None
         self.stages = own if stages is None else stage_names(stages, len(own))
         self.centre = ProjectionMatrix._checked_already(values, self.stages, _births(made))
-        self.warnings = list(self.centre.warnings)
+        self.warnings = [*rates.warnings, *self.centre.warnings]
         if isinstance(build, Formula) and (unused := set(rates.names) - set(build.names)):
             self.warnings.append(f"The formula makes no use of {', '.join(sorted(unused))}.")
 

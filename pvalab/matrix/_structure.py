@@ -21,7 +21,8 @@ class Structure:
         own = np.empty(len(matrix))
         for group in groups:
             own[group] = growth_rates(matrix[np.ix_(group, group)])
-        self.rates = (reachable(matrix) * own[:, None]).max(axis=0)
+        reach = reachable(matrix)
+        self.rates = (reach * own[:, None]).max(axis=0)
         self.growth_rate = float(own.max())
         fastest = self.growth_rate * (1 - 1e-12)
         leading = [group for group in groups if own[group[0]] >= fastest]
@@ -50,18 +51,16 @@ class Structure:
         slower = [group for group in groups if self.rates[group[0]] < fastest]
         if slower:
             # Dead ends off one true cycle are ordinary: they are the stages past breeding.
-            ordinary = len(leading[0]) > 1 and all(len(group) == 1 for group in slower)
+            fed = reach[:, leading[0][0]]
+            ordinary = len(leading[0]) > 1 and all(len(end) == 1 and fed[end[0]] for end in slower)
             (self.notes if ordinary else self.warnings).append(self._by_start(stages))
 
     def _by_start(self, stages: Stages) -> str:
         parts = []
         for rate in np.unique(self.rates)[::-1]:
             names = [stages[j] for j in np.flatnonzero(self.rates == rate)]
-            parts.append(f"{rate:.4g} from stage{'s' * (len(names) > 1)} {', '.join(names)}")
-        return (
-            f"Long-run growth depends on the start: it is {'; '.join(parts)}. "
-            "λ is the fastest of these, and the slower stages have reproductive value 0."
-        )
+            parts.append(f"{rate:.4g} from stage {' or '.join(names)}")
+        return f"Long-run growth depends on the start: {'; '.join(parts)}. λ is the fastest."
 
 
 def _period(group: np.ndarray) -> int:

@@ -39,7 +39,6 @@ def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
         heading = curves[:, -1] - curves[:, -3]
         heading /= np.hypot(*heading.T)[:, None]
         length = 0.11 if few else 0.06
-        head = {"headwidth": 4, "headlength": 5, "headaxislength": 4.5, "width": length / 5}
         ax.quiver(
             *curves[:, -1].T,
             *heading.T,
@@ -48,7 +47,8 @@ def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
             pivot="tip",
             units="inches",
             scale=1 / length,
-            **head,
+            width=length / 5,
+            headwidth=4,
         )
     for (to, origin), curve in zip(ends, curves, strict=True) if few else ():
         side = "bottom" if to < origin or to == origin + 1 else "top"
@@ -171,10 +171,10 @@ def _arrow(to: int, origin: int, size: int) -> np.ndarray:
         span = to - origin
         way = np.sign(span)
         # Longer arrows rise higher and land nearer the node's middle, so that they stay apart.
-        inset = way * (0.12 + 0.12 / abs(span))
+        inset = way * (0.02 + 0.2 / abs(span))
         edge = -way * _NODE[1] * np.sqrt(1 - (inset / _NODE[0]) ** 2)
-        rise = -way * (0.2 + abs(span) * min(0.36, 2.5 / size) + (0.1 if span > 0 else 0))
-        corners = [(inset, edge), (0.25 * span, rise), (0.75 * span, rise), (span - inset, edge)]
+        rise = -way * (0.4 + (abs(span) - 1) * min(0.6, 3 / size) + (0.2 if span > 0 else 0))
+        corners = [(inset, edge), (0.3 * way, rise), (span - 0.3 * way, rise), (span - inset, edge)]
     bezier = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
     return bezier @ np.array(corners) + [origin, 0]
 

@@ -46,7 +46,7 @@ def rate_draws() -> Explorer:
         "family": choice("distribution", [(family.__name__, family) for family in families]),
         "mean": slider("mean", 0.92, 0.15, 0.98, 0.01),
         "sd": slider("SD", 0.08, 0.01, 0.25, 0.01),
-        "draws": steps("draws", 1_000, _DRAWS),
+        "draws": steps("draws", 10_000, _DRAWS),
     }
     alt = "A histogram of random survival rates, with the impossible values shaded."
     return Explorer(controls, draw, alt=alt, size=(8, 3.2))
@@ -130,8 +130,9 @@ def kestrel_management() -> Explorer:
         left, right = axes
         result = matrix.bootstrap(lambda **values: managed(rate, rise, values), rates, rng=_SEED)
         for name, curve in curves.items():
-            left.plot(rises, curve, lw=3 if name == rate else 1, label=_words(name))
-        left.axhline(1, color=COLORS["grey"], ls="--", lw=1)
+            dashes = "--" if name == "first_year_survival" else "-"  # it lies on daughters' line
+            left.plot(rises, curve, dashes, lw=3 if name == rate else 1.3, label=_words(name))
+        left.axhline(1, color=COLORS["grey"], ls=":", lw=1)
         left.plot(rise, result.estimate, "o", color="black")
         left.set(xlabel="rise in one rate (%)", ylabel=_GROWTH, ylim=(0.94, 1.36))
         left.legend(loc="upper left", labelspacing=0.2)
@@ -158,4 +159,4 @@ def kestrel_management() -> Explorer:
 
 
 def _words(rate: str) -> str:
-    return rate.replace("_", " ")
+    return rate.replace("first_year", "first-year").replace("_", " ")

@@ -1,0 +1,79 @@
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+
+from pvalab import DataError, PVAWarning
+from pvalab.datasets import killer_whales
+from pvalab.matrix import YearlyMatrices, delta_method
+
+SIMPLE = np.array([[0, 3], [0.2, 0.7]])
+YEARS = {"good": [[0.1, 2], [0.5, 0.6]], "bad": [[0, 0.4], [0.2, 0.5]]}
+
+
+def test_tuljapurkars_approximation_for_small_variation():
+    pods = killer_whales()
+    delta = delta_method(pods)
+    cost = delta.se**2 * (2 / 3) / (2 * delta.estimate**2)  # the variance over n, not n − 1
+    result = YearlyMatrices(pods).stochastic_growth_rate(years=3_000_000, rng=1)
+    assert cost > 8 * result.se
+    assert abs(np.log(delta.estimate / result.estimate) - cost) < 3 * result.se
+
+
+def test_years_that_scale_the_matrix_give_a_geometric_mean():
+    years = YearlyMatrices({"a": 0.5 * SIMPLE, "b": 1.5 * SIMPLE}, weights={"b": 3, "a": 1})
+    result = years.stochastic_growth_rate(rng=1)
+    assert abs(result.estimate - 1.2 * 0.5**0.25 * 1.5**0.75) < 3 * result.se < 0.007
+    assert years.summary().table.chance.tolist() == [0.25, 0.75]
+
+
+def test_large_variation_agrees_with_the_forecast():
+    years = YearlyMatrices(YEARS)
+    logs = np.log(years.forecast(300, [1, 1], replicates=2000, rng=1).paths[0])
+    rate = years.stochastic_growth_rate(rng=2)
+    assert abs(np.exp((logs[:, 300] - logs[:, 50]).mean() / 250) - rate.estimate) < 4 * rate.se
+
+
+def test_a_steady_part_outgrows_an_erratic_one_with_a_higher_mean():
+    with pytest.warns(PVAWarning, match="depends on the start"):
+        years = YearlyMatrices([block_diag(scale * SIMPLE, 0.9) for scale in (0.1, 1.9)])
+    assert years.stochastic_growth_rate(rng=1).estimate == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("fatal", [np.zeros((2, 2)), [[0, 0], [0.5, 0]]])
+def test_fatal_years(fatal):
+    with pytest.warns(PVAWarning, match="no survivors"):
+        assert YearlyMatrices([SIMPLE, fatal]).stochastic_growth_rate(rng=1).estimate == 0
+
+
+def test_quasi_extinction_agrees_with_listing_every_future():
+    hits = []
+    for future in itertools.product(YEARS.values(), repeat=8):
+        numbers = itertools.accumulate(future, lambda n, A: np.dot(A, n), initial=[10, 10])
+        hits.append(np.minimum.accumulate([sum(n) for n in numbers]) <= 9.9)
+    forecast = YearlyMatrices(YEARS).forecast(8, [10, 10], replicates=40_000, rng=1)
+    assert_allclose(forecast.quasi_extinction(9.9).probability, np.mean(hits, axis=0), atol=0.008)
+
+
+def test_a_total_starts_at_the_stable_stages_and_counts_only_some():
+    forecast = YearlyMatrices([SIMPLE, SIMPLE]).forecast(2, 100, counted=["2"], rng=1)
+    assert_allclose(forecast.abundance()["median"], [100, 120, 144])
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        (lambda: YearlyMatrices([SIMPLE]), "two or more"),
+        (lambda: YearlyMatrices(YEARS, weights=[0, 0]), "all 0"),
+        (lambda: YearlyMatrices(YEARS, weights=[1, -1]), "matrix 'bad' is -1"),
+        (lambda: YearlyMatrices(YEARS).forecast(5, -1), "0 or more"),
+        (lambda: YearlyMatrices(YEARS).forecast(5, 1, counted="seed"), "Unknown stage 'seed'"),
+        (lambda: YearlyMatrices(YEARS).forecast(10_000, 1, replicates=10**6), "limit"),
+        (lambda: YearlyMatrices([SIMPLE * 1e9] * 2).forecast(50, 1), "overflow"),
+    ],
+)
+def test_bad_input(job, message):
+    with pytest.raises(DataError, match=message):
+        job()
