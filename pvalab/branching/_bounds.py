@@ -22,15 +22,20 @@ class Bounds:
 
     def __init__(self, offspring: Offspring, numbers: np.ndarray) -> None:
         kept = np.flatnonzero(offspring.reach @ numbers)
+        self._growth = offspring.growth[kept].max(axis=0)
         v = offspring.by_type(0)
         for block, part in offspring.blocks():
             v[kept, block] = reproductive_values(part.matrices()[:, kept[:, None], kept]).T
         v /= v.max(axis=0)
+        # Under a very light prior, rounding can spoil v. It then proves nothing.
+        passed_on = offspring.by_type(0)
+        for to, parent, mean in offspring.means():
+            passed_on[parent] += mean * v[to]
+        v *= np.isclose(passed_on[kept], self._growth * v[kept], rtol=1e-8, atol=0).all(axis=0)
         variances = offspring.by_type(0)
         for law in offspring.laws:
             variances[law.parent] += law.variance(v)
         worth, total = v[kept], numbers @ v[:-1]
-        self._growth = offspring.growth[kept].max(axis=0)
         self._declining = self._growth < 1 - ROUNDING
         self._valued = (worth > 0).all(axis=0)
         self._noise = _ratio(_ratio(variances[kept], worth).max(axis=0), total)

@@ -56,7 +56,7 @@ class Law(ABC):
 
     @abstractmethod
     def simulate(self, parents: np.ndarray, generator: np.random.Generator) -> ByType:
-        """The numbers left by `parents`, an array of shape (replicates, draws)."""
+        """The numbers left by `parents`, which has a number for each draw."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,18 +111,18 @@ class Tabled(Law):
         return bool(possible[allowed[list(self.fates)]].any())
 
     def outcomes(self, parents: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        """How many parents had each outcome: an array of shape (replicates, draws, f, k)."""
+        """How many parents had each outcome: an array of shape (draws, f, k)."""
         fates, litters, draws = self.parameters.shape
-        counts = generator.multinomial(parents, self.parameters.reshape(-1, draws).T)
-        return counts.reshape(*parents.shape, fates, litters)
+        counts = generator.multinomial(parents, self.parameters.reshape(fates * litters, draws).T)
+        return counts.reshape(draws, fates, litters)
 
     def simulate(self, parents: np.ndarray, generator: np.random.Generator) -> ByType:
         counts = self.outcomes(parents, generator)
-        young = np.einsum("rdfk,k->rd", counts, np.arange(counts.shape[-1]))
+        young = np.einsum("dfk,k->d", counts, np.arange(counts.shape[-1]))
         if self.daughters is not None:
             young = generator.binomial(young, self.daughters)
         alive = [(fate, row) for row, fate in enumerate(self.fates) if fate != DEAD]
-        return [(self.young, young), *((fate, counts[:, :, f].sum(axis=-1)) for fate, f in alive)]
+        return [(self.young, young), *((fate, counts[:, f].sum(axis=-1)) for fate, f in alive)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from pvalab.branching._priors import by_pair, dirichlet_weights, gamma_weights, 
 from pvalab.branching._records import Pair, checked_table, pair_positions, position, type_names
 
 _HEAVY_SHARE = 1 / 3
+_MANY_SIZES = 6
 
 
 class GaltonWatson(Result):
@@ -115,6 +116,7 @@ class GaltonWatson(Result):
         self._beliefs: list[Belief] = []
         self._evidence: list[tuple[str, str, int, float]] = []
         self._thin: list[str] = []
+        self._wide: list[str] = []
         self._survivors: dict[int, list[tuple[int, float, float]]] = {}
         self._sex_ratio = None
         if sexed is not None:
@@ -158,6 +160,8 @@ class GaltonWatson(Result):
         self._beliefs.append(Dirichlet(*pair, (weights + observed)[None], names, both_sexes))
         if len(weights) > 1:
             self._note(law, f"0 to {len(weights) - 1}", observed.sum(), weights.sum(), prior)
+        if isinstance(prior, Real):
+            self._note_litters(law, observed, weights)
         if len(weights) == 2 and not newborn and pair[1] >= pair[0]:
             self._survivors.setdefault(pair[0], []).append((pair[1], observed[1], observed.sum()))
 
@@ -190,6 +194,7 @@ class GaltonWatson(Result):
         both_sexes = self._sex_ratio is not None
         self._beliefs.append(Dirichlet(*pair, weights, names, both_sexes, tuple(possible.tolist())))
         outcomes = f"{len(possible)} fates" + (f" × 0 to {width - 1} young" if width > 1 else "")
+        self._note_litters(stage, np.bincount(sizes), np.full(width, prior * len(possible) / width))
         if weights.size > 1:
             self._note(stage, outcomes, len(met), prior * len(possible), prior)
 
@@ -200,6 +205,12 @@ class GaltonWatson(Result):
         self._evidence.append((law, outcomes, int(observed), weight))
         if isinstance(prior, Real) and weight > _HEAVY_SHARE * (weight + observed):
             self._thin.append(law)
+
+    def _note_litters(self, law: str, observed: np.ndarray, prior: np.ndarray) -> None:
+        sizes, both = np.arange(len(prior)), observed + prior
+        inflated = (sizes @ both) * observed.sum() > 1.1 * (sizes @ observed) * both.sum()
+        if len(sizes) > _MANY_SIZES and inflated:
+            self._wide.append(law)
 
     def _rival_fates(self) -> list[str]:
         """A doubt where 0-or-1 laws of one type look like alternatives, such as stay or advance."""
@@ -220,8 +231,14 @@ class GaltonWatson(Result):
         if self._thin:
             more = f" and {len(self._thin) - 4} more" if len(self._thin) > 4 else ""
             doubts.append(
-                f"Over a third of the weight is the prior's for {', '.join(self._thin[:4])}{more}. "
-                "See whether another prior changes the answer. For large litters use poisson=True."
+                f"The prior has over a third of the say in {', '.join(self._thin[:4])}{more}, "
+                "because it is heavy beside the data. See whether another changes the answer."
+            )
+        if self._wide:
+            doubts.append(
+                f"For {self._wide[0]}, the prior adds over 10 % to the mean number of young, since "
+                "it expects every litter size alike. Give the births with poisson=True, or use a "
+                "lighter prior."
             )
         self.warnings = tuple(doubts)
         warn(*doubts)

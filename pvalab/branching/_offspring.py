@@ -124,7 +124,8 @@ class Offspring:
                 break
             now, free = q.take(active, axis=1), unknown.take(active, axis=1)
             value, jacobian = self.take(active)._linearised(now, free)
-            fall = np.clip(_solve(jacobian, (now[:-1] - value) * free), 0, now[:-1])
+            excess = np.maximum(now[:-1] - value, 0) * free
+            fall = np.minimum(_solve(jacobian, excess), now[:-1])
             q[:-1, active] = now[:-1] - fall
             active = active[(fall > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
         return q[:-1]

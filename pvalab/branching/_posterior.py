@@ -70,6 +70,11 @@ class Posterior(BranchingProcess):
         values = np.vstack([*columns, self._growth])
         return pd.DataFrame(values.T, columns=[*self._names, "growth_rate"])
 
+    @property
+    def chains(self) -> dict[str, np.ndarray]:
+        """The draws as one chain, by name: the posterior group that ArviZ's `from_dict` takes."""
+        return {name: np.array([column]) for name, column in self.draws.items()}
+
     def scenario(self, quantile: float | None = None) -> BranchingProcess:
         """Known laws: the posterior means, or with every rate at its own posterior `quantile`.
 

@@ -41,13 +41,13 @@ class ReleasePlan(Result):
 
     def summary(self) -> Summary:
         released = self.animals[self.animals > 0]
-        table = (released if len(released) else self.animals).to_frame()
+        table = released.to_frame() if len(released) else pd.DataFrame({"animals": {"all": 0}})
         title = f"Release for a risk of at most {100 * self.target:g} %"
         notes = [
             f"The risk is {_percent(self.risk)}. No release takes it below {_percent(self.floor)}."
         ]
         if self.feasible:
-            notes.insert(0, f"The cost is {self.cost:,.10g}.")
+            notes.insert(0, f"The cost is {round(self.cost, 4):,.10g}.")
             if self.target - self.risk.estimate < 2 * self.risk.se:
                 notes.append("The margin is within Monte Carlo error: repeat with more draws.")
         return Summary(title, table, notes, self.warnings, self.settings)

@@ -14,8 +14,9 @@ def advance(
     """One step of `numbers`, an array of shape (types, replicates, draws)."""
     following = np.zeros_like(numbers)
     for law in offspring.laws:
-        for to, left in law.simulate(numbers[law.parent], generator):
-            following[to] += left
+        where = numbers[law.parent].nonzero()  # in a small population most types are absent
+        for to, left in law.take(where[1]).simulate(numbers[law.parent][where], generator):
+            following[to][where] += left
     return np.minimum(following, CEILING, out=following)
 
 

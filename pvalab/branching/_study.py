@@ -106,7 +106,7 @@ def _one_run(
     for _ in range(steps):
         before, numbers = np.minimum(numbers, CEILING), np.zeros_like(numbers)
         for law, weight in zip(laws, weights, strict=True):
-            seen = law.outcomes(before[law.parent], generator).ravel()
+            seen = law.outcomes(before[law.parent, 0], generator).ravel()
             weight += seen
             numbers[law.young] += seen @ np.arange(len(seen))
         counts.append(numbers.sum())

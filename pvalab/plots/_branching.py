@@ -68,8 +68,10 @@ def release_curve(
 
 
 def release_plan(plan: ReleasePlan, *, ax: Axes | None = None) -> Axes:
-    """The animals to release, by type."""
+    """The animals to release, by type. Of many types, it shows only those released."""
     animals = plan.animals
+    if len(animals) > _MOST_CURVES:
+        animals = animals[animals > 0] if animals.any() else animals[:_MOST_CURVES]
     ax = axes(ax, (7, min(1.2 + 0.3 * len(animals), 10)))
     ax.barh(np.arange(len(animals)), animals.to_numpy(), color=COLORS["blue"])
     if not plan.feasible:

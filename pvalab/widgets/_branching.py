@@ -11,7 +11,7 @@ from pvalab.branching import GaltonWatson, Posterior, expert_prior
 from pvalab.plots import _branching as pictures
 from pvalab.plots._common import density, forecast, risk_curve
 from pvalab.plots._style import COLORS
-from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._controls import slider, steps
 from pvalab.widgets._explorer import Explorer
 
 _AGES = {
@@ -35,7 +35,7 @@ def bear_prior() -> Explorer:
     def draw(axes: list[Axes], mean: float, weight: float) -> str:
         left, right = axes
         prior = expert_prior(mean, weight)
-        posterior = GaltonWatson(table, prior={("cub", "age1"): prior}).posterior(rng=1)
+        posterior = GaltonWatson(table, prior={("cub", "age1"): prior}).posterior(4_000, rng=1)
         survival, growth = posterior.draws[cub], posterior.draws["growth_rate"]
         density(survival, xlabel="cub survival", label="posterior", bins=80, limits=(0, 1), ax=left)
         grid = np.linspace(0.01, 0.99, 197)
@@ -45,7 +45,7 @@ def bear_prior() -> Explorer:
         left.legend(loc="upper left")
         density(growth, xlabel="growth rate λ (per year)", limits=(0.85, 1.2), ax=right)
         right.axvline(1, color=COLORS["red"], lw=1)
-        right.set(xlim=(0.85, 1.2), ylim=(0, 19))
+        right.set(xlim=(0.85, 1.2), ylim=(0, 20))
         return (
             f"Cub survival has posterior mean {posterior.params[cub]:.2f}. "
             f"P(λ ≤ 1) is {_percent(1 - posterior.viability().estimate)}, and the line of five "
@@ -54,7 +54,7 @@ def bear_prior() -> Explorer:
         )
 
     controls = {
-        "mean": slider("prior mean of cub survival", 0.5, 0.1, 0.95, 0.05),
+        "mean": slider("prior mean of cub survival", 0.6, 0.1, 0.95, 0.05),
         "weight": steps("prior weight (cubs)", 2, [1, 2, 5, 10, 20, 50, 100, 150, 500]),
     }
     alt = "The prior and posterior of cub survival, and the posterior of the growth rate."
@@ -97,7 +97,7 @@ def acceptable_risk() -> Explorer:
         bears = _bears()
         costs = dict(zip(bears.types, np.linspace(1, price, len(bears.types)), strict=True))
         plan = bears.plan_release(percent / 100, costs=costs)
-        pictures.release_curve(bears.release_curve(20), plan=plan, ax=axes[0])
+        pictures.release_curve(bears.release_curve(30), plan=plan, ax=axes[0])
         axes[0].set_ylim(0, max(0.2, 2.5 * plan.target))
         pictures.release_plan(plan, ax=axes[1])
         if not plan.feasible:
@@ -121,16 +121,17 @@ def bear_threshold() -> Explorer:
 
     @lru_cache(maxsize=1)
     def futures() -> Forecast:
-        return _bears().forecast(60, {"adult": 5}, draws=100, replicates=50, rng=1)
+        return _bears().forecast(60, {"adult": 5}, draws=250, replicates=40, rng=1)
 
     def draw(axes: list[Axes], threshold: int, horizon: int) -> str:
         whole = futures()
         shown = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
         forecast(shown, threshold=threshold, ylabel="females", ax=axes[0])
         axes[0].set_ylim(0, min(axes[0].get_ylim()[1], 60))
-        axes[0].legend(loc="upper left")
+        axes[0].legend(loc="upper left", frameon=True, edgecolor="none")
         curve = shown.quasi_extinction(threshold, alpha=0.1)
         risk_curve(curve, ax=axes[1])
+        axes[1].set_ylim(0, 0.7)
         axes[1].legend(loc="upper left")
         for ax in axes:
             ax.set_xlabel("years after the release")

@@ -74,7 +74,7 @@ EXERCISES = {
     ),
     "4.4": Exercise(
         answer=lambda: _four_cubs_join(2),
-        praise="Four cubs cut the risk to about a third. Three more adults would do better still.",
+        praise="Four cubs more than halve the risk. Three more adults would do better still.",
         hint="Give extinction_probability a dict with both types.",
         mistakes={
             "The two adults are still there: count them too.": lambda: _four_cubs_join(0),
@@ -86,7 +86,7 @@ EXERCISES = {
     ),
     "4.5": Exercise(
         answer=lambda: _three_adults(0.6),
-        praise="The earlier study doubles the risk, so whether it applies here is a real question.",
+        praise="The earlier study nearly doubles the risk, so it matters whether it applies here.",
         hint="Use the posterior made with estimate_prior(0.6, 0.04) for ('cub', 'age1').",
         mistakes={
             "That is the risk under the flat prior.": _three_adults,

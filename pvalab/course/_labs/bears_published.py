@@ -65,7 +65,7 @@ def _other_methods() -> Iterator[Row]:
     truth = BranchingProcess([0.48, 0.38, 0.07, 0.05, 0.02])
     study = coverage_study(truth, 100, 5, runs=500, alpha=0.1, rng=1, progress=False)
     # Each tolerance is 2.5 standard errors of the difference between 500 runs and 1,000.
-    yield Row("coverage, with the exact interval", 0.93, study.exact_covers.mean(), 0.035)
+    yield Row("coverage: its bounds, our quantiles", 0.93, study.exact_covers.mean(), 0.035)
     yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.068)
 
 

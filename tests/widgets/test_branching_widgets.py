@@ -1,0 +1,47 @@
+import re
+
+import pytest
+
+import pvalab as pva
+
+
+def percentages(widget):
+    return [float(number) for number in re.findall(r"([\d.]+) %", widget.caption)]
+
+
+def test_the_earlier_cub_study_raises_the_floor():
+    widget = pva.widgets.bear_prior()
+    widget.set(mean=0.5, weight=2)
+    assert "mean 0.82" in widget.caption
+    assert percentages(widget) == pytest.approx([1.06, 4.1], abs=0.6)
+    widget.set(mean=0.6, weight=150)
+    assert "mean 0.63" in widget.caption
+    assert percentages(widget)[0] == pytest.approx(3.3, abs=0.8)
+
+
+def test_release():
+    widget = pva.widgets.bear_release()
+    soon, later, ever = percentages(widget)
+    assert soon < later < ever == pytest.approx(15.4, abs=0.5)
+    widget.set(cub=2)
+    assert percentages(widget)[2] == pytest.approx(8.9, abs=0.5)
+    widget.set(cub=0, adult=0)
+    assert "No bear" in widget.caption
+
+
+def test_acceptable_risk():
+    widget = pva.widgets.acceptable_risk()
+    assert "Release adult × 5." in widget.caption
+    widget.set(price=5.0)
+    assert "adult" not in widget.caption and percentages(widget)[0] <= 5
+    widget.set(percent=0.5)
+    assert "above the target" in widget.caption
+
+
+def test_a_threshold_of_zero_is_extinction():
+    widget = pva.widgets.bear_threshold()
+    widget.set(threshold=0, horizon=50)
+    risk, error = percentages(widget)
+    bears = pva.GaltonWatson(pva.datasets.bears()).posterior(rng=2)
+    exact = bears.extinction_probability({"adult": 5}, horizon=50).estimate
+    assert risk == pytest.approx(100 * exact, abs=3 * error)
