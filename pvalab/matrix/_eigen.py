@@ -85,7 +85,7 @@ def _roots(matrices: np.ndarray) -> np.ndarray:
     if size > _POLYNOMIAL_STAGES or count < _POLYNOMIAL_BATCH:
         return _lapack_roots(matrices)
     with np.errstate(all="ignore"):  # whatever overflows is not trusted
-        roots, trusted = _newton_roots(_characteristic_polynomials(matrices))
+        roots, trusted = _newton_roots(matrices)
     if not trusted.all():
         roots[~trusted] = _lapack_roots(matrices[~trusted])
     return roots
@@ -113,19 +113,22 @@ def _characteristic_polynomials(matrices: np.ndarray) -> np.ndarray:
     return coefficients
 
 
-def _newton_roots(coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _newton_roots(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The largest root, and whether to trust it.
 
     No root is larger in modulus than λ, so the polynomial is convex and rising beyond λ, and
-    Newton's method descends to it from any upper bound (here Fujiwara's).
+    Newton's method descends to it from any upper bound (Fujiwara's, or the largest column sum).
     """
-    degree = len(coefficients) - 1
+    coefficients, degree = _characteristic_polynomials(matrices), matrices.shape[-1]
     root = 2 * np.max(np.abs(coefficients[1:]) ** (1 / np.arange(1, degree + 1))[:, None], axis=0)
+    root = np.minimum(root, np.einsum("nij->jn", matrices, order="C").max(axis=0))
     for _ in range(50):
         value, slope = root + coefficients[1], np.ones_like(root)
         for coefficient in coefficients[2:]:
-            slope = slope * root + value
-            value = value * root + coefficient
+            slope *= root
+            slope += value
+            value *= root
+            value += coefficient
         step = value / slope
         root -= step
         moving = np.abs(step) > 1e-10 * root

@@ -59,7 +59,7 @@ class Structure:
         parts = []
         for rate in np.unique(self.rates)[::-1]:
             names = [stages[j] for j in np.flatnonzero(self.rates == rate)]
-            parts.append(f"{rate:.4g} from stage {' or '.join(names)}")
+            parts.append(f"{rate:.4g} from stage{'s' * (len(names) > 1)} {', '.join(names)}")
         return f"Long-run growth depends on the start: {'; '.join(parts)}. λ is the fastest."
 
 

@@ -149,7 +149,7 @@ def growth_distribution(
     ax.plot(result.estimate, height, "o", color="black", ms=5, transform=across)
     if threshold is not None and not earlier:
         ax.axvline(threshold, color=COLORS["grey"], ls="--", lw=1)
-    top = 1.1 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < np.inf else 1.0
+    top = 1.2 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < np.inf else 1.0
     ax.set_ylim(-0.17 * top, top)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}" if value >= 0 else "")
     if limits:

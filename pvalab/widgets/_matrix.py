@@ -25,12 +25,12 @@ def rate_draws() -> Explorer:
         (ax,) = axes
         law = family(mean, sd)
         values = law.rvs(draws, random_state=np.random.default_rng(_SEED))
-        limits = (-0.3, 1.5)
+        limits = (-0.3, 1.5 + 1e-9)  # a draw of exactly 1 falls in the bin below 1
         density(values, xlabel="survival (per year)", label="draws", limits=limits, bins=90, ax=ax)
         # Average densities over short steps stay finite where a beta's own density does not.
-        edges = np.linspace(*limits, 181)
+        edges = np.linspace(*limits, 91)
         heights = np.diff(law.cdf(edges)) / np.diff(edges)
-        ax.plot(edges[1:] - 0.005, heights, color="black", lw=1, label="distribution")
+        ax.plot(edges[1:] - 0.01, heights, color="black", lw=1, label="distribution")
         for impossible in [(limits[0], 0), (1, limits[1])]:
             ax.axvspan(*impossible, color=COLORS["red"], alpha=0.1, lw=0)
         ax.set_xlim(limits)
@@ -68,7 +68,7 @@ def kestrel_interval() -> Explorer:
         density(survival, xlabel="first-year survival", color=green, limits=(0, 1), ax=left)
         left.set_xlim(0, 1)
         alpha = 1 - level / 100
-        growth_distribution(result, alpha=alpha, threshold=threshold, limits=(0.5, 1.6), ax=right)
+        growth_distribution(result, alpha=alpha, threshold=threshold, limits=(0.5, 1.7), ax=right)
         right.set_xlabel(_GROWTH)
         lower, upper = result.conf_int(alpha)
         return (
@@ -139,13 +139,14 @@ def kestrel_management() -> Explorer:
         growth_distribution(result, limits=(0.5, 1.8), ax=right)
         right.set_xlabel(_GROWTH)
         need = needs.loc[rate]
+        capped = " (it stops at 1)" if means[rate] * (1 + rise / 100) > ceilings[rate] else ""
         verdict = (
             f"λ = 1 takes a rise of {100 * need.change:.1f} %, to {need.needed:.3f}."
             if need.possible
-            else "This rate alone cannot bring λ to 1, because a probability stops at 1."
+            else "This rate alone cannot bring λ to 1."
         )
         return (
-            f"With {_words(rate)} up {rise} %, λ = {result.estimate:.3f}, and "
+            f"With {_words(rate)} up {rise} %{capped}, λ = {result.estimate:.3f}, and "
             f"{100 * result.probability_below(1).estimate:.0f} % of the draws still decline. "
             + verdict
         )

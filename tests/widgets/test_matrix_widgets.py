@@ -45,4 +45,4 @@ def test_kestrel_management():
     widget.set(rate="adult_survival", rise=6)
     assert "λ = 1.004" in widget.caption and "rise of 5.5 %, to 0.749" in widget.caption
     widget.set(rate="adult_breeding", rise=50)
-    assert numbers(widget)[1] < 1 and "cannot bring λ to 1" in widget.caption
+    assert "(it stops at 1), λ = 0.97" in widget.caption and "cannot bring λ to 1" in widget.caption
