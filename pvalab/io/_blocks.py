@@ -8,7 +8,7 @@ import numpy as np
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_STAGES
-from pvalab.io._cells import TOTAL, is_value, is_word, is_year, plain
+from pvalab.io._cells import TOTAL, is_gap, is_value, is_word, is_year, plain
 from pvalab.io._grid import Grid
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import Numbers
@@ -64,11 +64,14 @@ def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix
         )
     sizes = [len(stages) for _, _, stages in layouts]
     parts = np.split(np.nan_to_num(values), np.cumsum(np.square(sizes))[:-1])
+    # Headers that differ carry the matrices' names in their corners.
+    headers = len({tuple(grid.rows[b.header]) for b in blocks if b.header is not None})
     matrices = []
     for block, (_, columns, stages), n, part in zip(blocks, layouts, sizes, parts, strict=True):
         corner = "" if block.header is None else " ".join(grid.rows[block.header][: min(columns)])
         says_from = plain(corner) in ("from", "from to")
-        matrices.append(Matrix(block.title, stages, part.reshape(n, n), says_from))
+        name = block.title or (corner.strip() if headers > 1 else "")
+        matrices.append(Matrix(name, stages, part.reshape(n, n), says_from))
     return matrices
 
 
@@ -80,13 +83,15 @@ def _runs(grid: Grid, header: int | None, numbers: Numbers) -> list[_Block]:
     totals = []
     for i in range(len(grid.rows)):
         cells = [cell for cell in grid.rows[i] if cell]
-        heading = blocks[-1].header if blocks else None
-        labelled = heading is not None and cells[0] in grid.rows[heading][1:]
+        heading = words[-1] if words else blocks[-1].header if blocks else None
+        labelled = heading is not None and cells[0] in _headings(grid, heading)
         if top is not None and i <= top:
             words.append(i)
         elif TOTAL.fullmatch(cells[0]) and any(map(is_value, cells)) and not labelled:
             totals.append(i)
-        elif _is_entries(grid, i) or labelled and not words and len(cells) == 1:
+        elif all(map(is_gap, cells)) and (words or not blocks) and cells[1:]:
+            set_aside(grid, [i], "Nothing but gaps", numbers.notes)
+        elif _is_entries(grid, i, labelled):
             if words or not blocks:
                 above = words[-1] if words and header is not False else None
                 if above is not None and above != top and not _could_head(grid, above, i):
@@ -107,27 +112,26 @@ def _runs(grid: Grid, header: int | None, numbers: Numbers) -> list[_Block]:
 
 
 def _numeric(grid: Grid, rows: list[int]) -> bool:
-    """Whether any of the rows has a number other than a year, which would only name a matrix."""
-    return any(is_value(cell) and not is_year(cell) for i in rows for cell in grid.rows[i])
+    """Whether the rows above a matrix hold a number, other than a whole one that names it."""
+    values = [(i, cell) for i in rows for cell in grid.rows[i] if is_value(cell)]
+    return any(i != rows[-1] or not cell.isdecimal() for i, cell in values)
 
 
-def _is_entries(grid: Grid, i: int) -> bool:
+def _is_entries(grid: Grid, i: int, labelled: bool) -> bool:
+    """Whether this is a row of a matrix. It is `labelled` if it starts with a stage's name."""
     row, filled = grid.rows[i], grid.filled(i)
     cells = [row[j] for j in filled]
     values = [cell for cell in cells if is_value(cell)]
     if not values:
-        return len(cells) > 1 and not any(map(is_word, cells[1:]))
-    if (
-        len(values) == 1
-        and is_year(values[0])
-        and (len(cells) < 3 or all(map(is_word, cells[:-1])))
-    ):
-        return False  # a title such as "1998" or "Plot A, 1998"
-    if len(cells) == 1:
-        return not cells[0].isdecimal() or filled[0] > 0
-    # Stages called 0, 1, 2 make a header of numbers, which the rows below repeat as labels.
+        return not any(map(is_word, cells[1:])) and (labelled or len(cells) > 1)
+    if len(values) == 1 and not labelled and not any(map(is_gap, cells)):
+        # Such as "1998", "Plot 4" or "lambda 1.02", unless it stands alone among blank entries.
+        return len(cells) == 1 and not (
+            cells[0].isdecimal() and filled[0] == 0 or is_year(cells[0])
+        )
+    # Stages called 0, 1, 2+ make a header of numbers, which the rows below repeat as labels.
     names = cells[1:] if is_word(cells[0]) else cells
-    if all(map(str.isdecimal, names)) and 1 < len(set(names)) == len(names):
+    if 1 < len(set(names)) == len(names):
         below = grid.rows[i + 1 : i + 1 + len(names)]
         label = filled[-len(names)] - 1
         if label >= 0 and [line[label] for line in below] == names and not is_value(row[label]):
@@ -135,9 +139,15 @@ def _is_entries(grid: Grid, i: int) -> bool:
     return sum(map(is_word, cells)) <= max(len(values), 2)
 
 
+def _headings(grid: Grid, i: int) -> list[str]:
+    """The row's cells if it could name stages; none if it is a title such as "Plot", "4"."""
+    cells = [cell for cell in grid.rows[i] if cell]
+    title = len(cells) == 1 or len(cells) == 2 and is_word(cells[0]) and is_value(cells[1])
+    return [] if title else cells
+
+
 def _could_head(grid: Grid, above: int, first: int) -> bool:
-    headings = len(grid.filled(above))
-    return headings > 1 and headings >= sum(map(is_value, grid.rows[first])) - 1
+    return len(_headings(grid, above)) >= max(sum(map(is_value, grid.rows[first])) - 1, 1)
 
 
 def _label_column(grid: Grid, rows: list[int]) -> int | None:
@@ -159,7 +169,7 @@ def _split(grid: Grid, block: _Block) -> list[_Block]:
         elif tall and k:
             part += grid.numbers[i] > grid.numbers[rows[k - 1]] + 1
         parts[i] = part
-    blocks = []
+    blocks: list[_Block] = []
     for _, group in groupby(rows, key=parts.__getitem__):
         members = list(group)
         name = " ".join(filter(None, grid.rows[members[0]][: label or 0]))

@@ -47,7 +47,7 @@ MATRIX_TEXT = re.compile(
 )
 TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totaux|totale|sum|summe|somme|suma|gesamt|mean|average|median"
-    r"|moyenne|mittelwert)\b.{0,20}",
+    r"|moyenne|mittelwert)\b(?P<rest>.{0,20})",
     re.IGNORECASE,
 )
 
@@ -62,7 +62,7 @@ COUNT_WORDS = ("count", "counts", "abundance", "effectif", "anzahl", "conteo", "
 
 
 def clean(text: str) -> str:
-    """Without padding, invisible characters, or the guards that keep a spreadsheet from meddling."""
+    """Without padding, invisible characters, or the guards that keep a spreadsheet at bay."""
     text = text.strip()
     if not text.isascii():
         text = re.sub("[\u200b\u200e\u200f\u2060\ufeff\xad]", "", text)

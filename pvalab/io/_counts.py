@@ -21,7 +21,7 @@ from pvalab.io._count_layout import (
     years_run_across,
 )
 from pvalab.io._grid import load
-from pvalab.io._notes import Notes, listed
+from pvalab.io._notes import Notes, listed, quoted
 from pvalab.io._numbers import Missing, Numbers, as_list
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, find_table
@@ -75,7 +75,7 @@ def read_counts(
     free = [j for j in free if j not in keys]
     given = bool(chosen)
     chosen = chosen or find_counts(table, numbers, [j for j in free if j not in filters], keys)
-    table.leave_out([j for j in free if j not in {*chosen, *filters}], NAME_THEM, doubt=not given)
+    table.leave_out(sorted(set(free) - {*chosen, *filters}), NAME_THEM, doubt=not given)
 
     labels = [" ".join(parts) for parts in zip(*table.labels(*keys, what="series"), strict=True)]
     labels = labels or [""] * len(table.body)
@@ -89,6 +89,9 @@ def read_counts(
     notes.add(f"The counts are in column{'s' * (len(chosen) > 1)} {table.describe(*chosen)}.")
     if keys:
         notes.add(f"The series are stacked, and named in column {table.describe(*keys)}.")
+        sizes = Counter(labels)
+        if max(sizes.values()) > 4 and (lone := [quoted(s) for s in sizes if sizes[s] == 1]):
+            notes.add(f"Series {listed(lone)} has only one row. Is it misspelt?", doubt=True)
 
     values = np.reshape(numbers.read(table.places(*chosen)), (-1, len(chosen)))
     _check_values(table, chosen, values)
@@ -123,9 +126,10 @@ def _check_times(table: Table, clock: int, times: list[int], labels: list[str]) 
     for i, label, time in zip(table.body, labels, times, strict=True):
         if seen.setdefault((label, time), i) != i:
             raise DataError(
-                f"Cells {table.grid.cell(seen[label, time], clock)} and {table.grid.cell(i, clock)} "
-                "give the same time. Correct one; or, if series are stacked, name the column that "
-                "tells them apart with series=, or keep one with where=."
+                f"Cells {table.grid.cell(seen[label, time], clock)} and "
+                f"{table.grid.cell(i, clock)} give the same time. Correct one; or, if series are "
+                "stacked, name the column that tells them apart with series=, or keep one with "
+                "where=."
             )
         in_order = in_order and time >= latest.get(label, time)
         latest[label] = time

@@ -9,7 +9,7 @@ from pvalab._errors import DataError
 from pvalab.io import _workbook
 from pvalab.io._cells import MATRIX_TEXT, is_value
 from pvalab.io._notes import Notes, letter, listed, quoted
-from pvalab.io._source import Source, check_table_size, decode, read_bytes
+from pvalab.io._source import MAX_TABLE_COLUMNS, Source, check_table_size, decode, read_bytes
 from pvalab.io._text import split_text
 
 _RULE = re.compile(r"[-=_+:| ]*")  # a line drawn with characters, as under a header
@@ -69,11 +69,17 @@ def _grid(rows: dict[int, list[str]], sheet: str | None, separator: str | None) 
         return not text or bool(_RULE.fullmatch(text) and re.search("---|===|___", " ".join(row)))
 
     kept = {number: row for number, row in sorted(rows.items()) if not is_empty(row)}
-    width = max(map(len, kept.values()), default=0)
+    ends = (next(j for j in range(len(row), 0, -1) if row[j - 1]) for row in kept.values())
+    width = max(ends, default=0)
+    if width > MAX_TABLE_COLUMNS:
+        raise DataError(
+            f"The table has {width:,} columns, and the limit is {MAX_TABLE_COLUMNS:,}. "
+            "Keep only those that you need, or check separator=."
+        )
     check_table_size(width * len(kept))
-    lengths = [len(row) for row in kept.values()]
+    lengths = [min(len(row), width) for row in kept.values()]
     for row in kept.values():
-        row += [""] * (width - len(row))
+        row[:] = row[:width] + [""] * (width - len(row))
     return Grid(list(kept.values()), list(kept), lengths, sheet, separator)
 
 
@@ -89,14 +95,18 @@ def load_all(
         raise DataError(f"The file is text, so it has no sheet {sheet!r}. Leave sheet= out.")
     else:
         rows, separator = split_text(decode(content, encoding, notes), separator, notes)
-        grids = [_grid(dict(enumerate(rows, start=1)), None, separator)]
+        grids = [_grid({n: row for n, row in enumerate(rows, start=1) if row}, None, separator)]
     grids = [grid for grid in grids if grid.rows]
     if not grids:
         raise DataError("The file is empty." if sheet is None else f"Sheet {sheet!r} is empty.")
     if not any(grid.holds_data for grid in grids):
         return grids
-    if wordy := [quoted(grid.sheet or "") for grid in grids if not grid.holds_data]:
-        notes.add(f"Sheets with no table of numbers were left out: {listed(wordy)}.")
+    if wordy := [grid for grid in grids if not grid.holds_data]:
+        notes.add(
+            "Sheets with no table of numbers were left out: "
+            f"{listed(quoted(grid.sheet or '') for grid in wordy)}.",
+            doubt=any(is_value(cell) for grid in wordy for row in grid.rows for cell in row),
+        )
     return [grid for grid in grids if grid.holds_data]
 
 

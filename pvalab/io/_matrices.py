@@ -125,6 +125,10 @@ def _read_long(
     stages = list(dict.fromkeys(starts + ends))
     if all(map(str.isdecimal, stages)):
         stages.sort(key=float)
+    if strays := [quoted(stage) for stage in stages if stage not in starts]:
+        numbers.notes.add(
+            f"No entry is from stage {listed(strays)}. Check that it is not misspelt.", doubt=True
+        )
     position = {stage: k for k, stage in enumerate(stages)}
     _check_number(len(set(names)))
     check_table_size(len(set(names)) * len(stages) ** 2)
@@ -150,14 +154,15 @@ def _read_long(
 
 
 def _read_bracketed(grid: Grid, notes: Notes) -> list[Matrix]:
-    matrices, unread = [], []
+    matrices: list[Matrix] = []
+    unread = []
     headings = [""] * len(grid.rows[0])
     for i, row in enumerate(grid.rows):
         texts = [(j, text) for j, cell in enumerate(row) for text in MATRIX_TEXT.findall(cell)]
         if not texts:
-            if broken := [j for j, cell in enumerate(row) if re.search(r"\[\s*[\d.]+[ ,;]", cell)]:
+            if re.search(r"\[\s*[\d.]+[ ,;]", " ".join(row)):
                 raise DataError(
-                    f"Cell {grid.cell(i, broken[0])} is not a matrix of numbers such as "
+                    f"The text in {grid.line(i)} is not a matrix of numbers such as "
                     "[0 3; 0.2 0.7]. Correct it, or remove the row."
                 )
             headings = row if len(grid.filled(i)) > 1 and not matrices else headings

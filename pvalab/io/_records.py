@@ -89,7 +89,7 @@ def read_life_table(
     header: int | None = None,
     missing: Missing = None,
 ) -> pd.DataFrame:
-    """How many (count) of one type (from) left so many (offspring) of another (to) a step later.
+    """How many (count) of one type (from) left so many (offspring) of another (to).
 
     A time column is kept if there is one. A population of one type needs no from and to.
     `columns` maps the roles time, from, to, offspring and count to the file's own headings.

@@ -12,8 +12,9 @@ from pvalab.io._notes import Notes, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
-# Each cell is a Python string, so a file of tiny cells can outgrow memory well under the size limit.
+# Each cell is a Python string, so a small file of tiny cells could still outgrow memory.
 MAX_TABLE_CELLS = 2_000_000
+MAX_TABLE_COLUMNS = 2_000
 
 SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
 
@@ -33,7 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üœ–—‘’“”«»…€°±²µ×]|[À-ÿ]{3}")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üœ–—‘’“”«»…€°±²µ×]|[À-ÿ]{3}|Ã\W")
 
 
 def read_bytes(source: Source) -> bytes:

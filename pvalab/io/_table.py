@@ -1,6 +1,7 @@
 """Finding the table in a grid: its header, its rows of data, and what surrounds them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -63,23 +64,21 @@ class Table:
     def labels(self, *columns: int, what: str) -> list[list[str]]:
         """The names in each column. Names that differ only in case take their first spelling."""
         spellings: dict[str, str] = {}
-        respelt = {}
+        names: dict[str, str] = {}
         for i, j in self.places(*columns):
-            name = self.grid.rows[i][j]
-            if not name:
+            text = self.grid.rows[i][j]
+            if not text:
                 raise DataError(
                     f"Cell {self.grid.address(i, j)} names no {what}. Fill it, or remove the row."
                 )
-            # Single letters, such as genotypes A and a, are told apart by their case.
-            usual = spellings.setdefault(name.casefold() if len(name) > 2 else name, str(name))
-            if usual != name:
-                respelt[name] = f"{quoted(name)} as {quoted(usual)}"
-        if respelt:
-            self.notes.add(f"Spellings were made one: {listed(respelt.values())}.", doubt=True)
-        return [
-            [spellings[name.casefold() if len(name) > 2 else name] for name in self.cells(j)]
-            for j in columns
-        ]
+            if text not in names:
+                name = re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(text.split()))
+                # Short names, such as the genotypes Aa and aa, are told apart by their case.
+                key = unicodedata.normalize("NFKC", name).casefold() if name[2:] else name
+                names[text] = spellings.setdefault(key.rstrip("."), name)
+                if names[text] != name:
+                    self.notes.add(f"{quoted(text)} was read as {quoted(names[text])}.", doubt=True)
+        return [[names[text] for text in self.cells(j)] for j in columns]
 
     def holds_row_numbers(self, j: int) -> bool:
         """Whether this is the first column that R and pandas add when they save a table."""
@@ -194,7 +193,10 @@ def _find_header(grid: Grid, numeric: list[int], words: Collection[str]) -> int 
         # Data with a mistyped time, such as "1997?", are not a header.
         if rows[i][key][:1].isdigit() and any(map(is_value, filled)):
             return False
-        return len(used) == 1 or len(filled) > 1 or grid.filled(i)[0] > min(used)
+        # R writes one heading over its row names and a single column.
+        from_r = grid.separator == " " and len(used) == 2 and grid.lengths[i] == 1
+        from_r = from_r and grid.numbers[i] + 1 == grid.numbers[first]
+        return from_r or len(used) == 1 or len(filled) > 1 or grid.filled(i)[0] > min(used)
 
     return max(filter(could_be, range(first)), key=merit, default=None)
 
@@ -203,17 +205,15 @@ def _rows_of_data(
     grid: Grid, top: int | None, start: int, numeric: list[int], notes: Notes
 ) -> list[int]:
     rows = grid.rows
-    if not numeric:
-        return []
     candidates = range(start, len(rows))
+    if not numeric:
+        return list(candidates)
     complete = {
         i
         for i in candidates
         if is_value(rows[i][numeric[0]]) and not any(is_word(rows[i][j]) for j in numeric)
     }
-    widths = Counter(len(rows[i]) - rows[i].count("") for i in complete)
-    width = max(widths, key=lambda n: widths[n], default=0)
-    one_column = max(widths, default=0) == 1
+    one_column = all(len(grid.filled(i)) == 1 for i in complete)
     first, last = min(complete, default=start), max(complete, default=len(rows))
     leading = Counter(next(filter(None, rows[i])) for i in candidates)
 
@@ -222,16 +222,20 @@ def _rows_of_data(
     for i in candidates:
         filled = list(filter(None, rows[i]))
         lead, alone = filled[0], len(filled) == 1
-        label = next(filter(is_word, filled[:2]), "")
         reason: tuple[str, bool | None] | None = None
         if top is not None and rows[i] == rows[top]:
             reason = "The header again", False
-        elif TOTAL.fullmatch(label) and (
-            i not in complete and (label == lead or not is_value(lead))
-            or label == lead and len(filled) < width and leading[lead] == 1
-        ):  # fmt: skip
+        elif (
+            not alone
+            and is_word(lead)
+            and _is_total(rows[i], numeric, i in complete, i >= last, leading)
+        ):
             reason = "A total or an average", True
-        elif i in complete or not is_word(lead):
+        elif not one_column and all(map(is_gap, filled)):
+            reason = "Nothing but gaps", False
+        elif i < first and not one_column and _is_wording(grid, i, numeric, leading):
+            reason = "Under the header", True
+        elif i in complete or not is_word(lead) or lead[0].isdigit() and any(map(is_value, filled)):
             pass
         elif i > last and (alone or _REMARK.match(lead) or _is_wording(grid, i, numeric, leading)):
             reason = "Below the table", True if one_column or leading[lead] > 1 else None
@@ -239,8 +243,6 @@ def _rows_of_data(
             pass  # with no times, dropping a row would move every later count
         elif alone or lead.startswith("#"):
             reason = "Text among the rows", True
-        elif i < first and _is_wording(grid, i, numeric, leading):
-            reason = "Under the header", True
         if reason:
             aside.setdefault(reason, []).append(i)
         else:
@@ -250,9 +252,22 @@ def _rows_of_data(
     return body
 
 
+def _is_total(
+    row: list[str], numeric: list[int], complete: bool, last: bool, leading: Counter[str]
+) -> bool:
+    lead = next(filter(None, row))
+    if not (match := TOTAL.fullmatch(lead)):
+        return False
+    if row.index(lead) in numeric:
+        return True
+    # Among names, "mean clutch" may be a rate and "Total" a series of its own.
+    return not match["rest"].strip(": ") and (not complete or last and leading[lead] == 1)
+
+
 def _is_wording(grid: Grid, i: int, numeric: list[int], leading: Counter[str]) -> bool:
     """Whether a row is units or a remark, rather than data with a fault."""
-    row, filled = grid.rows[i], grid.filled(i)
+    row = grid.rows[i]
+    filled = [j for j in grid.filled(i) if not is_gap(row[j])]
     if leading[row[filled[0]]] > 1 or any(is_value(row[j]) or row[j][0].isdigit() for j in filled):
         return False
     return filled[0] in numeric or all(_UNIT.fullmatch(row[j]) for j in filled)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from itertools import pairwise
 
 from pvalab._errors import DataError
 from pvalab.io._cells import MATRIX_TEXT, clean, is_value, is_year, readings
@@ -47,7 +48,7 @@ def split_text(text: str, separator: str | None, notes: Notes) -> tuple[list[lis
         check_table_size(sum(1 for _ in _TOKEN.finditer(text)))
         rows = _split_at_spaces(text.split("\n"))
     else:
-        check_table_size(text.count(separator or "\n"))
+        check_table_size(text.count("\n") + (text.count(separator) if separator else 0))
         rows = _split_at(text, separator)
     if separator:
         notes.add(f"Cells are separated by {_SEPARATORS.get(separator, repr(separator))}.")
@@ -63,7 +64,7 @@ def _split_at(text: str, separator: str) -> list[list[str]]:
         for row in csv.reader(
             io.StringIO(text), delimiter=separator or "\1", skipinitialspace=True
         ):
-            if any("\n" in cell and swallowed.search(cell) for cell in row):
+            if "\n" in "".join(row) and any(map(swallowed.search, row)):
                 raise csv.Error
             rows.append([clean(cell) for cell in row])
     except csv.Error:
@@ -76,7 +77,7 @@ def _split_at(text: str, separator: str) -> list[list[str]]:
 
 def _find_separator(text: str) -> str:
     lines = [line[:2000] for line in text.split("\n") if line.strip()][:_SAMPLE_LINES]
-    scores = {mark: sum(_fit(line, mark) for line in lines) for mark in _SEPARATORS}
+    scores = {mark: _score(lines, mark) for mark in _SEPARATORS}
     best = max(scores, key=lambda mark: scores[mark])
     whole = [bool(readings(clean(line.strip().strip('"')))) for line in lines]
     if not scores[best]:
@@ -116,17 +117,20 @@ def _cells(line: str, separator: str) -> list[str]:
     return [clean(cell) for cell in cells]
 
 
-def _fit(line: str, separator: str) -> float:
-    """1 if the separator parts the line into clean values; less if it leaves debris, or none."""
-    cells = _cells(line, separator)
-    if len(cells) < 2:
-        return 0
-    words = [cell for cell in cells if not is_value(cell) and not cell.startswith(_STAND_IN)]
-    if len(words) == len(cells):
-        return 0 if separator == " " else 0.1
+def _score(lines: list[str], separator: str) -> float:
+    """1 for each line that parts into clean values; less if it leaves debris or is a header."""
     others = "".join(mark for mark in ",;|\t" if mark != separator)
     debris = re.compile(rf"\d[{others}]|[{others}]\d|^[\d.]+ +[\d.]+$")
-    return 0.4 if any(map(debris.search, words)) else 1
+    rows = [_cells(line, separator) for line in lines]
+    score = 0.0
+    for line, cells, following in zip(lines, rows, rows[1:] + rows[-1:], strict=True):
+        words = [cell for cell in cells if not is_value(cell) and not cell.startswith(_STAND_IN)]
+        if len(cells) > 1 and len(words) < len(cells):
+            tabbed = separator == " " and "\t" in line.strip()
+            score += 0.4 if tabbed or any(map(debris.search, words)) else 1
+        elif len(cells) > 1 and len(cells) == len(following):
+            score += 0.1
+    return score
 
 
 def _unquoted(token: str) -> str:
@@ -146,6 +150,9 @@ def _split_at_spaces(lines: list[str]) -> list[list[str]]:
     full = max(usual or [len(rows[numeric[-1]])])
     spans = [_spans(lines[i]) for i in numeric if len(rows[i]) == full]
     bands = [(min(a for a, _ in c), max(b for _, b in c)) for c in zip(*spans, strict=True)]
+
+    if any(left[1] >= right[0] for left, right in pairwise(bands)):
+        bands = []  # the columns are not lined up
 
     for i, (line, row) in enumerate(zip(lines, rows, strict=True)):
         if len(row) in (0, full):

@@ -24,6 +24,7 @@ from pvalab.io._cells import (
 from pvalab.io._table import Table
 
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])")
+_SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
 _OWN_COLUMN = "add a column that numbers the censuses (0, 1, 2, ...) and pass it as time="
 
 
@@ -95,6 +96,7 @@ def read_times(table: Table, j: int, series: list[str] | None = None) -> tuple[l
 
     Dates give their year, unless that puts two of them in one year of one of the `series`.
     """
+    _spell_out_serial_dates(table, j)
     cells = table.cells(j)
     times = [_time(table, i, j) for i in table.body]
     unit = ""
@@ -110,6 +112,22 @@ def read_times(table: Table, j: int, series: list[str] | None = None) -> tuple[l
             )
     _check_span(table, j, times)
     return times, unit
+
+
+def _spell_out_serial_dates(table: Table, j: int) -> None:
+    """A spreadsheet's date that has lost its format is a number of days, such as 35929."""
+    cells = table.cells(j)
+    if plain(table.headings[j]) in ("date", "datum", "fecha") and all(
+        re.fullmatch(r"[1-6]\d{4}", cell) for cell in cells
+    ):
+        first = table.grid.cell(table.body[0], j)
+        for i, cell in zip(table.body, cells, strict=True):
+            table.grid.rows[i][j] = str(_SPREADSHEET_DAY_ZERO + datetime.timedelta(int(cell)))
+        table.notes.add(
+            f"Cell {first} was read as a spreadsheet's number for {table.cells(j)[0]}, and the "
+            "other dates likewise.",
+            doubt=True,
+        )
 
 
 def _is_dated(text: str) -> bool:
@@ -167,7 +185,8 @@ def _steps_within_years(table: Table, j: int, years: list[int], series: list[str
     clash = f"Cells {table.grid.cell(one, j)} and {table.grid.cell(other, j)} fall in one year"
     if len(found) != 1:
         raise DataError(
-            f"{clash}, and the dates show no one even step. Keep one count a year, or {_OWN_COLUMN}."
+            f"{clash}, and the dates show no one even step. "
+            f"Keep one count a year, or {_OWN_COLUMN}."
         )
     [(steps, length)] = found.items()
     table.notes.add(

@@ -80,7 +80,7 @@ def _read_sheet(sheet: Any, with_formulas: Any, notes: Notes) -> Rows:
     with sheet._get_source() as file:
         xml = file.read()
     rows: Rows = {}
-    empty_text = set()
+    empty_text: set[tuple[int, int]] = set()
     for number, cells in _rows(sheet):
         row = [_text(cell.value) for cell in cells]
         empty_text.update((number, j) for j, cell in enumerate(cells) if cell.data_type == "str")
