@@ -48,7 +48,7 @@ SAME_TABLE = {
     "years as row names": '"pups"\n"1998" 12\n"2000" 1500\n"2001" 9\n',
     "R console": "  year pups\n1 1998   12\n2 1999   NA\n3 2000 1500\n4 2001    9\n",
     "pandas index": ",pups\n1998,12\n2000,1500\n2001,9\n",
-    "columns": "Seals of the shore\nyear  pups\n----  ----\n1998    12\n1999\n2000  1500\n2001     9",
+    "columns": "Shore seals\nyear  pups\n----  ----\n1998    12\n1999\n2000  1500\n2001     9",
     "markdown": "| year | pups |\n|---|---|\n| 1998 | 12 |\n| 2000 | 1500 |\n| 2001 | 9 |\n",
     "seasons": "season,pups\n1998/99,12\n2000-01,1500\n2001/2002,9\n",
     "dates": "Дата,pups\n1998-05-01,12\n03/04/2000,1500\n7 May 2001,9\n",

@@ -38,12 +38,15 @@ ONE_MATRIX = {
     "pandas without index": ("0,1,2\n" + BARE_A, "012"),
     "write.csv": ('"","V1","V2","V3"\n"1",0,1.5,3\n"2",0.2,0.1,0\n"3",0,0.6,0.7\n', "123"),
     "write.table": ("y m o\n" + ROWS_A.replace(",", " "), "ymo"),
-    "R console": ("     [,1] [,2] [,3]\n[1,]  0.0  1.5  3.0\n[2,]  0.2  0.1  0.0\n[3,]  0.0  0.6  0.7", "123"),
+    "R console": (
+        "     [,1] [,2] [,3]\n[1,]  0.0  1.5  3.0\n[2,]  0.2  0.1  0.0\n[3,]  0.0  0.6  0.7",
+        "123",
+    ),
     "long": ("From,To,Value\n" + LONG, "ymo"),
     "MATLAB": ("[0 1.5 3; 0.2 0.1 0; 0 0.6 0.7]", "123"),
     "MATLAB on lines": ("[0, 1.5, 3;\n 0.2, 0.1, 0;\n 0, 0.6, 0.7];\n", "123"),
     "Python": (str(A), "123"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("text", "stages"), ONE_MATRIX.values(), ids=ONE_MATRIX)
@@ -69,12 +72,14 @@ TWO_MATRICES = {
         ["1998", "1999"],
     ),
     "long": (
-        "year,from,to,value\n" + prefixed(1, LONG) + "2,y,m,.5\n2,m,y,1\n2,m,o,.4\n2,o,y,2\n2,o,o,.9",
+        "year,from,to,value\n"
+        + prefixed(1, LONG)
+        + "2,y,m,.5\n2,m,y,1\n2,m,o,.4\n2,o,y,2\n2,o,o,.9",
         ["1", "2"],
     ),
     "assignments": (f"wet = {TEXT_A};\ndry = {TEXT_B};\n", ["wet", "dry"]),
-    "COMPADRE": (f"plot,matU,matA\nwet,{TEXT_B},{TEXT_A}\ndry,{TEXT_A},\"{TEXT_B}\"", ["wet", "dry"]),
-}  # fmt: skip
+    "COMPADRE": (f'plot,matU,matA\nwet,{TEXT_B},{TEXT_A}\ndry,{TEXT_A},"{TEXT_B}"', ["wet", "dry"]),
+}
 
 
 @pytest.mark.parametrize(("text", "names"), TWO_MATRICES.values(), ids=TWO_MATRICES)

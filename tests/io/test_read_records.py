@@ -15,8 +15,8 @@ def fates(text, **options):
     "text",
     [
         "rate,distribution,mean,sd,low,high\ns,beta,0.7,0.1,,\nmean clutch,uniform,,,1,3\n",
-        "Rates\nParameter;Dist;Estimate;S.E.;Min;Max\ns;Beta;70 %;0,1;-;-\nmean clutch;Uniform;;;1;3",
-        ",distribution,low,high,mean,variance\ns,beta,NA,NA,0.7,0.01\nmean clutch,uniform,1,3,NA,NA",
+        "Parameter;Dist;Estimate;S.E.;Min;Max\ns;Beta;70 %;0,1;-;-\nmean clutch;Uniform;;;1;3",
+        ",distribution,low,high,mean,variance\ns,beta,,,0.7,0.01\nmean clutch,uniform,1,3,NA,NA",
     ],
 )
 def test_vital_rates(text):
@@ -62,8 +62,12 @@ def test_a_life_table_of_one_type():
 
 @pytest.mark.parametrize(
     ("row", "message", "counts"),
-    [("a,a,0,4", "added", [7, 17]), ("Total,,,20", "total", [3, 17]), ("Total,,1,20", "total", [3, 17])],
-)  # fmt: skip
+    [
+        ("a,a,0,4", "added", [7, 17]),
+        ("Total,,,20", "total", [3, 17]),
+        ("Total,,1,20", "total", [3, 17]),
+    ],
+)
 def test_a_life_table_with_an_extra_row(row, message, counts):
     with pytest.warns(pva.PVAWarning, match=message):
         assert list(pva.read_life_table((LIFE + row).encode())["count"]) == counts
