@@ -2,6 +2,7 @@
 
 from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
 from pvalab.plots._common import density, forecast, intervals, risk_curve
+from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior
 from pvalab.plots._matrix import (
     contributions,
     entry_map,
@@ -13,7 +14,10 @@ from pvalab.plots._style import COLORS, use_style
 
 __all__ = [
     "COLORS",
+    "abundance",
+    "cloning_diagnostics",
     "contributions",
+    "counts",
     "density",
     "entry_map",
     "extinction_by_type",
@@ -21,6 +25,7 @@ __all__ = [
     "growth_distribution",
     "intervals",
     "life_cycle",
+    "prior_and_posterior",
     "release_curve",
     "release_plan",
     "risk_curve",

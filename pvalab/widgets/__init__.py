@@ -1,13 +1,16 @@
 """The labs' interactive pictures. Each function returns a widget to show in a notebook."""
 
 from pvalab.widgets._branching import acceptable_risk, bear_prior, bear_release, bear_threshold
+from pvalab.widgets._cloning import redstart_cloning, redstart_risk
 from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._leslie import sea_lion_priors, sea_lion_risk
 from pvalab.widgets._matrix import (
     delta_versus_bootstrap,
     kestrel_interval,
     kestrel_management,
     rate_draws,
 )
+from pvalab.widgets._risk import first_forecast
 
 __all__ = [
     "Explorer",
@@ -16,7 +19,12 @@ __all__ = [
     "bear_release",
     "bear_threshold",
     "delta_versus_bootstrap",
+    "first_forecast",
     "kestrel_interval",
     "kestrel_management",
     "rate_draws",
+    "redstart_cloning",
+    "redstart_risk",
+    "sea_lion_priors",
+    "sea_lion_risk",
 ]
