@@ -2,7 +2,15 @@
 
 from pvalab.course._checks import Feedback, check
 from pvalab.course._copies import copy_notebooks, write_handouts
-from pvalab.course._published import reproduce
+from pvalab.course._published import published, reproduce
 from pvalab.course._setup import setup
 
-__all__ = ["Feedback", "check", "copy_notebooks", "reproduce", "setup", "write_handouts"]
+__all__ = [
+    "Feedback",
+    "check",
+    "copy_notebooks",
+    "published",
+    "reproduce",
+    "setup",
+    "write_handouts",
+]

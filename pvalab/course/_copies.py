@@ -1,10 +1,9 @@
 """Working copies and handouts of the notebooks."""
 
+import json
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-
-import nbformat
 
 from pvalab._bundle import bundled
 from pvalab._errors import DataError
@@ -22,12 +21,13 @@ def write_handouts(folder: str | PathLike[str]) -> dict[Path, bool]:
 
 
 def _handout(source: Path) -> bytes:
-    notebook = nbformat.read(source, as_version=4)
-    notebook.cells = [c for c in notebook.cells if "solution" not in c.metadata.get("tags", [])]
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-    return (nbformat.writes(notebook) + "\n").encode()
+    # Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
+    notebook = json.loads(source.read_bytes())
+    cells = [c for c in notebook["cells"] if "solution" not in c["metadata"].get("tags", [])]
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            cell.update(outputs=[], execution_count=None)
+    return (json.dumps(notebook | {"cells": cells}, indent=1, ensure_ascii=False) + "\n").encode()
 
 
 def _write_each(folder: Path, content: Callable[[Path], bytes]) -> dict[Path, bool]:

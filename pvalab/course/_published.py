@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pvalab._bundle import bundled
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab.course._labs import LABS, lab_module
 
@@ -30,6 +31,15 @@ class Row:
         if not abs(self.recomputed - target) <= self.tolerance:
             return "UNEXPLAINED"
         return "agrees" if self.expected is None else "differs"
+
+
+def published(name: str) -> pd.DataFrame:
+    """A table as a paper printed it, such as "lele_table_2" or "horra_tables_3_4"."""
+    files = {path.stem: path for path in sorted((bundled("data") / "published").glob("*.csv"))}
+    if name not in files:
+        raise unknown_name("published table", name, files)
+    table = pd.read_csv(files[name], encoding="utf-8")
+    return table.set_index(list(table.select_dtypes(exclude=float).columns))
 
 
 def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:

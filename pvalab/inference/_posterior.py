@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import check_alpha
@@ -28,6 +30,12 @@ def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
     if kind == "hdi":
         return np.moveaxis(array_stats.hdi(draws, prob=1 - alpha, axis=0), -1, 0)
     raise unknown_name("kind of interval", kind, ["equal-tailed", "hdi"])
+
+
+class _ClonedEstimate(Estimate):
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The Wald interval. The quantiles of cloned draws are √k times too close together."""
+        return Estimate(self.estimate, self.se).conf_int(alpha)
 
 
 class Posterior(Fit):
@@ -53,8 +61,10 @@ class Posterior(Fit):
         self.draws = pd.DataFrame(theta, columns=names)
         self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
-        self._rhat = array_stats.rhat(self._chains)
-        self._ess = array_stats.ess(self._chains)
+        # ArviZ would rank the draws three times over, which takes longer than drawing them.
+        scores = ndtri((rankdata(theta.T, axis=1) - 0.375) / (len(theta) + 0.25))
+        self._rhat = array_stats.rhat(scores.reshape(self._chains.shape), method="split")
+        self._ess = array_stats.ess(scores.reshape(self._chains.shape), method="mean")
         self._peak = target.peak_of(theta)
         priors = ", ".join(
             f"{name} ~ {text}" for name, text in describe_priors(self.priors).items()
@@ -107,12 +117,13 @@ class Posterior(Fit):
     def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
         """The mean of `function(**params)` over the draws, with its SD (times √k if cloned)."""
         values = self._apply(function, self.draws.to_numpy())
-        return Estimate(
+        estimate = Estimate if self.k is None else _ClonedEstimate
+        return estimate(
             values.mean(),
             np.sqrt(self.k or 1) * values.std(ddof=1),
             name=name,
             title="Posterior mean and SD" if self.k is None else "Estimate by data cloning",
-            draws=values if self.k is None else None,
+            draws=values,
             warnings=self.warnings,
             settings={key: value for key, value in self.settings.items() if key != "priors"},
         )

@@ -34,21 +34,22 @@ def draw_chains(
     """Draws of θ, as (chain, draw, parameter)."""
     size = target.modes.centres.shape[1]
     pilot = _Pilot(target, generator)
-    best = 0.0
+    batch = max(1500, 300 * size, draws // 20)
+    goal, best = 0.6 if draws < 20_000 else 0.8, 0.0  # a long run repays a better proposal
     for attempt in range(8):
-        efficiency = _efficiency(pilot.weigh(max(1500, 300 * size))[1])
-        if efficiency > 0.7 or (attempt >= 3 and 0.2 < efficiency < 1.1 * best):
+        log_weights = pilot.weigh(batch)[1]
+        acceptance, efficiency = _acceptance(log_weights), _efficiency(log_weights)
+        if efficiency > goal or (attempt >= 2 and acceptance < 1.1 * best and efficiency > 0.15):
             break
-        best = max(best, efficiency)
+        best = max(best, acceptance)
         pilot.refit()
-    length = -(-draws // CHAINS)
-    for _ in range(3 if hidden is None else 0):
-        if efficiency < 0.1:
+    for allowed in [0.003, 0.006, 0.012, 0.024] if hidden is None else []:
+        if acceptance < 0.04:
             break
-        thin, warmup = int(np.ceil(0.35 / efficiency)), 50
-        z, log_weights = pilot.weigh(CHAINS * (warmup + length) * thin)
+        thin, warmup = int(np.ceil(0.5 / acceptance)), 50
+        z, log_weights = pilot.weigh(CHAINS * (warmup - (-draws // CHAINS)) * thin)
         # A weight far above the rest marks a region that q neglects, where a chain would stick.
-        if _largest_share(log_weights) < max(0.003, 8 / draws):
+        if _largest_share(log_weights) < max(allowed, 15 / draws):
             visited = _jump(log_weights.reshape(CHAINS, -1), generator)[:, ::thin][:, warmup:]
             return target.theta(z.reshape(CHAINS, -1, size)[np.arange(CHAINS)[:, None], visited])
         pilot.refit()
@@ -71,17 +72,22 @@ class _Pilot:
         self._batches.append((z, in_chunks(self.log_weights, z, 4096)))
         return self._batches[-1]
 
-    def resample(self, count: int) -> tuple[np.ndarray, np.ndarray, float]:
+    def resample(self, count: int, stress: float = 0) -> tuple[np.ndarray, np.ndarray, float]:
         """Distinct points from `count` picks by weight, their repeats, and the effective size."""
         z = np.vstack([z for z, _ in self._batches])
         weights = np.concatenate([_tamed(logs, z.shape[1]) for _, logs in self._batches])
+        effective = float(weights.sum())
+        if stress:
+            # Squared weights single out the regions that the last proposal neglected.
+            neglected = _tamed(2 * self._batches[-1][1], z.shape[1])
+            weights[-len(neglected) :] += stress * effective * neglected / neglected.sum()
         picks = (np.arange(count) + self.generator.random()) / count * weights.sum()
         rows = np.minimum(np.searchsorted(np.cumsum(weights), picks), len(z) - 1)
         rows, repeats = np.unique(rows, return_counts=True)
-        return z[rows], repeats.astype(float), float(weights.sum())
+        return z[rows], repeats.astype(float), effective
 
     def refit(self) -> None:
-        self.fit_to(*self.resample(max(1500, 400 * self.proposal.centres.shape[1])))
+        self.fit_to(*self.resample(max(1500, 400 * self.proposal.centres.shape[1]), stress=0.15))
 
     def fit_to(self, z: np.ndarray, weights: np.ndarray, effective: float) -> None:
         modes, size = self.target.modes, z.shape[1]
@@ -94,6 +100,12 @@ class _Pilot:
 def _efficiency(log_weights: np.ndarray) -> float:
     weights = np.exp(log_weights - log_weights.max())
     return float(weights.mean() ** 2 / (weights**2).mean())
+
+
+def _acceptance(log_weights: np.ndarray) -> float:
+    """The share of independent proposals that a chain would accept: E min(w, w′) / E w."""
+    weights = np.sort(np.exp(log_weights - log_weights.max()))
+    return float(weights @ np.linspace(2, 0, len(weights)) / weights.sum())
 
 
 def _largest_share(log_weights: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from scipy.special import expit, log_expit, logit
 Batched = Callable[[np.ndarray], np.ndarray]
 
 _SQUEEZE = 2.0
+_CORNER = 0.02
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Space:
     """A model's parameters, and the ridges of its likelihood that coordinates should follow.
 
     `tie` = (i, j, slope) says that the data fix θ[i] − slope · θ[j] far better than θ[i].
-    `pool` = (indices, weights) says that they fix Σ weight · θ far better than its terms.
+    `pool` = (indices, weights) says that they fix Σ weight · θ far better than its terms,
+    of which the first is the largest.
     """
 
     parameters: Sequence[Parameter]
@@ -103,43 +105,53 @@ class Stretched(_Coordinates):
     """θ = expit w or exp w: a bound moves to infinity, so that every proposal is valid.
 
     Then w = s · sinh(z / s), which pulls in the very long tails that vague priors leave in w.
+
+    Logarithms would bend a pool's ridges. So its members are θ = ε log(1 + exp(z / ε)), which is
+    straight except very near 0. If their priors are `spiked` at 0 they do need logarithms, and are
+    held as the log of their sum and their log ratios to the first.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, spiked: bool) -> None:
         super().__init__(space)
-        self.bounded = np.append(self.both, self.one)
-        self.pool = None
+        self.summed = self.straight = np.array([], dtype=int)
         if space.pool and len(space.pool[0]) > 1 and set(space.pool[0]) <= set(self.one):
             members = np.array(space.pool[0])
-            self.pool = members, np.log(space.pool[1] * self.scale[members])
+            self.log_weights = np.log(space.pool[1] * self.scale[members])
+            self.summed, self.straight = (
+                (members, self.straight) if spiked else (self.summed, members)
+            )
+        self.squeezed = np.setdiff1d(np.append(self.both, self.one), self.straight)
 
     def to_theta(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parameters, and log |dθ/dz| up to a constant."""
-        z, inner = z.copy(), z[:, self.bounded] / _SQUEEZE
-        z[:, self.bounded] = _SQUEEZE * np.sinh(inner)
-        if self.pool:
-            # The first member's place holds the log of the sum, the others log ratios to it.
-            members, log_weights = self.pool
-            ratios = z[:, members]
+        w, inner = z.copy(), z[:, self.squeezed] / _SQUEEZE
+        w[:, self.squeezed] = _SQUEEZE * np.sinh(inner)
+        log_jacobian = np.log(np.cosh(inner)).sum(axis=1)
+        if self.summed.size:
+            ratios = w[:, self.summed]
             ratios[:, 0] = 0
-            total = np.logaddexp.reduce(ratios + log_weights, axis=1)
-            z[:, members] = ratios + (z[:, members[0]] - total)[:, None]
-        both, one = z[:, self.both], z[:, self.one]
-        log_jacobian = one.sum(axis=1) + (2 * log_expit(both) - both).sum(axis=1)
-        log_jacobian += np.log(np.cosh(inner)).sum(axis=1)
-        return self._absolute(z, expit(both), np.exp(one)), log_jacobian
+            total = np.logaddexp.reduce(ratios + self.log_weights, axis=1)
+            w[:, self.summed] = ratios + (w[:, self.summed[0]] - total)[:, None]
+        if self.straight.size:
+            sharp = z[:, self.straight] / _CORNER
+            w[:, self.straight] = np.log(_CORNER * np.logaddexp(0, sharp))
+            log_jacobian += (log_expit(sharp) - w[:, self.straight]).sum(axis=1)
+        both, one = w[:, self.both], w[:, self.one]
+        log_jacobian += one.sum(axis=1) + (2 * log_expit(both) - both).sum(axis=1)
+        return self._absolute(w, expit(both), np.exp(one)), log_jacobian
 
     def from_theta(self, theta: np.ndarray, margin: float) -> np.ndarray:
         """The coordinates of points that are first moved `margin` inside their bounds."""
         z, share, distance = self._relative(theta)
         z[:, self.both] = logit(np.clip(share, margin, 1 - max(margin, 1e-15)))
         z[:, self.one] = np.log(np.maximum(distance, margin))
-        if self.pool:
-            members, log_weights = self.pool
-            total = np.logaddexp.reduce(z[:, members] + log_weights, axis=1)
-            z[:, members] -= z[:, members[:1]]
-            z[:, members[0]] = total
-        z[:, self.bounded] = _SQUEEZE * np.arcsinh(z[:, self.bounded] / _SQUEEZE)
+        if self.summed.size:
+            total = np.logaddexp.reduce(z[:, self.summed] + self.log_weights, axis=1)
+            z[:, self.summed] -= z[:, self.summed[:1]]
+            z[:, self.summed[0]] = total
+        sharp = np.exp(z[:, self.straight]) / _CORNER
+        z[:, self.straight] = _CORNER * (sharp + np.log(-np.expm1(-sharp)))
+        z[:, self.squeezed] = _SQUEEZE * np.arcsinh(z[:, self.squeezed] / _SQUEEZE)
         return z
 
 

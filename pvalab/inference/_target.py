@@ -17,7 +17,9 @@ class Target:
     ) -> None:
         self.loglike, self.priors, self.k = loglike, priors, k
         lower, upper = np.array([prior.support() for prior in priors.values()], dtype=float).T
-        self.coordinates = Stretched(space.within(lower, upper))
+        pooled = [space.parameters[i] for i in space.pool[0]] if space.pool else []
+        spiked = any(priors[p.name].cdf(1e-3 * p.scale) > 0.02 for p in pooled)
+        self.coordinates = Stretched(space.within(lower, upper), spiked)
         self._starts = self.coordinates.from_theta(starts, margin=0.03 / np.sqrt(k))
 
     def theta(self, z: np.ndarray) -> np.ndarray:

@@ -38,7 +38,7 @@ class Filter:
         touched = self.missing[:-1] @ structure.T
         self._direct = ~self.missing[1:] & ~touched
         self._years = []
-        for time in 1 + np.flatnonzero(~self._direct.all(axis=1)):
+        for time in (1 + np.flatnonzero(~self._direct.all(axis=1))).tolist():
             counted = np.flatnonzero(touched[time - 1] & ~self.missing[time])
             rows = np.append(counted, np.flatnonzero(self.missing[time]))
             links = np.ix_(rows, np.flatnonzero(self.missing[time - 1]))

@@ -81,7 +81,8 @@ class Leslie(Model):
             Parameter(f"sigma{j + 1}", 0, scale=sd, is_sd=True)
             for j, sd in enumerate(self._guess[-size:])
         ]
-        space = Space(parameters, pool=(range(len(births)), parents / self._sizes[0]))
+        main_first = np.argsort(-parents * self._guess[: len(births)])
+        space = Space(parameters, pool=(main_first.tolist(), parents[main_first] / self._sizes[0]))
         last = "last class survives" if plus_group else "last class dies"
         super().__init__(space, f"Leslie matrix, {last}, {noise} noise")
 

@@ -27,6 +27,13 @@ from pvalab.statespace._series import Series
 
 _ACCURACY = 0.004  # the change in log-likelihood, on doubling the grid, that is accepted
 _FINEST = 8
+# Starts for (σ, τ), as shares of the counts' noise. The likelihood often has one peak that blames
+# the process and one that blames the counts.
+_SPLITS: dict[str, list[tuple[float, ...]]] = {
+    "lognormal": [(0.6, 0.4), (0.95, 0.05), (0.1, 0.7)],
+    "poisson": [(0.7,), (0.15,)],
+    "none": [(0.9,)],
+}
 
 
 class CountModel(Model):
@@ -105,12 +112,7 @@ class CountModel(Model):
         }
 
     def _starts(self) -> np.ndarray:
-        # The likelihood often has one peak that blames the process and one that blames the counts.
-        splits = {
-            "lognormal": [(0.6, 0.4), (0.95, 0.05), (0.1, 0.7)],
-            "poisson": [(0.7,), (0.15,)],
-            "none": [(0.9,)],
-        }[self._series.observation]
+        splits = _SPLITS[self._series.observation]
         return np.array(
             [
                 [*growth, *np.multiply(split, self._noise)]

@@ -95,7 +95,9 @@ class Series:
 
 def _known(initial: Any, series: int) -> np.ndarray:
     values = [initial] * series if isinstance(initial, Real) else list(np.ravel(initial))
-    if len(values) != series or not all(isinstance(v, Real) and 0 < v < np.inf for v in values):
+    if len(values) != series or not all(
+        isinstance(v, Real) and 0 < float(v) < np.inf for v in values
+    ):
         raise DataError(
             f"initial must be an abundance above 0, or one for each series, not {initial!r}."
         )

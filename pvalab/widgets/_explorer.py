@@ -44,6 +44,7 @@ class Explorer(ipw.VBox):
         self.error: str | None = None
         self._draw, self._alt = draw, alt
         self._paused = False
+        self._shown: dict[str, Any] | None = None
         with mpl.rc_context(STYLE):
             figure = Figure(figsize=size)
             figure.set_layout_engine("none")
@@ -68,18 +69,19 @@ class Explorer(ipw.VBox):
 
     def set(self, **values: Any) -> None:
         """Move several controls, and redraw once."""
-        self._paused = True
+        was_paused, self._paused = self._paused, True
         try:
             for name, value in values.items():
                 self.controls[name].value = value
         finally:
-            self._paused = False
+            self._paused = was_paused
         self._redraw()
 
     def _redraw(self, _change: object = None) -> None:
-        if self._paused:
-            return
         values = {name: control.value for name, control in self.controls.items()}
+        if self._paused or values == self._shown:
+            return
+        self._shown = values
         try:
             with mpl.rc_context(STYLE), collected_warnings() as doubts:
                 for ax in self._axes:

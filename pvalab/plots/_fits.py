@@ -1,0 +1,100 @@
+"""Pictures of count data and of the models fitted to them."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pvalab._errors import unknown_name
+from pvalab.inference import CloneSequence, Posterior
+from pvalab.plots._common import time_axis
+from pvalab.plots._style import COLORS, axes, plain
+
+
+def counts(
+    table: pd.DataFrame | pd.Series, *, ylabel: str = "count (individuals)", ax: Axes | None = None
+) -> Axes:
+    """Each series over time. Lines break at gaps."""
+    ax, frame = axes(ax), pd.DataFrame(table)
+    for name, series in frame.items():
+        ax.plot(series, "o-", ms=4, lw=1, label=plain(name))
+    time_axis(ax, frame.index)
+    ax.set(ylabel=plain(ylabel), ylim=(0, None))
+    if frame.shape[1] > 1:
+        ax.legend()
+    return ax
+
+
+def abundance(
+    table: pd.DataFrame,
+    *,
+    label: str = "estimate",
+    ylabel: str = "abundance (individuals)",
+    ax: Axes | None = None,
+) -> Axes:
+    """A table from `smooth`, or one class of `impute` or `predict`, with the counts."""
+    ax, blue = axes(ax), COLORS["blue"]
+    ax.fill_between(
+        table.index, table.lower, table.upper, color=blue, alpha=0.2, lw=0, label="its interval"
+    )
+    ax.plot(table["median"], color=blue, label=plain(label))
+    ax.plot(table["count"], "o", color="black", ms=4, label="counted")
+    if (table.lower < 0).any():
+        ax.axhline(0, color=COLORS["red"], lw=1)
+    else:
+        ax.set_ylim(bottom=0)
+    time_axis(ax, table.index)
+    ax.set_ylabel(plain(ylabel))
+    ax.legend()
+    return ax
+
+
+def prior_and_posterior(
+    fit: Posterior,
+    name: str,
+    *,
+    mle: float | None = None,
+    limits: tuple[float, float] | None = None,
+    xlabel: str | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """One parameter's posterior over its prior, each scaled to the height of the panel."""
+    if name not in fit.priors:
+        raise unknown_name("parameter", name, fit.priors)
+    ax, draws = axes(ax), fit.draws[name].to_numpy()
+    low, high = np.quantile(draws, [0.001, 0.999])
+    limits = limits or (low - 0.15 * (high - low), high + 0.15 * (high - low))
+    if max(low, limits[0]) < min(high, limits[1]):
+        low, high = max(low, limits[0]), min(high, limits[1])
+    heights, edges = np.histogram(draws, 40, (low, high))
+    label = "posterior" if fit.k in (None, 1) else "cloned posterior"
+    ax.stairs(
+        heights / heights.max(), edges, fill=True, color=COLORS["blue"], alpha=0.6, label=label
+    )
+    # The prior's mass in each small step stays finite where its density has a spike.
+    grid = np.linspace(limits[0], limits[1], 81)
+    mass = np.diff(fit.priors[name].cdf(grid))
+    mass /= max(np.quantile(mass, 0.97), mass.max() / 50, 1e-300) / 0.8
+    ax.plot((grid[1:] + grid[:-1]) / 2, mass, color=COLORS["orange"], lw=2, label="prior")
+    if mle is not None:
+        ax.axvline(mle, color="black", ls="--", lw=1, label="maximum likelihood")
+    ax.set(xlim=limits, ylim=(0, 1.08), yticks=[], ylabel="relative density")
+    ax.set_xlabel(plain(name if xlabel is None else xlabel))
+    if legend:
+        ax.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, columnspacing=1
+        )
+    return ax
+
+
+def cloning_diagnostics(sequence: CloneSequence, *, ax: Axes | None = None) -> Axes:
+    """The posterior's largest variance against k, beside the 1/k of an identifiable model."""
+    ax, table = axes(ax), sequence.diagnostics
+    ax.loglog(table["if identifiable"], "--", color=COLORS["grey"], label="1/k: identifiable")
+    ax.loglog(table["relative to first"], "o-", color=COLORS["blue"], label="this model")
+    ax.set_xticks(table.index, [f"{k:,}" for k in table.index])
+    ax.minorticks_off()
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel="clones, k", ylabel="largest variance (first k = 1)")
+    ax.legend(loc="lower left")
+    return ax

@@ -1,0 +1,102 @@
+"""The widgets of lab 2."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import stats
+
+from pvalab import datasets, plots
+from pvalab.inference import lognormal
+from pvalab.statespace import DensityIndependent, Gompertz, lele_priors
+from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._risk import risk_explorer
+
+CLONES = [1, 2, 5, 10, 20, 50, 100, 240, 500, 1000, 2000, 5000, 10_000]
+_VARIANCES = [0.01, 0.1, 1, 10, 100, 10_000]
+_PANELS = {
+    "a": ("a (growth at low density)", (-0.5, 3.5)),
+    "c": ("c (1 = no density dependence)", (-1, 1)),
+    "sigma": ("σ (process noise, log scale)", (0, 1)),
+    "tau": ("τ (counting error, log scale)", (0, 1)),
+}
+
+
+def _settings(which: int) -> dict[str, float]:
+    """The sliders' values for one of the paper's sets of priors."""
+    priors = lele_priors(which)
+    settings = {"a_mean": priors["a"].mean(), "a_variance": priors["a"].var()}
+    for name in ("sigma", "tau"):
+        settings[f"{name}_mean"] = np.log(priors[name].median())
+        settings[f"{name}_variance"] = priors[name].args[0] ** 2
+    return {name: round(float(value), 6) for name, value in settings.items()}
+
+
+def redstart_cloning() -> Explorer:
+    """The redstarts' prior, cloned posterior and maximum-likelihood estimate, as k grows."""
+    model = Gompertz(datasets.redstart())
+    best = model.fit()
+    presets = {f"the paper's priors {which}": _settings(which) for which in (1, 2, 3)}
+
+    def draw(axes: list[Axes], k: int, preset: str, **given: float) -> str:
+        priors = {"a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
+        for name in ("sigma", "tau"):
+            priors[name] = lognormal(given[f"{name}_mean"], log_variance=given[f"{name}_variance"])
+        fit = model.clone(k, priors, draws=3000, rng=1)
+        for ax, (name, (label, limits)) in zip(axes, _PANELS.items(), strict=True):
+            plots.prior_and_posterior(
+                fit,
+                name,
+                mle=best.params[name],
+                limits=limits,
+                xlabel=label,
+                legend=name == "a",
+                ax=ax,
+            )
+        return (
+            f"With k = {k:,}, c is estimated as {fit.params['c']:.3f} with SE {fit.bse['c']:.3f}. "
+            f"Maximum likelihood gives {best.params['c']:.3f} with SE {best.bse['c']:.3f}."
+        )
+
+    first = next(iter(presets.values()))
+    controls = {
+        "k": steps("clones, k", 1, CLONES),
+        "preset": choice("priors", [*presets, "my own"]),
+    }
+    for name, label in {"a": "a", "sigma": "log σ", "tau": "log τ"}.items():
+        mean, variance = f"{name}_mean", f"{name}_variance"
+        controls[mean] = slider(f"prior mean of {label}", first[mean], -3.0, 3.0, 0.1)
+        controls[variance] = steps(f"prior variance of {label}", first[variance], _VARIANCES)
+
+    def apply_preset(change: Any) -> None:
+        nonlocal applying
+        applying = True
+        explorer.set(**presets.get(change.new, {}))
+        applying = False
+
+    def leave_preset(_change: Any) -> None:
+        if not applying:
+            controls["preset"].value = "my own"
+
+    applying = False
+    controls["preset"].observe(apply_preset, "value")
+    for name in first:
+        controls[name].observe(leave_preset, "value")
+    alt = "Prior, cloned posterior and maximum-likelihood estimate of four Gompertz parameters."
+    explorer = Explorer(controls, draw, alt=alt, panels=(2, 2), size=(9, 4.2), left=0.4)
+    return explorer
+
+
+def redstart_risk() -> Explorer:
+    """The redstarts' risk of falling to a threshold, with and without density dependence."""
+    counts = datasets.redstart()
+    forecasts = {
+        "Gompertz": lambda years: Gompertz(counts).fit().forecast(years, rng=1),
+        "density-independent": lambda years: (
+            DensityIndependent(counts).fit().forecast(years, rng=1)
+        ),
+    }
+    return risk_explorer(
+        forecasts, counts, slider("threshold (birds)", 2.0, 0.5, 6.0, 0.5), "redstarts"
+    )

@@ -1,0 +1,73 @@
+"""Forecasts, and the risk of falling to a threshold."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+
+import ipywidgets as ipw
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pvalab import Forecast, datasets, plots
+from pvalab.statespace import DensityIndependent
+from pvalab.widgets._controls import choice, slider
+from pvalab.widgets._explorer import Explorer
+
+
+def risk_explorer(
+    forecasts: Mapping[str, Callable[[int], Forecast]],
+    observed: pd.Series,
+    threshold: ipw.Widget,
+    animals: str,
+) -> Explorer:
+    """Each model's futures are simulated once, so that only the controls change the picture."""
+    longest = 50
+    futures = cache(lambda model: forecasts[model](longest))
+
+    def draw(axes: list[Axes], model: str, threshold: float, horizon: int) -> str:
+        whole = futures(model)
+        forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
+        plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
+        top = 2.2 * observed.max()
+        axes[0].set_ylim(0, top)
+        axes[0].legend(loc="upper left", ncols=2, columnspacing=1)
+        curve = forecast.quasi_extinction(threshold, alpha=0.1)
+        plots.risk_curve(curve, ax=axes[1])
+        last = curve.iloc[-1]
+        return (
+            f"The chance of falling to {threshold:,g} or fewer by {curve.index[-1]} is "
+            f"{last.probability:.0%}. Over 90 % of the plausible parameters it ranges from "
+            f"{last.lower:.0%} to {last.upper:.0%}."
+        )
+
+    controls = {
+        "model": choice("model", list(forecasts)),
+        "threshold": threshold,
+        "horizon": slider("horizon (years)", 20, 1, longest),
+    }
+    alt = f"Past counts and a forecast of {animals}, and the rising risk of reaching a threshold."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
+def first_forecast() -> Explorer:
+    """A forecast of the redstarts from their first few years of counts."""
+    counts = datasets.redstart()
+
+    def draw(axes: list[Axes], last: int) -> str:
+        fit = DensityIndependent(counts.loc[:last], observation="none").fit()
+        forecast = fit.forecast(2000 - last, replicates=20, parameter_uncertainty=False, rng=1)
+        plots.forecast(
+            forecast, observed=counts.loc[:last], alpha=0.5, ylabel="redstarts", ax=axes[0]
+        )
+        axes[0].plot(
+            counts.loc[last + 1 :], "o", mfc="none", color="black", ms=4, label="still to come"
+        )
+        axes[0].set_ylim(0, 30)
+        axes[0].legend(loc="upper center", ncols=4)
+        trend = fit.derived(lambda mu, sigma: 100 * mu)
+        return (
+            f"From the counts up to {last}, the trend is about {trend.estimate:+.0f} % a year, give "
+            f"or take {trend.se:.0f}. If the picture follows the slider, your set-up works."
+        )
+
+    controls = {"last": slider("last year counted", 1980, 1972, 1995)}
+    return Explorer(controls, draw, alt="Redstart counts, and a forecast from the early ones.")
