@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pvalab._errors import warn
 from pvalab.branching._offspring import ROUNDING, Offspring
 from pvalab.matrix._eigen import reproductive_values
 
@@ -21,7 +22,8 @@ class Bounds:
     """
 
     def __init__(self, offspring: Offspring, numbers: np.ndarray) -> None:
-        kept = np.flatnonzero(offspring.reach @ numbers)
+        numbers = numbers.reshape(offspring.size, -1)
+        kept = np.flatnonzero(offspring.reach @ numbers.any(axis=1))
         self._growth = offspring.growth[kept].max(axis=0)
         v = offspring.by_type(0)
         for block, part in offspring.blocks():
@@ -35,21 +37,17 @@ class Bounds:
         variances = offspring.by_type(0)
         for law in offspring.laws:
             variances[law.parent] += law.variance(v)
-        worth, total = v[kept], numbers @ v[:-1]
+        worth, total = v[kept], np.sum(numbers * v[:-1], axis=0)
         self._declining = self._growth < 1 - ROUNDING
         self._valued = (worth > 0).all(axis=0)
         self._noise = _ratio(_ratio(variances[kept], worth).max(axis=0), total)
         self._noise[(total == 0) | (self._growth == 0)] = _HUGE
         self._first_upper = _ratio(total, worth.min(axis=0))
-
-    @property
-    def warnings(self) -> list[str]:
-        if self._valued.all():
-            return []
-        return [
-            "Some type has reproductive value 0, so the upper bound on survival is 1 at all "
-            "times and says nothing. Use the exact extinction time."
-        ]
+        if not self._valued.all():
+            warn(
+                "Some type has reproductive value 0, so the upper bound on survival stays at 1 "
+                "and says nothing. Use the exact extinction time."
+            )
 
     def lower(self) -> Iterator[np.ndarray]:
         """L(t) for t = 0, 1, ..."""
@@ -60,19 +58,15 @@ class Bounds:
             term = np.minimum(term * shrink, _HUGE)
             total = total + term
 
-    def upper(self) -> Iterator[np.ndarray]:
-        """U(t) for t = 0, 1, ..., and 1 for the draws in which it never falls."""
+    def upper(self, time: float | np.ndarray) -> np.ndarray:
+        """U(t), and 1 for the draws in which it never falls."""
         useful = self._declining & self._valued
-        bound, factor = np.where(useful, self._first_upper, 1), np.where(useful, self._growth, 1)
-        while True:
-            yield bound
-            bound = bound * factor
+        return np.where(useful, self._first_upper * np.minimum(self._growth, 1) ** time, 1)
 
-    def limits(self) -> tuple[float, float]:
-        """Where the averages of L and of U end up."""
+    def last_lower(self) -> np.ndarray:
+        """Where L ends up."""
         excess = np.where(self._growth > 1 + ROUNDING, self._growth * (self._growth - 1), 0)
-        lower = np.where(self._noise > 0, _ratio(excess, excess + self._noise), 1)
-        return float(lower.mean()), float(np.mean(~(self._declining & self._valued)))
+        return np.where(self._noise > 0, _ratio(excess, excess + self._noise), 1)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

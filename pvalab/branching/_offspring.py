@@ -169,10 +169,12 @@ def _solve(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def all_die_out(q: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """By draw, Π (1 − q)^numbers: families die out independently."""
-    present = numbers > 0
+    """By draw, Π (1 − q)^numbers, for `numbers` by type, or by type and draw."""
+    numbers = numbers.reshape(len(q), -1)
+    present = numbers.any(axis=1)
     with np.errstate(divide="ignore"):
-        return np.exp(np.einsum("k,kd->d", numbers[present], np.log1p(-q[present])))
+        logs = np.maximum(np.log1p(-q[present]), -1e3)  # finite, so that 0 individuals give 0
+    return np.exp(np.sum(numbers[present] * logs, axis=0))
 
 
 def average(values: np.ndarray) -> tuple[float, float]:

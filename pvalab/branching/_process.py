@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import count, islice
 from math import inf
 from typing import Any
 
@@ -21,6 +21,7 @@ from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, averag
 from pvalab.branching._records import numbers_of, selected
 from pvalab.branching._release import ReleasePlan, plan
 from pvalab.branching._simulate import totals
+from pvalab.branching._times import survival_by_time, time_limits
 from pvalab.matrix._projection import ProjectionMatrix
 
 
@@ -89,7 +90,8 @@ class BranchingProcess(Result):
 
     def extinction_curve(self, population: Any, horizon: int) -> pd.DataFrame:
         """P(T ≤ t) by time, from t iterations of φ: its `probability` and `mc_error`."""
-        gone = self._extinct_by_time(numbers_of(population, self.types))
+        numbers = numbers_of(population, self.types)
+        gone = (all_die_out(q, numbers) for q in self._offspring.persistence_by_time())
         return _by_time(gone, horizon, ["probability", "mc_error"])
 
     def survival_bounds(self, population: Any, horizon: int) -> pd.DataFrame:
@@ -98,9 +100,10 @@ class BranchingProcess(Result):
         The bounds need only the mean and variance of the offspring laws.
         """
         numbers = numbers_of(population, self.types)
-        bounds = self._bounds(numbers)
-        exact = (1 - gone for gone in self._extinct_by_time(numbers))
-        curves = {"lower": bounds.lower(), "exact": exact, "upper": bounds.upper()}
+        if not numbers.any():
+            raise DataError("The population is empty. Give at least one individual.")
+        bounds, exact = Bounds(self._offspring, numbers), survival_by_time(self._offspring, numbers)
+        curves = {"lower": bounds.lower(), "exact": exact, "upper": map(bounds.upper, count())}
         parts = [_by_time(curve, horizon, [n, f"{n}_mc_error"]) for n, curve in curves.items()]
         table = pd.concat(parts, axis=1)
         table.loc[table["upper"] >= 1, ["upper", "upper_mc_error"]] = 1, 0
@@ -114,20 +117,13 @@ class BranchingProcess(Result):
         A limit is infinite where extinction never becomes likely enough. The method "exact" gives
         quantiles of T, and "bounds" the wider limits that `survival_bounds` guarantees.
         """
-        numbers, tail = numbers_of(population, self.types), check_alpha(alpha) / 2
+        numbers, alpha = numbers_of(population, self.types), check_alpha(alpha)
         if method not in ("exact", "bounds"):
             raise unknown_name("method", method, ["exact", "bounds"])
         if not numbers.any():
             return 0, 0
-        if method == "bounds":
-            bounds = self._bounds(numbers)
-            last_lower, last_upper = bounds.limits()
-            (lower,) = _first_times(bounds.lower(), last_lower, [1 - tail])
-            (upper,) = _first_times(bounds.upper(), last_upper, [tail])
-        else:
-            alive = (1 - gone for gone in self._extinct_by_time(numbers))
-            last = 1 - all_die_out(self._offspring.persistence, numbers).mean()
-            lower, upper = _first_times(alive, last, [1 - tail, tail])
+        limits = time_limits(self._offspring, numbers[:, None], alpha, method)
+        lower, upper = (int(time) if time < inf else inf for time in limits[:, 0])
         return lower, upper
 
     def expected_abundance(
@@ -230,16 +226,6 @@ class BranchingProcess(Result):
         steps = whole_number("horizon", horizon, 0, MAX_HORIZON)
         return next(islice(self._offspring.persistence_by_time(), steps, None))
 
-    def _extinct_by_time(self, numbers: np.ndarray) -> Iterator[np.ndarray]:
-        return (all_die_out(q, numbers) for q in self._offspring.persistence_by_time())
-
-    def _bounds(self, numbers: np.ndarray) -> Bounds:
-        if not numbers.any():
-            raise DataError("The population is empty. Give at least one individual.")
-        bounds = Bounds(self._offspring, numbers)
-        warn(*bounds.warnings)
-        return bounds
-
     def _chance(self, by_draw: np.ndarray, name: str, title: str) -> Estimate:
         mean, error = average(by_draw)
         notes = ["SE and the interval measure Monte Carlo error alone: more draws narrow them."]
@@ -258,17 +244,3 @@ class BranchingProcess(Result):
 def _by_time(values: Iterator[np.ndarray], horizon: int, columns: list[str]) -> pd.DataFrame:
     times = pd.RangeIndex(whole_number("horizon", horizon, 0, MAX_HORIZON) + 1, name="time")
     return pd.DataFrame(map(average, islice(values, len(times))), times, columns)
-
-
-def _first_times(alive: Iterator[np.ndarray], last: float, levels: list[float]) -> list[float]:
-    """When the mean of `alive`, which falls towards `last`, first reaches each falling level."""
-    reachable = [level + ROUNDING for level in levels if last <= level + ROUNDING]
-    times: list[float] = []
-    for time, values in enumerate(islice(alive, MAX_HORIZON + 1)):
-        mean = values.sum() / values.size
-        times += [time for level in reachable[len(times) :] if mean <= level]
-        if len(times) == len(reachable):
-            break
-    else:
-        warn(f"A limit of the extinction time lies beyond {MAX_HORIZON:,} steps: it is given as ∞.")
-    return times + [inf] * (len(levels) - len(times))

@@ -1,6 +1,7 @@
 """How often predicted extinction times come true, when the laws are known to the simulator."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,16 +11,17 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from pvalab._errors import DataError, collected_warnings
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, whole_number
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
 from pvalab._random import RNG, repeat, seeded
-from pvalab.branching._beliefs import Dirichlet
 from pvalab.branching._laws import CEILING, DEAD, Tabled
-from pvalab.branching._posterior import Posterior
+from pvalab.branching._offspring import Offspring
 from pvalab.branching._process import BranchingProcess
 from pvalab.branching._records import numbers_of
 from pvalab.branching._simulate import advance
+from pvalab.branching._times import time_limits
 
 _METHODS = ("exact", "bounds", "regression")
+_DRAWS_A_JOB = 5_000
 
 
 def regression_interval(counts: ArrayLike, alpha: float = 0.05) -> tuple[float, float]:
@@ -74,16 +76,20 @@ def coverage_study(
     )
     if not plain or truth._offspring.draws > 1:
         raise DataError("The truth must be a BranchingProcess with a list of chances for each law.")
-    numbers = numbers_of(population, truth.types)
+    laws, numbers = truth._offspring, numbers_of(population, truth.types)
     if truth.extinction_probability(numbers).estimate < 1:
         raise DataError("The study needs a population that is sure to die out: one with λ ≤ 1.")
     steps = whole_number("steps", steps, 2, MAX_HORIZON)
-    job = partial(_one_run, truth, numbers, steps, check_alpha(alpha), draws)
-    runs, (generator, seed) = whole_number("runs", runs, 1, MAX_DRAWS), seeded(rng)
-    with collected_warnings():
-        rows = repeat(job, runs, generator, executor=executor, progress=progress, label="runs")
+    runs = whole_number("runs", runs, 1, MAX_DRAWS)
+    draws = whole_number("draws", draws, 2, MAX_DRAWS)
+    together = min(runs, max(_DRAWS_A_JOB // draws, 1))
+    check_cells("The study", together, draws, sum(law.parameters.size for law in laws.laws))
+    job = partial(_runs, laws, numbers, steps, check_alpha(alpha), draws, together)
+    generator, seed = seeded(rng)
+    options: dict[str, Any] = {"executor": executor, "progress": progress, "label": "batches"}
+    rows = np.vstack(repeat(job, -(-runs // together), generator, **options))[:runs]
     ends = [f"{method}_{end}" for method in _METHODS for end in ("lower", "upper")]
-    table = pd.DataFrame([row for row in rows if row], columns=["time", *ends], dtype=float)
+    table = pd.DataFrame(rows[rows[:, 0] > 0], columns=["time", *ends])
     if table.empty:
         raise DataError("Every population died out while watched. Start larger, or watch less.")
     for name in _METHODS:
@@ -92,35 +98,51 @@ def coverage_study(
     return table
 
 
-def _one_run(
-    truth: BranchingProcess,
+def _runs(
+    truth: Offspring,
     start: np.ndarray,
     steps: int,
     alpha: float,
     draws: int,
+    runs: int,
     generator: np.random.Generator,
-) -> list[float]:
-    laws = [law for law in truth._offspring.laws if isinstance(law, Tabled)]
-    weights = [np.ones(law.parameters.shape[:2]) for law in laws]
-    numbers, counts = start.astype(np.int64)[:, None, None], [start.sum()]
+) -> np.ndarray:
+    """A row for each run: the true time, and each method's limits. The runs go side by side."""
+    truth = truth.take(np.zeros(runs, dtype=int))
+    laws = [law for law in truth.laws if isinstance(law, Tabled)]
+    weights = [np.ones((runs, law.parameters.shape[1])) for law in laws]
+    numbers = np.repeat(start.astype(np.int64)[:, None], runs, axis=1)
+    counts = [numbers.sum(axis=0)]
     for _ in range(steps):
         before, numbers = np.minimum(numbers, CEILING), np.zeros_like(numbers)
         for law, weight in zip(laws, weights, strict=True):
-            seen = law.outcomes(before[law.parent, 0], generator).ravel()
+            seen = law.outcomes(before[law.parent], generator)[:, 0]
             weight += seen
-            numbers[law.young] += seen @ np.arange(len(seen))
-        counts.append(numbers.sum())
-    if not numbers.any():
-        return []
-    beliefs = [
-        Dirichlet(law.parent, law.young, weight, [""] * weight.size)
-        for law, weight in zip(laws, weights, strict=True)
-    ]
-    posterior = Posterior(truth.types, beliefs, None, draws, generator)
-    exact = posterior.extinction_time(numbers.ravel(), alpha=alpha)
-    bounds = posterior.extinction_time(numbers.ravel(), alpha=alpha, method="bounds")
-    lower, upper = regression_interval(counts, alpha)
-    time = 0
-    while numbers.any() and time <= MAX_HORIZON:
-        numbers, time = advance(truth._offspring, numbers, generator), time + 1
-    return [np.inf if numbers.any() else time, *exact, *bounds, np.floor(lower), np.ceil(upper)]
+            numbers[law.young] += seen @ np.arange(seen.shape[1])
+        counts.append(numbers.sum(axis=0))
+    rows, alive = np.zeros((runs, 1 + 2 * len(_METHODS))), numbers.any(axis=0)
+    if not alive.any():
+        return rows
+    learnt = []
+    for law, weight in zip(laws, weights, strict=True):
+        chances = np.vstack([generator.dirichlet(own, draws) for own in weight[alive]])
+        learnt.append(replace(law, parameters=chances.T[None].copy()))
+    posteriors = Offspring(learnt, truth.size)
+    with collected_warnings():
+        limits = [time_limits(posteriors, numbers[:, alive], alpha, m) for m in _METHODS[:2]]
+    lower, upper = np.transpose([regression_interval(c, alpha) for c in np.array(counts).T[alive]])
+    rows[alive, 1:] = np.vstack([*limits, np.floor(lower), np.ceil(upper)]).T
+    rows[:, 0] = _simulated_times(truth, numbers, generator)
+    return rows
+
+
+def _simulated_times(
+    truth: Offspring, start: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    numbers, times = start[:, None], np.zeros(truth.draws)
+    for _ in range(MAX_HORIZON):
+        if not numbers.any():
+            break
+        times += numbers.any(axis=(0, 1))
+        numbers = advance(truth, numbers, generator)
+    return np.where(numbers.any(axis=(0, 1)), np.inf, times)

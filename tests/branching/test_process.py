@@ -148,6 +148,13 @@ def test_one_type_bounds_have_their_closed_form():
     assert table.upper.tolist() == pytest.approx(np.minimum(4 * mean**t, 1))
 
 
+@pytest.mark.parametrize("survival", [0.01, 0.5, 0.999])
+def test_the_upper_limit_is_where_the_expected_number_is_small(survival):
+    process = BranchingProcess([1 - survival, survival])
+    upper = process.extinction_time(3, alpha=0.1, method="bounds")[1]
+    assert upper == np.ceil(np.log(0.05 / 3) / np.log(survival))
+
+
 def test_against_simulated_individuals():
     rng, runs, horizon = np.random.default_rng(1), 20_000, 8
     alive = {"young": np.arange(runs), "old": np.arange(runs)}  # each individual's run
@@ -203,9 +210,24 @@ def test_an_empty_population_is_extinct():
     assert process.extinction_time({}) == (0, 0)
 
 
+def test_the_study_predicts_as_a_known_law_does_once_the_data_are_plenty():
+    truth = BranchingProcess([0.9, 0.1])
+    study = coverage_study(truth, 10**9, 3, runs=200, alpha=0.1, rng=1, progress=False)
+    for method in ("exact", "bounds"):
+        limits = study[[f"{method}_lower", f"{method}_upper"]].to_numpy()
+        assert (limits == truth.extinction_time(10**6, alpha=0.1, method=method)).all()
+    gone = truth.extinction_probability(10**6, horizon=6).estimate
+    assert (study.time <= 6).mean() == pytest.approx(gone, abs=0.1)
+
+
+def test_the_study_leaves_out_what_died_while_watched():
+    study = coverage_study(BranchingProcess([0.5, 0.5]), 1, 2, runs=200, rng=1, progress=False)
+    assert len(study) == pytest.approx(50, abs=19) and study.time.min() == 1
+
+
 def test_the_study_does_not_depend_on_the_executor():
     truth = BranchingProcess(TWO_TYPES | {("old", "young"): [0.7, 0.3]})
-    options = {"runs": 6, "rng": 3, "progress": False}
+    options = {"runs": 30, "rng": 3, "progress": False}
     with ProcessPoolExecutor(1) as pool:
         pooled = coverage_study(truth, [40, 40], 3, executor=pool, **options)
     pd.testing.assert_frame_equal(pooled, coverage_study(truth, [40, 40], 3, **options))

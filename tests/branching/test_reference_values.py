@@ -74,9 +74,9 @@ def test_regression_interval_is_where_the_statsmodels_band_reaches_one(counts):
 
 def test_coverage_of_the_exact_interval():
     truth = pva.BranchingProcess(TRUE_LAW)
-    study = coverage_study(truth, 100, 5, runs=400, alpha=0.1, rng=1, progress=False)
-    assert study.exact_covers.mean() == pytest.approx(0.92, abs=3 * np.sqrt(0.92 * 0.08 / 400))
-    assert study.regression_covers.mean() == pytest.approx(0.49, abs=3 * np.sqrt(0.25 / 400))
+    study = coverage_study(truth, 100, 5, runs=1_000, alpha=0.1, rng=1, progress=False)
+    assert study.exact_covers.mean() == pytest.approx(0.92, abs=3 * np.sqrt(0.92 * 0.08 / 1_000))
+    assert study.regression_covers.mean() == pytest.approx(0.49, abs=3 * np.sqrt(2 * 0.25 / 1_000))
     assert (study.bounds_lower <= study.exact_lower).all()
     assert (study.bounds_upper >= study.exact_upper).all()
 

@@ -63,10 +63,10 @@ def _other_methods() -> Iterator[Row]:
     yield Row("synthetic: regression, lower", 7, lower, 0.05, reason, 9.7)
     yield Row("synthetic: regression, upper", 9, upper, 0.05, reason, 11.8)
     truth = BranchingProcess([0.48, 0.38, 0.07, 0.05, 0.02])
-    study = coverage_study(truth, 100, 5, runs=500, alpha=0.1, rng=1, progress=False)
-    # Each tolerance is 2.5 standard errors of the difference between 500 runs and 1,000.
-    yield Row("coverage: its bounds, our quantiles", 0.93, study.exact_covers.mean(), 0.035)
-    yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.068)
+    study = coverage_study(truth, 100, 5, runs=1_000, alpha=0.1, rng=1, progress=False)
+    # Each tolerance is 2.5 standard errors of the difference between two sets of 1,000 runs.
+    yield Row("coverage: its bounds, our quantiles", 0.93, study.exact_covers.mean(), 0.029)
+    yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.056)
 
 
 def _bears() -> Iterator[Row]:
