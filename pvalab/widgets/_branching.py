@@ -131,7 +131,7 @@ def bear_threshold() -> Explorer:
         axes[0].legend(loc="upper left", frameon=True, edgecolor="none")
         curve = shown.quasi_extinction(threshold, alpha=0.1)
         risk_curve(curve, ax=axes[1])
-        axes[1].set_ylim(0, 0.7)
+        axes[1].set_ylim(0, 0.85)
         axes[1].legend(loc="upper left")
         for ax in axes:
             ax.set_xlabel("years after the release")
