@@ -46,7 +46,7 @@ class Feedback:
 def exercises() -> dict[str, Exercise]:
     return {
         name: exercise
-        for lab in LABS
+        for lab in ["start", *LABS.values()]
         for name, exercise in lab_module(lab, "exercises").EXERCISES.items()
     }
 

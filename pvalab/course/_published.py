@@ -52,7 +52,7 @@ def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:
     for lab in LABS if labs is None else labs:
         if lab not in LABS:
             raise unknown_name("lab", lab, LABS)
-        module = lab_module(lab, "published")
+        module = lab_module(LABS[lab], "published")
         with collected_warnings():
             rows: list[Row] = list(module.rows())
         records += [

@@ -135,7 +135,7 @@ def _conjugate_part(prior: Any) -> tuple[float, float]:
 def _truncated_normal(
     low: np.ndarray, high: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
-    """By inversion in the lower tail, on logs. scipy.stats.truncnorm would double a sweep's time."""
+    """By inversion in the lower tail, on logs. SciPy's truncnorm would double a sweep's time."""
     sign = np.where(low > 0, -1.0, 1.0)
     log_low, log_high = special.log_ndtr(np.sort([sign * low, sign * high], axis=0))
     share = generator.random(len(low))

@@ -65,8 +65,8 @@ def first_forecast() -> Explorer:
         axes[0].legend(loc="upper center", ncols=4)
         trend = fit.derived(lambda mu, sigma: 100 * mu)
         return (
-            f"From the counts up to {last}, the trend is about {trend.estimate:+.0f} % a year, give "
-            f"or take {trend.se:.0f}. If the picture follows the slider, your set-up works."
+            f"From the counts up to {last}, the trend is about {trend.estimate:+.0f} % a year, "
+            f"give or take {trend.se:.0f}. If the picture follows the slider, all is well."
         )
 
     controls = {"last": slider("last year counted", 1980, 1972, 1995)}

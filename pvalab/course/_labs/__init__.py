@@ -6,5 +6,5 @@ from types import ModuleType
 LABS = {1: "growth", 2: "cloning", 3: "leslie", 4: "bears"}
 
 
-def lab_module(lab: int, part: str) -> ModuleType:
-    return import_module(f"{__name__}.{LABS[lab]}_{part}")
+def lab_module(name: str, part: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}_{part}")

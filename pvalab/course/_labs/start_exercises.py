@@ -1,0 +1,17 @@
+"""The exercise of the start notebook."""
+
+from pvalab import datasets
+from pvalab.course._checks import Exercise
+
+EXERCISES = {
+    "0.1": Exercise(
+        answer=lambda: datasets.redstart().idxmin(),
+        praise="Only one bird was counted that year.",
+        hint="Look for the lowest point in the figure, or use redstart.idxmin().",
+        mistakes={
+            "That is the lowest count. Which year was it? Try idxmin.": (
+                lambda: datasets.redstart().min()
+            )
+        },
+    )
+}
