@@ -57,6 +57,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     # These load matplotlib or ipywidgets, so they wait until they are used.
-    if name in {"course", "plots", "widgets"}:
+    if name in {"course", "plots", "report", "widgets"}:
         return import_module(f"pvalab.{name}")
     raise AttributeError(f"module 'pvalab' has no attribute {name!r}")

@@ -10,10 +10,12 @@ from pvalab.widgets._matrix import (
     kestrel_management,
     rate_draws,
 )
+from pvalab.widgets._own_data import OwnData
 from pvalab.widgets._risk import first_forecast
 
 __all__ = [
     "Explorer",
+    "OwnData",
     "acceptable_risk",
     "bear_prior",
     "bear_release",
