@@ -63,7 +63,13 @@ class Forecast(Result):
             return curve
         curve["mc_error"] = risk.std(axis=0, ddof=1) / np.sqrt(draws)
         if replicates > 1:
-            curve["lower"], curve["upper"] = np.quantile(risk, tails, axis=0)
+            # Each draw's risk is itself simulated. Take that binomial noise out of their spread.
+            mean, noise = risk.mean(axis=0), (risk * (1 - risk)).mean(axis=0) / (replicates - 1)
+            shrink = np.sqrt(np.clip(1 - noise / (risk.var(axis=0, ddof=1) + 1e-300), 0, 1))
+            limits = np.quantile(risk, tails, axis=0)
+            certain = (limits == 0) | (limits == 1)
+            band = np.where(certain, limits, mean + shrink * (limits - mean))
+            curve["lower"], curve["upper"] = band
         return curve
 
     def summary(self, alpha: float = 0.05) -> Summary:

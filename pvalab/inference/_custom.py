@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 
 from pvalab._errors import DataError
+from pvalab.inference._fit import MaximumLikelihood
 from pvalab.inference._model import Model
+from pvalab.inference._posterior import Posterior
 from pvalab.inference._priors import Priors, parameters_from, spread_starts
 from pvalab.inference._space import Space
 
 
-class Likelihood(Model):
+class Likelihood(Model[MaximumLikelihood, Posterior]):
     """Your own log-likelihood, with `fit`, `sample`, `clone` and `clone_sequence`.
 
     `loglike(**params)` is fastest if it takes arrays of parameter values and returns one value
     for each. One that takes only single numbers works too. `priors` names the parameters, and
     their supports are the parameters' ranges.
     """
+
+    _maximum_type = MaximumLikelihood
+    _posterior_type = Posterior
 
     def __init__(self, loglike: Callable[..., Any], priors: Priors) -> None:
         super().__init__(Space(parameters_from(priors)), "Your log-likelihood")

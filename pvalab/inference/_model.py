@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,11 @@ from pvalab.inference._space import Batched, Space, guarded
 from pvalab.inference._target import Target
 
 
-class Model(ABC):
+M = TypeVar("M", bound=MaximumLikelihood)
+P = TypeVar("P", bound=Posterior)
+
+
+class Model(ABC, Generic[M, P]):
     """The common part of the count models, `Leslie` and `Likelihood`.
 
     To fit a log-likelihood of your own, use `Likelihood`.
@@ -28,8 +32,8 @@ class Model(ABC):
 
     #: Each sampling method, and the number of draws that it takes by default.
     _methods: ClassVar[Mapping[str, int]] = {"marginal": 10_000}
-    _maximum_type: ClassVar[type[MaximumLikelihood]] = MaximumLikelihood
-    _posterior_type: ClassVar[type[Posterior]] = Posterior
+    _maximum_type: type[M]
+    _posterior_type: type[P]
 
     def __init__(self, space: Space, description: str) -> None:
         if len(space.parameters) > MAX_PARAMETERS:
@@ -112,7 +116,7 @@ class Model(ABC):
         """The log-likelihood at a value for each parameter's name."""
         return float(guarded(self._accurate_loglike, self._vector(params)[None])[0])
 
-    def fit(self) -> MaximumLikelihood:
+    def fit(self) -> M:
         """Maximum likelihood from several starts, with SEs from the observed information."""
         result = self._maximum_type(self)
         warn(*result.warnings)
@@ -125,7 +129,7 @@ class Model(ABC):
         method: str = "marginal",
         draws: int | None = None,
         rng: RNG = None,
-    ) -> Posterior:
+    ) -> P:
         """The Bayesian posterior, ∝ prior(θ) · L(θ)."""
         return self._posterior(None, priors, method, draws, rng)
 
@@ -137,7 +141,7 @@ class Model(ABC):
         method: str = "marginal",
         draws: int | None = None,
         rng: RNG = None,
-    ) -> Posterior:
+    ) -> P:
         """Data cloning: the posterior ∝ prior(θ) · L(θ)^k.
 
         As k grows, its mean tends to the maximum-likelihood estimate, and √k times its standard
@@ -164,7 +168,7 @@ class Model(ABC):
         if len(counts) < 2 or counts != sorted(set(counts)):
             raise DataError(f"ks must be two or more increasing numbers of clones, not {counts}.")
         generator, seed = seeded(rng)
-        fits = {}
+        fits: dict[int, Posterior] = {}
         for k in counts:
             with collected_warnings():
                 fits[k] = self.clone(k, priors, method=method, draws=draws, rng=generator)
@@ -177,7 +181,7 @@ class Model(ABC):
 
     def _posterior(
         self, k: int | None, priors: Priors | None, method: str, draws: int | None, rng: RNG
-    ) -> Posterior:
+    ) -> P:
         if method not in self._methods:
             raise unknown_name("method", method, self._methods)
         draws = self._methods[method] if draws is None else draws

@@ -22,7 +22,7 @@ from pvalab.leslie._results import LeslieMaximum, LesliePosterior
 NOISES = ("normal", "lognormal")
 
 
-class Leslie(Model):
+class Leslie(Model[LeslieMaximum, LesliePosterior]):
     """N₁(t) = Σ fⱼ Nⱼ(t−1) + noise, and Nⱼ₊₁(t) = sⱼ Nⱼ(t−1) + noise.
 
     `counts` is a DataFrame indexed by time, with a column for each age class, youngest first, and

@@ -33,10 +33,10 @@ def abundance(
 ) -> Axes:
     """A table from `smooth`, or one class of `impute` or `predict`, with the counts."""
     ax, blue = axes(ax), COLORS["blue"]
+    ax.plot(table["median"], color=blue, label=plain(label))
     ax.fill_between(
         table.index, table.lower, table.upper, color=blue, alpha=0.2, lw=0, label="its interval"
     )
-    ax.plot(table["median"], color=blue, label=plain(label))
     ax.plot(table["count"], "o", color="black", ms=4, label="counted")
     if (table.lower < 0).any():
         ax.axhline(0, color=COLORS["red"], lw=1)

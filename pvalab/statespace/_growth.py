@@ -60,10 +60,16 @@ class Gompertz(CountModel):
 
     def _growth_priors(self) -> Priors:
         # a is (1 − c) times the mean log abundance, so its size depends on the unit of the counts.
-        return {"a": stats.norm(0, 10 * (1 + abs(self._level))), "c": stats.uniform(-1, 2)}
+        # A wide prior on a then weighs against c near 1, by the factor 1 − c under a stationary
+        # start. A uniform prior on c would leave that in place, and overstate density dependence.
+        near_one = 0.25 if self._series.start == "stationary" else 0.5
+        return {
+            "a": stats.norm(0, 10 * (1 + abs(self._level))),
+            "c": stats.beta(1.5, near_one, loc=-1, scale=2),
+        }
 
     def _growth_starts(self) -> np.ndarray:
-        c = np.array([0.5, 0.9, -0.5])
+        c = np.array([0.5, 0.9, -0.8])
         return np.column_stack([(1 - c) * self._level, c])
 
 

@@ -36,7 +36,7 @@ _SPLITS: dict[str, list[tuple[float, ...]]] = {
 }
 
 
-class CountModel(Model):
+class CountModel(Model[CountMaximum, CountPosterior]):
     """X(t) = f(X(t−1)) + σ E(t), where X is log abundance and E is standard normal.
 
     `counts` is a Series indexed by time, or a DataFrame of independent replicate series. Gaps may
@@ -74,10 +74,10 @@ class CountModel(Model):
             *space.parameters,
             *(Parameter(n, 0, np.inf, self._noise, True) for n in noises),
         ]
-        if self._series.count <= len(parameters):
+        if self._series.count < len(parameters):
             raise DataError(
-                f"Too few counts: {self._series.count} can be fitted, and this model's "
-                f"{len(parameters)} parameters need at least {len(parameters) + 1}."
+                f"Too few counts: {self._series.count} can be fitted, which is fewer than this "
+                f"model's {len(parameters)} parameters. Twenty or more are advisable."
             )
         error = {"none": "no observation", "poisson": "Poisson"}.get(observation, observation)
         super().__init__(Space(parameters, space.tie), f"{self._name} growth, {error} error")
@@ -192,7 +192,10 @@ class CountModel(Model):
         return self._loglike_at(2 * resolution, theta)
 
     def _doubts(self) -> list[str]:
-        return self._series.doubts + _grid_warnings(self._settled[2])
+        series, few = self._series, []
+        if series.count < 2 * len(self.param_names):
+            few = [f"{series.count} counts are too few to trust {len(self.param_names)} estimates."]
+        return series.doubts + few + _grid_warnings(self._settled[2])
 
     @cached_property
     def _states(self) -> States:

@@ -18,8 +18,8 @@ _VARIANCES = [0.01, 0.1, 1, 10, 100, 10_000]
 _PANELS = {
     "a": ("a (growth at low density)", (-0.5, 3.5)),
     "c": ("c (1 = no density dependence)", (-1, 1)),
-    "sigma": ("σ (process noise, log scale)", (0, 1)),
-    "tau": ("τ (counting error, log scale)", (0, 1)),
+    "sigma": ("σ (process noise)", (0, 1)),
+    "tau": ("τ (counting error)", (0, 1)),
 }
 
 
@@ -40,7 +40,7 @@ def redstart_cloning() -> Explorer:
     presets = {f"the paper's priors {which}": _settings(which) for which in (1, 2, 3)}
 
     def draw(axes: list[Axes], k: int, preset: str, **given: float) -> str:
-        priors = {"a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
+        priors = lele_priors(1) | {"a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
         for name in ("sigma", "tau"):
             priors[name] = lognormal(given[f"{name}_mean"], log_variance=given[f"{name}_variance"])
         fit = model.clone(k, priors, draws=3000, rng=1)
@@ -69,6 +69,8 @@ def redstart_cloning() -> Explorer:
         controls[mean] = slider(f"prior mean of {label}", first[mean], -3.0, 3.0, 0.1)
         controls[variance] = steps(f"prior variance of {label}", first[variance], _VARIANCES)
 
+    applying = False
+
     def apply_preset(change: Any) -> None:
         nonlocal applying
         applying = True
@@ -79,7 +81,6 @@ def redstart_cloning() -> Explorer:
         if not applying:
             controls["preset"].value = "my own"
 
-    applying = False
     controls["preset"].observe(apply_preset, "value")
     for name in first:
         controls[name].observe(leave_preset, "value")

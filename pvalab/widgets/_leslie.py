@@ -52,7 +52,9 @@ def sea_lion_priors() -> Explorer:
         panels = {
             "f2": ("f₂ (pups per adult)", (0, 1.2)),
             "s1": ("s₁ (survival of pups)", (0, 1)),
-            "sigma2": ("σ₂ (log scale)", (0, 1)) if on_logs else ("σ₂ (thousand adults)", (0, 7)),
+            "sigma2": ("σ₂ (SD of log adults)", (0, 1))
+            if on_logs
+            else ("σ₂ (thousand adults)", (0, 7)),
         }
         for ax, (name, (label, limits)) in zip(axes, panels.items(), strict=False):
             plots.prior_and_posterior(

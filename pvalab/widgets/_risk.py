@@ -27,7 +27,7 @@ def risk_explorer(
         whole = futures(model)
         forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
         plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
-        top = 2.2 * observed.max()
+        top = 1.8 * observed.max()
         axes[0].set_ylim(0, top)
         axes[0].legend(loc="upper left", ncols=2, columnspacing=1)
         curve = forecast.quasi_extinction(threshold, alpha=0.1)

@@ -1,0 +1,97 @@
+"""Reports on individual fates and on life tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pvalab import GaltonWatson, Summary, matrix, plots
+from pvalab._random import RNG, seeded
+from pvalab.report._matrices import add_matrix
+from pvalab.report._parts import CASWELL, CLOEZ, add_forecast, growth_finding
+from pvalab.report._report import Report
+
+
+def fates(
+    records: pd.DataFrame,
+    *,
+    newborn: str,
+    prior: float = 1,
+    population: Mapping[str, int] | None = None,
+    risk: float = 0.05,
+    threshold: float = 0,
+    horizon: int = 50,
+    draws: int = 4000,
+    rng: RNG = None,
+) -> Report:
+    """Resample the records for λ, then go on as `life_table` does, with their joint law."""
+    seed = seeded(rng)[1]
+    settings = {"newborn": newborn, "prior": prior, "draws": draws, "seed": seed}
+    report = Report("Individual fates", settings, [CASWELL, CLOEZ])
+    with report._building(records, f"{len(records)} records of one individual over one step."):
+        estimate = matrix.resample(records, newborn=newborn, draws=draws, rng=seed)
+        report.results["growth_rate"] = estimate
+        report.findings.append(growth_finding(estimate, "By resampling, λ"))
+        report._show("growth_rate", estimate.summary())
+        add_matrix(report, estimate.matrix)
+        posterior = GaltonWatson.from_fates(records, newborn, prior=prior).posterior(
+            draws, rng=seed
+        )
+        _add_branching(report, posterior, population, risk, threshold, horizon, seed)
+    return report
+
+
+def life_table(
+    table: pd.DataFrame,
+    *,
+    prior: Any = 1,
+    population: Mapping[str, int] | None = None,
+    risk: float = 0.05,
+    threshold: float = 0,
+    horizon: int = 50,
+    draws: int = 4000,
+    rng: RNG = None,
+) -> Report:
+    """Fit `pva.GaltonWatson`, and find the smallest release that keeps extinction under `risk`.
+
+    With the `population` now alive, by type, also its risk of extinction and its forecast.
+    """
+    seed = seeded(rng)[1]
+    report = Report("A life table", {"prior": prior, "draws": draws, "seed": seed}, [CLOEZ])
+    with report._building(table, f"{len(table)} rows of offspring counts."):
+        posterior = GaltonWatson(table, prior=prior).posterior(draws, rng=seed)
+        _add_branching(report, posterior, population, risk, threshold, horizon, seed)
+    return report
+
+
+def _add_branching(
+    report: Report,
+    posterior: Any,
+    population: Mapping[str, int] | None,
+    risk: float,
+    threshold: float,
+    horizon: int,
+    seed: int,
+) -> None:
+    report.results["posterior"] = posterior
+    report.settings |= {"model": "Galton-Watson process", "population": population, "risk": risk}
+    report.findings += [
+        growth_finding(posterior.growth_rate(), "The posterior mean of λ"),
+        f"The chance that the population can grow, P(λ > 1), is {posterior.viability():.1%}.",
+    ]
+    report._show("estimates", posterior.summary())
+    title = "The chance that one individual's family dies out"
+    report._show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
+    left, right = report._panels("extinction", f"The posterior of λ. {title}, by type.", 2)
+    plots.density(posterior.growth_rate().draws, xlabel="λ (per step)", ax=left)
+    plots.extinction_by_type(posterior, ax=right)
+    if population:
+        chance = posterior.extinction_probability(population)
+        finding = f"The present population's chance of ever dying out is {chance:.1%}."
+        lower, upper = posterior.extinction_time(population, alpha=0.1)
+        if upper < float("inf"):
+            finding += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."
+        report.findings.append(finding)
+        add_forecast(report, posterior.forecast(horizon, population, rng=seed), threshold)
+    report.results["release"] = plan = posterior.plan_release(risk, present=population)
+    report._show("release", plan.summary())

@@ -1,0 +1,141 @@
+"""Controls that stand for a function's keyword arguments, and the call that they spell out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import ipywidgets as ipw
+
+from pvalab import DataError, matrix
+from pvalab.widgets._controls import choice, look
+
+AUTOMATIC = ("find out", None)
+
+
+class Form(ipw.Box):
+    """Controls by keyword. A control that is empty, or None, leaves its keyword out."""
+
+    def __init__(self, on_change: Callable[[str], None] = lambda name: None) -> None:
+        super().__init__(layout={"flex_flow": "row wrap"})
+        self.controls: dict[str, ipw.Widget] = {}
+        self._readers: dict[str, Callable[[Any], Any]] = {}
+        self._on_change = on_change
+
+    def add(self, name: str, control: ipw.Widget, read: Callable[[Any], Any] | None = None) -> None:
+        self.controls[name] = control
+        self._readers[name] = read or (lambda value: value)
+        control.observe(lambda _change: self._on_change(name), "value")
+        self.children = list(self.controls.values())
+
+    def clear(self) -> None:
+        for control in self.controls.values():
+            discard(control)
+        self.controls, self.children = {}, []
+
+    def show(self, name: str, visible: bool) -> None:
+        self.controls[name].layout.display = None if visible else "none"
+
+    def arguments(self) -> dict[str, Any]:
+        """A control named "columns.time" fills the key "time" of the dict `columns`."""
+        arguments: dict[str, Any] = {}
+        for name, control in self.controls.items():
+            if control.layout.display == "none" or control.value in (None, "", ()):
+                continue
+            try:
+                value = self._readers[name](control.value)
+            except ValueError as error:
+                reason = (
+                    error if isinstance(error, DataError) else f"{control.value!r} is no number."
+                )
+                raise DataError(f"{control.description}: {reason}") from None
+            keyword, dot, key = name.partition(".")
+            if dot:
+                arguments.setdefault(keyword, {})[key] = value
+            else:
+                arguments[name] = value
+        return arguments
+
+
+def discard(control: ipw.Widget) -> None:
+    """The kernel keeps every widget until it is closed."""
+    for part in getattr(control, "children", ()):
+        discard(part)
+    for part in (getattr(control, "style", None), control.layout, control):
+        if part is not None:
+            part.close()
+
+
+def text(label: str, value: object = "", hint: str = "") -> ipw.Widget:
+    return ipw.Text(
+        str(value), description=label, placeholder=hint, continuous_update=False, **look()
+    )
+
+
+def several(label: str, options: list[Any], value: list[Any] | None = None) -> ipw.Widget:
+    rows = min(max(len(options), 2), 5)
+    return ipw.SelectMultiple(
+        options=options, value=value or (), rows=rows, description=label, **look()
+    )
+
+
+def number(entry: str) -> int | float:
+    """What a user typed. A comma is refused: it could mark decimals or thousands."""
+    if "," in entry:
+        raise DataError(f"write {entry!r} with a decimal point, and nothing between thousands.")
+    value = float(entry)
+    return int(value) if value.is_integer() else value
+
+
+@dataclass
+class Call:
+    """A call of a public function, which can be made, or printed as Python."""
+
+    name: str
+    function: Callable[..., Any]
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, *first: Any) -> Any:
+        return self.function(*first, **{key: _made(value) for key, value in self.keywords.items()})
+
+    def __repr__(self) -> str:
+        return self.code()
+
+    def code(self, *first: str) -> str:
+        parts = [*first, *(f"{key}={value!r}" for key, value in self.keywords.items())]
+        line = f"{self.name}({', '.join(parts)})"
+        if len(line) <= 80:
+            return line
+        return f"{self.name}(\n" + "".join(f"    {part},\n" for part in parts) + ")"
+
+
+def _made(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _made(item) for key, item in value.items()}
+    return value() if isinstance(value, Call) else value
+
+
+def prior_controls(form: Form, name: str) -> None:
+    """A menu of distributions for one parameter, and a box for its two numbers."""
+    families = ["normal", "lognormal", "beta", "uniform"]
+    family = choice(f"prior for {name}", [("weak default", None), *((f, f) for f in families)])
+    numbers = text(f"its numbers ({name})", hint="mean and SD, such as 0.5 0.2")
+
+    def read(kind: str) -> Call:
+        keys = ("low", "high") if kind == "uniform" else ("mean", "sd")
+        entries = numbers.value.replace(";", " ").split()
+        if len(entries) != 2:
+            raise DataError(f"give its {' and '.join(keys)}, with a space between them.")
+        given = dict(zip(keys, map(number, entries), strict=True))
+        prior = Call(f"pva.matrix.{kind}", getattr(matrix, kind), given)
+        prior()  # so that impossible moments are reported under the parameter's name
+        return prior
+
+    def hint(change: Any) -> None:
+        is_range = change.new == "uniform"
+        numbers.placeholder = (
+            "low and high, such as 0 1" if is_range else "mean and SD, such as 0.5 0.2"
+        )
+
+    family.observe(hint, "value")
+    form.add(f"priors.{name}", family, read)
+    form.add(f"_numbers.{name}", numbers)

@@ -1,0 +1,173 @@
+"""The samplers, on posteriors that are known in closed form."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import pvalab as pva
+from pvalab.inference import Likelihood, _sampler, gamma_precision, lognormal
+from pvalab.inference._space import Folded, Parameter, Space, Stretched
+
+COUNTS = np.array([3, 0, 4, 2, 6])
+
+
+def poisson(m):
+    return COUNTS.sum() * np.log(m) - len(COUNTS) * m
+
+
+def assert_follows(fit, name, exact):
+    """The mean and three quantiles are within four Monte Carlo errors of the exact ones."""
+    assert abs(fit.params[name] - exact.mean()) < 4 * fit.diagnostics.mc_error[name]
+    for level in (0.05, 0.5, 0.95):
+        below = (fit.chains[name] < exact.ppf(level)).astype(float)
+        assert abs(below.mean() - level) < 4 * array_stats.mcse(below)
+
+
+@pytest.mark.parametrize("k", [1, 7, 1000, 1_000_000])
+def test_cloned_poisson_is_gamma(k):
+    fit = Likelihood(poisson, {"m": stats.gamma(2, scale=4)}).clone(k, rng=1)
+    exact = stats.gamma(2 + k * COUNTS.sum(), scale=1 / (0.25 + k * len(COUNTS)))
+    assert_follows(fit, "m", exact)
+    assert fit.bse["m"] == pytest.approx(np.sqrt(k) * exact.std(), rel=0.05)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 40), st.integers(0, 40), st.floats(0.5, 5))
+def test_binomial_posterior_is_beta(wins, losses, weight):
+    def binomial(p):
+        return wins * np.log(p) + losses * np.log1p(-p)
+
+    fit = Likelihood(binomial, {"p": stats.beta(weight, weight)}).sample(draws=4000, rng=1)
+    assert_follows(fit, "p", stats.beta(weight + wins, weight + losses))
+
+
+def test_short_moves_keep_a_skewed_posterior(monkeypatch):
+    monkeypatch.setattr(_sampler, "_acceptance", lambda _: 0.0)
+    priors = {"m": stats.gamma(2, scale=4), "free": stats.beta(0.7, 3)}
+    fit = Likelihood(lambda m, free: poisson(m), priors).sample(rng=1)
+    assert fit.chains["m"].shape[0] > _sampler.CHAINS
+    assert_follows(fit, "m", stats.gamma(17, scale=1 / 5.25))
+    assert_follows(fit, "free", priors["free"])
+
+
+def test_separate_peaks_are_reported_with_their_masses():
+    def two_peaks(x):
+        return np.logaddexp(np.log(0.7) - 8 * (x - 3) ** 2, np.log(0.3) - 8 * (x + 3) ** 2)
+
+    with pytest.warns(pva.PVAWarning, match="separate peaks"):
+        fit = Likelihood(two_peaks, {"x": stats.uniform(-6, 12)}).sample(rng=1)
+    assert fit.peaks.x.tolist() == pytest.approx([3, -3], abs=0.03)
+    assert fit.peaks.share.tolist() == pytest.approx([0.7, 0.3], abs=0.03)
+    assert "separate peaks" in str(fit.summary())
+
+
+def test_intervals_of_a_skewed_posterior():
+    fit = Likelihood(poisson, {"m": stats.gamma(2, scale=4)}).sample(draws=100_000, rng=1)
+    exact = stats.gamma(17, scale=1 / 5.25)
+    assert fit.conf_int().loc["m"].tolist() == pytest.approx(exact.interval(0.95), rel=0.01)
+    tails = np.linspace(0.001, 0.049, 500)
+    tail = tails[np.argmin(exact.ppf(tails + 0.95) - exact.ppf(tails))]
+    shortest = fit.conf_int(kind="hdi").loc["m"].tolist()
+    assert shortest == pytest.approx(exact.ppf([tail, tail + 0.95]), rel=0.03)
+
+
+def test_diagnostics_are_arviz_s():
+    fit = Likelihood(poisson, {"m": stats.gamma(2)}).sample(rng=1)
+    assert fit.diagnostics.ess["m"] == pytest.approx(array_stats.ess(fit.chains["m"]), rel=1e-3)
+    assert fit.diagnostics.r_hat["m"] == pytest.approx(
+        array_stats.rhat(fit.chains["m"], method="z_scale")
+    )
+
+
+def test_the_recorded_seed_repeats_a_result():
+    model = Likelihood(poisson, {"m": stats.gamma(2)})
+    first = model.sample(draws=1000, rng=np.random.default_rng(5))
+    assert model.sample(draws=1000, rng=first.settings["seed"]).draws.equals(first.draws)
+    assert not model.sample(draws=1000, rng=6).draws.equals(first.draws)
+
+
+@pytest.mark.parametrize(
+    "loglike",
+    [
+        lambda m: stats.poisson.logpmf(COUNTS, m).sum(),
+        lambda m: stats.poisson.logpmf(COUNTS, m[:, None]).sum(axis=1),
+        lambda m: float(poisson(m)) if m > 0 else -np.inf,
+        lambda m: np.sum(poisson(m)),
+    ],
+    ids=["single numbers", "arrays only", "with an if", "summed over the wrong axis"],
+)
+def test_any_style_of_log_likelihood(loglike):
+    fit = Likelihood(loglike, {"m": stats.gamma(2)}).fit()
+    assert (fit.params["m"], fit.bse["m"]) == pytest.approx((3, np.sqrt(3 / 5)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [(stats.uniform(5, 5), "excludes the maximum"), (stats.norm(9, 0.05), "all but excludes")],
+)
+def test_a_prior_against_the_data_gets_a_warning(prior, message):
+    with pytest.warns(pva.PVAWarning, match=message):
+        Likelihood(poisson, {"m": stats.gamma(2)}).clone(20, {"m": prior}, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"priors": {"n": stats.norm()}}, "Unknown parameter 'n'"),
+        ({"priors": {"m": 3}}, "prior for m must be a continuous"),
+        ({"priors": {"m": stats.norm}}, "prior for m must be a continuous"),
+        ({"priors": {"m": stats.norm(0, -1)}}, "impossible parameters"),
+        ({"priors": {"m": stats.uniform(-3, 1)}}, "covers -3 to -2"),
+        ({"k": 0}, "k must be from 1"),
+        ({"k": 2.5}, "k must be a whole number"),
+        ({"k": 10**7}, "k must be from 1 to 1,000,000"),
+        ({"draws": 10**9}, "draws must be from"),
+        ({"method": "latent"}, "Unknown method"),
+        ({"rng": "x"}, "rng must be"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(pva.DataError, match=message):
+        Likelihood(poisson, {"m": stats.gamma(2)}).clone(**{"k": 2} | arguments)
+
+
+def test_bad_log_likelihoods():
+    with pytest.raises(pva.DataError, match="one argument for each prior"):
+        Likelihood(poisson, {"mean": stats.gamma(2)})
+    with pytest.raises(pva.DataError, match="not a finite number"):
+        Likelihood(lambda m: np.log(-m), {"m": stats.gamma(2)}).fit()
+
+
+def test_prior_helpers():
+    assert np.log(lognormal(-2, log_variance=9).ppf([0.5, stats.norm.cdf(1)])) == pytest.approx(
+        [-2, 1]
+    )
+    assert gamma_precision(3, 2).sf(0.8) == pytest.approx(stats.gamma(3, scale=1 / 2).cdf(0.8**-2))
+
+
+SPACE = Space(
+    [Parameter("a"), Parameter("c", -1, 1), Parameter("top", upper=2)]
+    + [Parameter(f"f{i}", 0, scale=0.5) for i in range(3)],
+    tie=(0, 1, -4.0),
+    pool=([4, 3, 5], np.array([1.0, 2.0, 0.5])),
+)
+
+
+@given(st.lists(st.floats(-0.3, 2), min_size=12, max_size=12), st.booleans())
+def test_coordinates_invert_and_know_their_jacobian(values, spiked):
+    coordinates, z = Stretched(SPACE, spiked), np.reshape(values, (2, 6))
+    theta, log_jacobian = coordinates.to_theta(z)
+    assert coordinates.from_theta(theta, 1e-300) == pytest.approx(z, abs=1e-6)
+    folded = Folded(SPACE)
+    assert folded.to_theta(folded.from_theta(theta)) == pytest.approx(theta)
+    step = 1e-6 * np.eye(6)
+    numeric = [
+        np.linalg.slogdet(
+            coordinates.to_theta(row + step)[0] - coordinates.to_theta(row - step)[0]
+        )[1]
+        for row in z
+    ]
+    assert np.diff(log_jacobian) == pytest.approx(np.diff(numeric), abs=1e-4)
