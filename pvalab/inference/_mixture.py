@@ -117,6 +117,7 @@ def _from_shares(z: np.ndarray, shares: np.ndarray, guess: np.ndarray) -> Mixtur
     centres = shares @ z / sizes[:, None]
     gaps = np.ascontiguousarray(z.T) - centres[:, :, None]
     scatter = (gaps * shares[:, None, :]) @ gaps.transpose(0, 2, 1)
-    trust = z.shape[1] / 4
-    covariances = (scatter + trust * guess) / (sizes + trust)[:, None, None]
+    # The guess must fade fast, or it would fatten the components that follow a thin, curved ridge.
+    trust = z.shape[1] / 4 * np.minimum(3 * z.shape[1] / sizes, 1) ** 2
+    covariances = (scatter + trust[:, None, None] * guess) / (sizes + trust)[:, None, None]
     return Mixture(sizes, centres, covariances * (1 + 1e-9 * np.eye(z.shape[1])))

@@ -19,7 +19,6 @@ from pvalab.inference._sequence import CloneSequence
 from pvalab.inference._space import Batched, Space, guarded
 from pvalab.inference._target import Target
 
-
 M = TypeVar("M", bound=MaximumLikelihood)
 P = TypeVar("P", bound=Posterior)
 

@@ -91,7 +91,8 @@ class _Pilot:
 
     def fit_to(self, z: np.ndarray, weights: np.ndarray, effective: float) -> None:
         modes, size = self.target.modes, z.shape[1]
-        components = int(np.clip(effective / (10 + 2 * size**2), 1, 10))
+        most = 10 if len(self._batches) < 5 else 24  # only a hard posterior gets that far
+        components = int(np.clip(effective / (10 + 2 * size**2), 1, most))
         fitted = fit_mixture(z, weights, components, modes.covariances[0], self.generator)
         # The wide copy keeps exploring, and the modes keep a minor peak from being forgotten.
         self.proposal = blend((0.89, fitted), (0.08, fitted.widened(2.5)), (0.03, modes))

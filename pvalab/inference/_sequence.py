@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from scipy import stats
 
 from pvalab._results import Result, Summary
@@ -32,7 +33,7 @@ class CloneSequence(Result):
         table.insert(0, "largest eigenvalue", eigenvalue)
         self.diagnostics = table
         earlier, last = fits[self._earlier].draws, self._last.draws
-        self.status = pd.Series({name: self._judge(earlier[name], last[name]) for name in last})
+        self.status = pd.Series({n: self._judge(earlier[n].values, last[n].values) for n in last})
         self.settings = {**self._last.settings, "k": list(fits), "seed": seed}
         self.settings["priors"] = fits[min(fits)].settings["priors"]
         self.warnings = self._last.warnings
@@ -42,14 +43,18 @@ class CloneSequence(Result):
                 "the standard errors are too small and the verdict too kind.",
             )
 
-    def _judge(self, earlier: Any, last: Any) -> str:
+    def _judge(self, earlier: np.ndarray, last: np.ndarray) -> str:
         """By the slope of log variance on log k: −1 if identifiable, 0 if not."""
         most = max(self.fits)
-        slope = np.log(np.var(last) / np.var(earlier)) / np.log(most / self._earlier)
-        if most >= 4 * self._earlier and slope < -0.75:
+        if most < 4 * self._earlier:
+            return "undecided"
+        slope = np.log(last.var() / earlier.var()) / np.log(most / self._earlier)
+        # Chains that stick would also show a small variance.
+        mixed = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < 1.1
+        if slope < -0.75 and mixed:
             return "identifiable"
-        # A few clones can leave even an identifiable parameter to its prior.
-        enough = most >= max(50, 4 * self._earlier)
+        # A weak peak can take hundreds of clones to win, unless the likelihood is seen to be flat.
+        enough = most >= (50 if self._last._is_flat else 1000)
         return "not identifiable" if enough and slope > -0.3 else "undecided"
 
     def status_of(self, function: Callable[..., Any]) -> str:
@@ -63,7 +68,7 @@ class CloneSequence(Result):
             return "All parameters are identifiable: their variances fall at least as fast as 1/k."
         meanings = {
             "not identifiable": f"their variances have stopped falling by k = {max(self.fits):,}",
-            "undecided": "extend the sequence to larger k",
+            "undecided": "extend the sequence to larger k, or raise draws",
             "identifiable": "their variances fall as 1/k",
         }
         return " ".join(

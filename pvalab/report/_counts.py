@@ -7,6 +7,7 @@ import pandas as pd
 
 from pvalab import DataError, Summary, compare, leslie, plots, statespace
 from pvalab._errors import collected_warnings, unknown_name
+from pvalab._limits import MAX_CLONES, whole_number
 from pvalab._random import RNG, seeded
 from pvalab.inference import MaximumLikelihood, Model, Posterior
 from pvalab.inference._priors import Priors
@@ -124,8 +125,9 @@ def _estimate(
         raise DataError('Maximum likelihood uses no priors. Choose method="sample" or "clone".')
     fit: MaximumLikelihood | Posterior
     if method == "clone":
+        k = whole_number("k", k, 2, MAX_CLONES)
         ks = sorted({max(k // 16, 1), max(k // 4, 1), k})
-        sequence = model.clone_sequence(ks if k > 1 else [k], priors, draws=4000, rng=seed)
+        sequence = model.clone_sequence(ks, priors, draws=4000, rng=seed)
         fit, report.results["sequence"] = sequence.fits[k], sequence
         report.findings.append(sequence.verdict)
         report.tables["cloning_diagnostics"] = sequence.diagnostics

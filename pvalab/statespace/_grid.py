@@ -46,6 +46,7 @@ def grid_filter(
     mean, width = start[0], np.maximum(start[1], _TINY)
     prior, centres, variance = np.ones((1, len(mean))), mean[None], width**2
     sigma2 = np.maximum(process.sigma, _TINY) ** 2
+    overlap = 0.5 + 0.1 * np.log2(resolution)  # leaves a ripple of 2 exp(−2π² · overlap) a step
     is_known = not start[1].any()
     for y in data.tolist():
         if is_known and y != y:
@@ -56,14 +57,16 @@ def grid_filter(
             top = log_terms.max(axis=0)
             weights = np.exp(log_terms - top)
             total = weights.sum(axis=0)
-            loglike = top + np.log(total) if y == y else np.zeros_like(mean)
-            step = Step(prior, centres, width, nodes, weights / total, loglike)
+            # In a gap the integral is 1, less the mass that crashes off the grid for good.
+            step = Step(prior, centres, width, nodes, weights / total, top + np.log(total))
         yield step
         is_known, prior = False, step.weights
-        centres, width, mean, variance = _predict(process, step, sigma2)
+        centres, width, mean, variance = _predict(process, step, sigma2, overlap)
 
 
-def _predict(process: Process, step: Step, sigma2: np.ndarray) -> tuple[np.ndarray, ...]:
+def _predict(
+    process: Process, step: Step, sigma2: np.ndarray, overlap: float
+) -> tuple[np.ndarray, ...]:
     """The next state's components, their width, and its overall mean and variance."""
     nodes, weights = step.nodes, step.weights
     centres = np.maximum(process.advance(nodes), nodes - 30)  # a crash to e⁻³⁰ is as good as any
@@ -75,7 +78,7 @@ def _predict(process: Process, step: Step, sigma2: np.ndarray) -> tuple[np.ndarr
     # Components narrower than their spacing would leave holes between them. Widen them, and draw
     # them together so that the mean and variance stay as they were.
     filtered = (weights * (nodes - (weights * nodes).sum(axis=0)) ** 2).sum(axis=0)
-    floor = spread * np.minimum(0.45 * (nodes[1] - nodes[0]) ** 2 / (filtered + 1e-300), 0.9)
+    floor = spread * np.minimum(overlap * (nodes[1] - nodes[0]) ** 2 / (filtered + 1e-300), 0.9)
     width2 = (sigma2**4 + floor**4) ** 0.25
     shrink = np.sqrt(np.maximum(1 - (width2 - sigma2) / spread, 0))
     return mean + np.minimum(shrink, 1) * centres, np.sqrt(width2), mean, spread + sigma2

@@ -186,7 +186,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
 
     def _accurate_loglike(self, theta: np.ndarray) -> np.ndarray:
         resolution = 2
-        while (error := self._grid_error(resolution, theta)) >= _ACCURACY and resolution < _FINEST:
+        while (error := self._grid_error(resolution, theta)) > 1e-4 and resolution < _FINEST:
             resolution *= 2
         warn(*_grid_warnings(error))
         return self._loglike_at(2 * resolution, theta)

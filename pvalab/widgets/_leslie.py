@@ -3,6 +3,7 @@
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
@@ -61,7 +62,7 @@ def sea_lion_priors() -> Explorer:
                 fit, name, limits=limits, xlabel=label, legend=name == "f2", ax=ax
             )
         rate = fit.growth_rate
-        plots.density(rate.draws, xlabel="λ (per year)", bins=40, ax=axes[3])
+        plots.density(np.asarray(rate.draws), xlabel="λ (per year)", bins=40, ax=axes[3])
         axes[3].axvline(1, color=plots.COLORS["grey"], ls="--", lw=1)
         axes[3].set(xlim=(0.6, 1.1), yticks=[], ylabel="relative density")
         spread = "posterior SD" if k == 1 else "SE"

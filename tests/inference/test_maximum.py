@@ -84,8 +84,9 @@ def test_a_flat_likelihood_is_named():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_two_noises_are_not_identifiable_but_their_sum_is(seed):
-    with pytest.warns(pva.PVAWarning, match="not identifiable"):
+    with pytest.warns(pva.PVAWarning) as caught:
         sequence = TWO_NOISES.clone_sequence(draws=4000, rng=seed)
+    assert "not identifiable" in str(caught[-1].message)
     assert sequence.status.tolist() == ["identifiable", "not identifiable", "not identifiable"]
     assert sequence.status_of(lambda mu, sigma, tau: sigma**2 + tau**2) == "identifiable"
     assert sequence.verdict.startswith("Not identifiable: sigma, tau")

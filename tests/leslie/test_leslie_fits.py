@@ -153,7 +153,8 @@ def test_forecast_mean_is_the_matrix_projection(last_missing):
         counts.iloc[-1] = np.nan
     fit = pva.Leslie(counts, fertile=[2]).fit()
     totals = fit.forecast(6, parameter_uncertainty=False, rng=1).paths[0, :, -1]
-    expected = fit.matrix.matrix
+    with pytest.warns(pva.PVAWarning, match="period 3"):
+        expected = fit.matrix.matrix
     expected = np.linalg.matrix_power(expected, 6 + last_missing) @ counts.dropna().iloc[-1]
     assert totals.mean() == pytest.approx(
         expected.sum(), abs=4 * totals.std() / np.sqrt(len(totals))

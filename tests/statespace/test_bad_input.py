@@ -59,7 +59,7 @@ def test_bad_parameters(params, message):
 
 def test_a_first_count_that_initial_replaces_is_mentioned():
     with pytest.warns(pva.PVAWarning, match="different count there is not used"):
-        pva.DensityIndependent(REDSTART, initial=12).fit()
+        pva.DensityIndependent(REDSTART, observation="none", initial=12).fit()
 
 
 def test_growth_function_for_single_numbers():

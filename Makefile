@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: lab test lint notebooks benchmarks
+
+# ARGS go to JupyterLab: make lab ARGS="--no-browser --port 9000"
+lab: .venv/installed
+	$(BIN)/pvalab lab pvalab-notebooks $(ARGS)
+
+test: .venv/installed
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: .venv/installed
+	$(BIN)/python tools/refresh_notebooks.py
+
+benchmarks: .venv/installed
+	$(BIN)/python benchmarks/run_all.py
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pvalab needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --editable ".[dev]"
+	touch $@

@@ -1,0 +1,83 @@
+"""Every notebook and widget, used as a student would use it."""
+
+import re
+import secrets
+from zipfile import ZipFile
+
+import pytest
+from playwright.sync_api import expect
+
+from pvalab._bundle import bundled
+
+LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-4]*.ipynb"))
+expect.set_options(timeout=120_000)
+
+
+def run_all(page, lab, name):
+    page.goto(f"{lab.url}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={lab.token}")
+    page.wait_for_function(
+        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
+    )
+    page.evaluate("void jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
+    expect(page.locator(".jp-CodeCell .jp-InputPrompt").last).to_have_text(re.compile(r"\[\d+\]"))
+
+
+def assert_no_errors(page):
+    assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').all_inner_texts() == []
+    for message in ("Error displaying widget", "cannot be computed", "failed unexpectedly"):
+        assert page.locator(".jp-OutputArea").get_by_text(message).count() == 0
+
+
+def test_opens_on_the_start_notebook_and_wants_its_token(page, lab):
+    assert page.request.get(f"{lab.url}/api/contents").status == 403
+    page.goto(f"{lab.url}/?token={lab.token}")
+    expect(page.locator(".jp-Notebook h1")).to_contain_text("Start here")
+
+
+@pytest.mark.parametrize("name", LABS)
+def test_each_widget_follows_a_slider(page, lab, name):
+    run_all(page, lab, name)
+    widgets = page.locator(".pvalab-explorer")
+    source = (bundled("notebooks") / name).read_text(encoding="utf-8")
+    expect(widgets).to_have_count(source.count('"pva.widgets.'))
+    for widget in widgets.all():
+        image = widget.locator("img").element_handle()
+        page.wait_for_function("image => image.naturalWidth > 500", arg=image)
+        before = image.screenshot()
+        address = image.get_attribute("src")
+        widget.locator(".noUi-handle:visible").first.press("ArrowRight")
+        expect(widget.locator("img")).not_to_have_attribute("src", address)
+        page.wait_for_function("image => image.complete", arg=image)
+        assert image.screenshot() != before
+    assert_no_errors(page)
+
+
+def test_upload_correct_run_and_download(page, lab, tmp_path):
+    counts = [44, 47, 46, 41, -999, 45, 52, 40, 39, 48, 42, 55, 61, 50, 58, 66]
+    rows = "".join(f"{1990 + step};{count}\r\n" for step, count in enumerate(counts))
+    upload = tmp_path / "lièvres.csv"
+    upload.write_bytes(f"Lièvres;\r\n;\r\nAnnée;<b>x</b> $x^$\r\n{rows}".encode("cp1252"))
+    run_all(page, lab, "05_your_own_data.ipynb")
+    widget = page.locator(".pvalab-own-data")
+    expect(widget.locator("img").first).to_be_visible()
+
+    with page.expect_file_chooser() as chooser:
+        widget.get_by_text("Upload a file").click()
+    chooser.value.set_files(upload)
+    expect(widget).to_contain_text(re.compile("Warning:.*-999"))
+    widget.get_by_label("missing", exact=True).fill("-999")
+    widget.get_by_label("missing", exact=True).press("Enter")
+    expect(widget).to_contain_text("As understood: 16 rows")
+    widget.get_by_label("growth", exact=True).select_option("DensityIndependent")
+    widget.get_by_role("button", name="Run").click()
+    expect(widget).to_contain_text("mean log growth per step is 0.02703")  # log(66 / 44) / 15
+    expect(widget.locator("th", has_text="<b>x</b> $x^$").first).to_be_visible()
+    assert widget.locator("b, mjx-container").count() == 0
+
+    with page.expect_download() as download:
+        widget.get_by_text("everything.zip").click()
+    with ZipFile(download.value.path()) as archive:
+        assert {"report.html", "estimates.csv", "forecast.svg"} <= set(archive.namelist())
+        assert "lièvres.csv" in archive.read("report.html").decode()
+    assert_no_errors(page)

@@ -1,0 +1,135 @@
+"""The own-data widget and its reports, from file to download."""
+
+import csv
+import io
+
+import ipywidgets
+import pytest
+
+import pvalab as pva
+from pvalab._errors import collected_warnings
+from pvalab.widgets._own_forms import KINDS
+
+ODD = ["<b>x</b>", "$x^$", "=1+1"]
+
+
+def opened(tmp_path, content):
+    (tmp_path / "data.csv").write_text(content, encoding="utf-8")
+    return pva.widgets.OwnData(tmp_path / "data.csv")
+
+
+def assert_code_repeats(widget):
+    assert widget.error is None
+    names = {}
+    with collected_warnings():
+        exec(widget.report.code, names)
+    assert names["report"].findings == widget.report.findings
+    for name, table in widget.report.tables.items():
+        assert names["report"].tables[name].equals(table), name
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_example_runs_and_its_code_repeats_it(kind):
+    widget = pva.widgets.OwnData("no such file")
+    assert "no such file" in widget.error
+    widget.set(example=kind)
+    widget.run()
+    assert_code_repeats(widget)
+    page = widget.report.files()["report.html"].decode()
+    for part in (
+        "Findings",
+        "Data",
+        "Settings",
+        "seed: 1",
+        f"pvalab {pva.__version__}",
+        "References",
+    ):
+        assert part in page
+    assert page.count("<img") == page.count('src="data:image/png') == len(widget.report.figures) > 0
+
+
+def test_priors_and_clones_reach_the_model():
+    widget = pva.widgets.OwnData(pva.datasets.template("count_series"))
+    widget.set(growth="DensityIndependent", observation="none", method="clone", k="32")
+    widget.set(**{"priors.mu": "uniform", "_numbers.mu": "0.1 0.2"})
+    widget.run()
+    assert_code_repeats(widget)
+    fit = widget.report.results["fit"]
+    assert fit.k == 32 and fit.draws.mu.between(0.1, 0.2).all()
+    assert any("excludes the maximum" in warning for warning in widget.report.warnings)
+    widget.set(horizon="10")
+    assert widget.report is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"horizon": "ten"}, "horizon (steps): 'ten' is no number"),
+        ({"horizon": "1000000"}, "horizon must be from 1"),
+        ({"threshold": "1,500"}, "decimal point"),
+        ({"threshold": "-1"}, "threshold must be"),
+        ({"rng": "__import__('os')"}, "is no number"),
+        ({"method": "clone", "k": "0.5"}, "k must be"),
+        ({"method": "sample", "priors.mu": "normal"}, "prior for mu: give its mean and sd"),
+        ({"method": "sample", "priors.mu": "beta", "_numbers.mu": "0.9 0.35"}, "prior for mu"),
+        ({"read.header": "400"}, "400"),
+    ],
+)
+def test_bad_settings_are_explained_in_the_widget(settings, message):
+    widget = pva.widgets.OwnData(pva.datasets.template("count_series"))
+    widget.set(growth="DensityIndependent", observation="none", **settings)
+    widget.run()
+    assert message in widget.error and widget.report is None
+
+
+def test_an_ambiguous_file_can_be_settled(tmp_path):
+    widget = opened(
+        tmp_path, "year;n\n" + "".join(f"{2000 + i};1,{200 + 7 * i}\n" for i in range(9))
+    )
+    assert "decimal" in widget.error and widget.data is None
+    widget.set(**{"read.decimal": "."})
+    assert widget.error is None and widget.data.iloc[0, 0] == 1200
+
+
+def test_opening_files_leaves_no_widgets_behind():
+    widget = pva.widgets.OwnData(pva.datasets.template("matrices"))
+    sizes = []
+    for _ in range(2):
+        for kind in KINDS:
+            widget.set(example=kind)
+        sizes.append(len(ipywidgets.widgets.widget._instances))
+    assert sizes[0] == sizes[1]
+
+
+@pytest.mark.parametrize(
+    ("template", "names", "settings"),
+    [
+        ("count_series", ["count"], {}),
+        ("age_class_counts", ["pups", "adults"], {"kind": "age_classes"}),
+        ("matrices", ["yearling", "juvenile", "mature"], {}),
+        (
+            "vital_rates",
+            ["daughters", "yearling_breeding", "adult_breeding"],
+            {"layout": "'<b>x</b>'*'$x^$'*first_year_survival, '=1+1'; adult_survival, 0.5"},
+        ),
+        ("fates", ["subadult", "juvenile", "adult"], {"newborn": "$x^$", "population.=1+1": "3"}),
+        ("life_table", ["cub", "age1", "adult"], {"population.=1+1": "3"}),
+    ],
+)
+def test_odd_names_stay_text(tmp_path, template, names, settings):
+    content = pva.datasets.template(template).read_text(encoding="utf-8")
+    for name, odd in zip(names, ODD, strict=False):
+        content = content.replace(name, odd)
+    widget = opened(tmp_path, content)
+    widget.set(**settings)
+    widget.run()
+    assert widget.error is None
+    files = widget.report.files()
+    for html in (files["report.html"].decode(), widget._preview.value, widget._result.value):
+        assert "<b>" not in html
+    assert "&lt;b&gt;x" in files["report.html"].decode()
+    for name in [name for name in files if name.endswith(".csv")]:
+        cells = [
+            cell for row in csv.reader(io.StringIO(files[name].decode("utf-8-sig"))) for cell in row
+        ]
+        assert not [cell for cell in cells if cell.startswith("=")], name
