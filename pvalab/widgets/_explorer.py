@@ -53,7 +53,7 @@ class Explorer(ipw.VBox):
         for position, ax in enumerate(self._axes):
             _pin_labels(ax, _GAP if position % panels[1] else left)
         self._canvas = FigureCanvasAgg(figure)
-        self._image = ipw.Image(tooltip=alt, layout={"max_width": "100%", "object_fit": "contain"})
+        self._image = ipw.Image(layout={"max_width": "100%", "object_fit": "contain"})
         self._text = ipw.HTML()
         row = ipw.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
         super().__init__([row, self._image, self._text], layout={"align_items": "flex-start"})
@@ -98,7 +98,9 @@ class Explorer(ipw.VBox):
         else:
             self.error = None
             self._image.layout.visibility = "visible"
-            self._text.value = html_text(self.caption) + "".join(map(html_warning, doubts))
+            # The Image widget has no alt text, so screen readers get it here.
+            alt = html_text(self._alt, "position:absolute;clip-path:inset(50%);height:1px")
+            self._text.value = alt + html_text(self.caption) + "".join(map(html_warning, doubts))
 
     def _png(self) -> bytes:
         self._canvas.draw()

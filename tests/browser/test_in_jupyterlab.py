@@ -25,7 +25,12 @@ def run_all(page, lab, name):
 
 def assert_no_errors(page):
     assert page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').all_inner_texts() == []
-    for message in ("Error displaying widget", "cannot be computed", "failed unexpectedly"):
+    for message in (
+        "Error displaying widget",
+        "javascript error",
+        "cannot be computed",
+        "failed unexpectedly",
+    ):
         assert page.locator(".jp-OutputArea").get_by_text(message).count() == 0
 
 

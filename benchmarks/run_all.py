@@ -1,0 +1,28 @@
+"""Run every benchmark, one after another, and print the tables of docs/benchmarks.md.
+
+Needs Linux and JAGS; the comparison with TMB also needs R. On Debian: apt install jags r-cran-tmb
+r-cran-rcppeigen r-base-dev.
+"""
+
+import platform
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+if __name__ == "__main__":
+    if not shutil.which("jags"):
+        sys.exit(__doc__)
+    jags = subprocess.run(["jags"], input="exit", capture_output=True, text=True, check=True)
+    packages = [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "matplotlib")]
+    print(f"Python {platform.python_version()}", *packages, sep=", ")
+    print(*jags.stdout.split()[2:4], flush=True)
+    folder = Path(__file__).parent
+    for script in [
+        folder / "budget.py",
+        *sorted(folder.glob("speed_*.py")),
+        folder / "scaling.py",
+        folder / "coverage_study.py",
+    ]:
+        subprocess.run([sys.executable, script], check=True)
