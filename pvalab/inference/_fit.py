@@ -78,10 +78,12 @@ class Fit(Result):
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
         check_cells("The forecast", draws, replicates, horizon + 1)
         generator, seed = seeded(rng)
-        if parameter_uncertainty:
-            theta = self._plausible(draws, generator)
-        else:
-            theta, replicates = self.params.to_numpy()[None], draws * replicates
+        with collected_warnings() as doubts:
+            if parameter_uncertainty:
+                theta = self._plausible(draws, generator)
+            else:
+                theta, replicates = self.params.to_numpy()[None], draws * replicates
+        warn(*doubts)
         paths = np.empty((horizon + 1, replicates, len(theta)))
         with np.errstate(all="ignore"):
             simulate(theta, paths, generator)
@@ -89,7 +91,7 @@ class Fit(Result):
             raise DataError("The growth function is undefined for some plausible parameters.")
         times = pd.RangeIndex(past[-1], past[-1] + horizon + 1, name=past.name)
         settings = {"parameter draws": len(theta), "replicates": replicates, "seed": seed}
-        return Forecast(paths.T, times, settings=settings)
+        return Forecast(paths.T, times, warnings=doubts, settings=settings)
 
     def _table(self, alpha: float, columns: tuple[str, str]) -> pd.DataFrame:
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)

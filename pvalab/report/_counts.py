@@ -9,7 +9,7 @@ from pvalab import DataError, Summary, compare, leslie, plots, statespace
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._limits import MAX_CLONES, whole_number
 from pvalab._random import RNG, seeded
-from pvalab.inference import MaximumLikelihood, Model, Posterior
+from pvalab.inference import MaximumLikelihood, Model, Posterior, describe_priors
 from pvalab.inference._priors import Priors
 from pvalab.report._parts import CASWELL, DENNIS, HORRA, LELE, add_forecast, growth_finding
 from pvalab.report._report import Report
@@ -135,6 +135,9 @@ def _estimate(
         fit = model.fit() if method == "fit" else model.sample(priors, rng=seed)
     report.results["fit"] = fit
     report.settings |= {"model": model._description, "method": method}
+    if method != "sample":
+        weak = ", ".join(f"{n} ~ {p}" for n, p in describe_priors(model.default_priors).items())
+        report.settings["priors behind the simulations' parameter uncertainty"] = weak
     report._show("estimates", fit.summary())
     if isinstance(fit, Posterior):
         report.settings |= {"k": fit.k} if fit.k else {}

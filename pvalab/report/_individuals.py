@@ -82,7 +82,9 @@ def _add_branching(
     report._show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
     report._show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
-    left, right = report._panels("extinction", f"The posterior of λ. {title}, by type.", 2)
+    left, right = report._panels(
+        "extinction", f"The posterior of λ. {title}, by type.", 2, (10, 3.5)
+    )
     plots.density(posterior.growth_rate().draws, xlabel="λ (per step)", ax=left)
     plots.extinction_by_type(posterior, ax=right)
     if population:

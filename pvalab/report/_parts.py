@@ -40,7 +40,7 @@ def add_forecast(
     curve = forecast.quasi_extinction(threshold)
     report.results["forecast"] = forecast
     report.tables |= {"forecast": forecast.abundance(), "risk": curve}
-    report.settings["threshold"] = threshold
+    report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
     event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
     caption = f"The forecast, and the chance of {event}."
     future, risk = report._panels("forecast", caption, 2)
@@ -53,5 +53,5 @@ def add_forecast(
         f"{last.probability:.1%} (Monte Carlo error {last.mc_error:.1%})."
     )
     if "lower" in curve:
-        finding += f" Over 95 % of plausible parameters it is {last.lower:.0%} to {last.upper:.0%}."
+        finding += f" Over 95% of plausible parameters it is {last.lower:.0%} to {last.upper:.0%}."
     report.findings.append(finding)

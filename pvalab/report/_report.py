@@ -113,7 +113,7 @@ class Report:
         versions += [f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas")]
         data = self.tables["data"]
         shown = "" if len(data) <= 200 else html_text(f"The first 200 of {len(data):,} rows:")
-        parts = ["<h3>Data</h3>", *map(html_text, self._data_notes)]
+        parts = ["<h3>Data</h3>", html_text(" ".join(self._data_notes))]
         parts += [f"<details><summary>As read</summary>{shown}{html_table(data[:200])}</details>"]
         parts += ["<h3>Settings</h3>"]
         parts += [

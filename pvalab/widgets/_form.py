@@ -9,11 +9,11 @@ import ipywidgets as ipw
 from pvalab import DataError, matrix
 from pvalab.widgets._controls import choice, look
 
-AUTOMATIC = ("find out", None)
+AUTOMATIC = ("find out", "")
 
 
 class Form(ipw.Box):
-    """Controls by keyword. A control that is empty, or None, leaves its keyword out."""
+    """Controls by keyword. A control that is empty leaves its keyword out."""
 
     def __init__(self, on_change: Callable[[str], None] = lambda name: None) -> None:
         super().__init__(layout={"flex_flow": "row wrap"})
@@ -66,6 +66,8 @@ def discard(control: ipw.Widget) -> None:
 
 
 def text(label: str, value: object = "", hint: str = "") -> ipw.Widget:
+    # JupyterLab typesets mathematics in labels, so its marks get look-alikes.
+    label = label.replace("$", "＄").replace("\\", "＼")
     return ipw.Text(
         str(value), description=label, placeholder=hint, continuous_update=False, **look()
     )
@@ -117,7 +119,7 @@ def _made(value: Any) -> Any:
 def prior_controls(form: Form, name: str) -> None:
     """A menu of distributions for one parameter, and a box for its two numbers."""
     families = ["normal", "lognormal", "beta", "uniform"]
-    family = choice(f"prior for {name}", [("weak default", None), *((f, f) for f in families)])
+    family = choice(f"prior for {name}", [("weak default", ""), *((f, f) for f in families)])
     numbers = text(f"its numbers ({name})", hint="mean and SD, such as 0.5 0.2")
 
     def read(kind: str) -> Call:

@@ -42,7 +42,7 @@ class OwnData(ipw.VBox):
         self._file = Form(lambda _: self._update("grid"))
         self._reading = Form(lambda _: self._update("table"))
         self._options, self._priors = Form(self._option_changed), Form(lambda _: self._clear())
-        examples = [("choose one", None), *((kind.label, name) for name, kind in KINDS.items())]
+        examples = [("choose one", ""), *((kind.label, name) for name, kind in KINDS.items())]
         self._upload = ipw.FileUpload(description="Upload a file", layout={"width": "170px"})
         self._upload.observe(self._uploaded, "value")
         self._origin.add("path", text("or give a path", hint="then press Enter"))
@@ -108,7 +108,7 @@ class OwnData(ipw.VBox):
         self, source: Any, name: str, code: str, control: str | None, kind: str | None = None
     ) -> None:
         self._source, self._name, self._source_code, self._busy = source, name, code, True
-        self.set(**{key: v for key, v in {"path": "", "example": None}.items() if key != control})
+        self.set(**{key: v for key, v in {"path": "", "example": ""}.items() if key != control})
         self._busy = False
         self._update("file", kind)
 
@@ -224,7 +224,7 @@ class OwnData(ipw.VBox):
 
 
 def _glimpse(title: str, table: pd.DataFrame) -> str:
-    size = f"{title}: {len(table):,} rows, {table.shape[1]} columns"
+    size = f"{title}: {len(table):,} rows × {table.shape[1]}"
     part = table.iloc[:, :12]
     if len(part) > 8:
         gap = pd.DataFrame("…", ["…"], part.columns)

@@ -121,7 +121,7 @@ def _branching(form: Form, types: list[str]) -> None:
 def _fates(form: Form, records: pd.DataFrame) -> None:
     stages = list(records.stage.unique())
     form.add(
-        "newborn", choice("the young enter", [("choose a stage", None), *((s, s) for s in stages)])
+        "newborn", choice("the young enter", [("choose a stage", ""), *((s, s) for s in stages)])
     )
     _branching(form, stages)
 
@@ -143,12 +143,8 @@ class Kind:
 
 #: By the name of the analysis in `pva.report`.
 KINDS = {
-    "count_series": Kind(
-        "count series (columns are replicates)", "counts", "count_series", _count_series
-    ),
-    "age_classes": Kind(
-        "age-class counts (youngest first)", "counts", "age_class_counts", _age_classes
-    ),
+    "count_series": Kind("count series, or replicates", "counts", "count_series", _count_series),
+    "age_classes": Kind("age classes, youngest first", "counts", "age_class_counts", _age_classes),
     "matrices": Kind("projection matrices", "matrices", "matrices", _matrices),
     "vital_rates": Kind(
         "vital rates",
