@@ -88,7 +88,8 @@ def forecast(
         ax.set_ylim(bottom=0)
     time_axis(ax, table.index)
     ax.set_ylabel(plain(ylabel))
-    ax.legend()
+    # The band can fill the panel, and would swallow its own key.
+    ax.legend(frameon=True, edgecolor="none")
     return ax
 
 

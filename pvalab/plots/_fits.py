@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from pvalab._errors import unknown_name
 from pvalab.inference import CloneSequence, Posterior
@@ -19,6 +20,7 @@ def counts(
         ax.plot(series, "o-", ms=4, lw=1, label=plain(name))
     time_axis(ax, frame.index)
     ax.set(ylabel=plain(ylabel), ylim=(0, None))
+    _round_ticks(ax)
     if frame.shape[1] > 1:
         ax.legend()
     return ax
@@ -44,6 +46,7 @@ def abundance(
         ax.set_ylim(bottom=0)
     time_axis(ax, table.index)
     ax.set_ylabel(plain(ylabel))
+    _round_ticks(ax)
     ax.legend()
     return ax
 
@@ -95,6 +98,12 @@ def cloning_diagnostics(sequence: CloneSequence, *, ax: Axes | None = None) -> A
     ax.set_xticks(table.index, [f"{k:,}" for k in table.index])
     ax.minorticks_off()
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="clones, k", ylabel="largest variance (first k = 1)")
+    ax.set(xlabel="clones, k", ylabel="largest variance (relative)")
     ax.legend(loc="lower left")
     return ax
+
+
+def _round_ticks(ax: Axes) -> None:
+    """Avoid ticks at 2.5 and 7.5 animals."""
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))

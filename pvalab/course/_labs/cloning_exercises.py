@@ -65,10 +65,10 @@ EXERCISES = {
     ),
     "2.4": Exercise(
         answer=lambda: "not identifiable",
-        praise="Any ratio fits as well as any other, provided that the total is right.",
+        praise="Any share fits as well as any other, provided that the total is right.",
         hint="Pass lambda mu, sigma, tau: sigma / tau to sequence.status_of.",
         mistakes={
-            "Only σ² + τ² is pinned down. Does the ratio stay fixed along that arc?": (
+            "Only σ² + τ² is pinned down. Does the share stay fixed along that arc?": (
                 lambda: "identifiable"
             )
         },
