@@ -66,7 +66,7 @@ EXERCISES = {
     "2.4": Exercise(
         answer=lambda: "not identifiable",
         praise="Any share fits as well as any other, provided that the total is right.",
-        hint="Pass lambda mu, sigma, tau: sigma / tau to sequence.status_of.",
+        hint="Give sequence.status_of a function of mu, sigma and tau that returns the share.",
         mistakes={
             "Only σ² + τ² is pinned down. Does the share stay fixed along that arc?": (
                 lambda: "identifiable"
