@@ -25,13 +25,13 @@ class Summits:
     def take(self, rows: np.ndarray | list[int]) -> "Summits":
         return Summits(*(array[rows] for array in vars(self).values()))
 
-    def distinct(self) -> "Summits":
+    def distinct(self, tolerance: float = 1e-3) -> "Summits":
         """The highest first, without unfinished climbs or repeats of one peak."""
         kept: list[int] = []
         for row in np.argsort(-self.values):
             gaps = self.points[kept] - self.points[row]
             distances = np.einsum("ni,nij,nj->n", gaps, self.curvature[kept], gaps)
-            if not kept or (self.converged[row] and (np.abs(distances) > 1e-3).all()):
+            if not kept or (self.converged[row] and (np.abs(distances) > tolerance).all()):
                 kept.append(row)
         return self.take(kept)
 

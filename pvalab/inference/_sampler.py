@@ -49,7 +49,7 @@ def draw_chains(
         thin, warmup = int(np.ceil(0.5 / acceptance)), 50
         z, log_weights = pilot.weigh(CHAINS * (warmup - (-draws // CHAINS)) * thin)
         # A weight far above the rest marks a region that q neglects, where a chain would stick.
-        if _largest_share(log_weights) < max(allowed, 15 / draws):
+        if _largest_share(log_weights) < max(allowed, 30 / draws):
             visited = _jump(log_weights.reshape(CHAINS, -1), generator)[:, ::thin][:, warmup:]
             return target.theta(z.reshape(CHAINS, -1, size)[np.arange(CHAINS)[:, None], visited])
         pilot.refit()

@@ -39,7 +39,7 @@ class Target:
     @cached_property
     def modes(self) -> Mixture:
         """A component at each mode that could hold mass, with the curvature found there."""
-        summits = climb(self.log_density, self._starts, tolerance=1e-3, hopeless=40).distinct()
+        summits = climb(self.log_density, self._starts, tolerance=0.01, hopeless=30).distinct(0.2)
         if not np.isfinite(summits.values[0]):
             raise DataError(
                 "The priors allow no parameter values under which these data could arise. "

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pvalab._errors import DataError
+from pvalab._limits import MAX_TABLE_COLUMNS
 from pvalab.io import _workbook
 from pvalab.io._cells import MATRIX_TEXT, is_value
 from pvalab.io._notes import Notes, letter, listed, quoted
-from pvalab.io._source import MAX_TABLE_COLUMNS, Source, check_table_size, decode, read_bytes
+from pvalab.io._source import Source, check_table_size, decode, read_bytes
 from pvalab.io._text import split_text
 
 _RULE = re.compile(r"[-=_+:| ]*")  # a line drawn with characters, as under a header

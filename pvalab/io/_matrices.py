@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError
+from pvalab._limits import MAX_MATRICES
 from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
 from pvalab.io._cells import MATRIX_TEXT, TIME_WORDS, plain, readings
 from pvalab.io._grid import Grid, load_all
@@ -19,7 +20,6 @@ from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import set_aside
 
 _NAME_WORDS = (*TIME_WORDS, "name", "pod", "site", "plot", "population", "species", "treatment")
-_MOST_MATRICES = 10_000
 
 
 def read_matrices(
@@ -103,9 +103,9 @@ def has_matrix_text(grid: Grid) -> bool:
 
 
 def _check_number(matrices: int) -> None:
-    if matrices > _MOST_MATRICES:
+    if matrices > MAX_MATRICES:
         raise DataError(
-            f"The file holds {matrices:,} matrices, and the limit is {_MOST_MATRICES:,}. "
+            f"The file holds {matrices:,} matrices, and the limit is {MAX_MATRICES:,}. "
             "Save only those that you need."
         )
 

@@ -7,14 +7,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from pvalab._errors import DataError
-from pvalab._limits import MAX_FILE_BYTES
+from pvalab._limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
 from pvalab.io._notes import Notes, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
 # Each cell is a Python string, so a small file of tiny cells could still outgrow memory.
-MAX_TABLE_CELLS = 2_000_000
-MAX_TABLE_COLUMNS = 2_000
 
 SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
 

@@ -92,7 +92,10 @@ class Ricker(CountModel):
 
     def _growth_starts(self) -> np.ndarray:
         before, growth = self._series.pairs()
-        return np.array([_line(np.exp(before), growth), [growth.mean(), 0]])
+        starts = [_line(np.exp(before), growth)]
+        if self._series.observation == "lognormal":  # counting error can mimic all of the slope
+            starts.append((growth.mean(), 0))
+        return np.array(starts)
 
 
 class BevertonHolt(CountModel):

@@ -154,13 +154,10 @@ class CountModel(Model[CountMaximum, CountPosterior]):
             max(512 // resolution**2, 16),
         )
 
-    def _grid_error(self, resolution: int, theta: np.ndarray) -> float:
-        if self._is_gaussian:
-            return 0.0
-        coarse, fine = (
-            guarded(partial(self._loglike_at, r), theta) for r in (resolution, 2 * resolution)
-        )
-        return 0.0 if coarse[0] == fine[0] else float(abs(coarse[0] - fine[0]))
+    def _refined(self, resolution: int, theta: np.ndarray, value: float) -> tuple[float, float]:
+        """One point's log-likelihood on a grid twice as fine, and its distance from `value`."""
+        finer = float(guarded(partial(self._loglike_at, 2 * resolution), theta)[0])
+        return finer, 0.0 if finer == value else abs(finer - value)
 
     @cached_property
     def _settled(self) -> tuple[int, Maximum, float]:
@@ -168,7 +165,11 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         resolution, starts = 1, self._starts()
         while True:
             maximum = maximise(partial(self._loglike_at, resolution), self._space, starts)
-            error = self._grid_error(resolution, maximum.peaks[:1])
+            error = (
+                0.0
+                if self._is_gaussian
+                else self._refined(resolution, maximum.peaks[:1], maximum.heights[0])[1]
+            )
             if error < _ACCURACY or resolution == _FINEST:
                 return resolution, maximum, error
             resolution *= 2
@@ -185,11 +186,13 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return self._loglike_at(self._settled[0], theta)
 
     def _accurate_loglike(self, theta: np.ndarray) -> np.ndarray:
-        resolution = 2
-        while (error := self._grid_error(resolution, theta)) > 1e-4 and resolution < _FINEST:
-            resolution *= 2
+        value = float(self._loglike_at(2, theta)[0])
+        for resolution in (2, 4, _FINEST):
+            value, error = self._refined(resolution, theta, value)
+            if error < 1e-4:
+                break
         warn(*_grid_warnings(error))
-        return self._loglike_at(2 * resolution, theta)
+        return np.array([value])
 
     def _doubts(self) -> list[str]:
         series, few = self._series, []

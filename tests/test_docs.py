@@ -1,0 +1,52 @@
+"""The manual's examples run, its links lead somewhere, and it names all that is public."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import pvalab as pva
+from pvalab import _limits
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", TEXT[page], re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my_counts.csv").write_bytes(pva.datasets.template("count_series").read_bytes())
+    for example in examples(page):
+        exec(example, {})
+        assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_public_name_is_in_the_manual():
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", "\n".join(TEXT.values())))))
+    packages = (
+        "matrix inference statespace leslie branching io datasets plots widgets report course"
+    )
+    for package in [pva, *(getattr(pva, name) for name in packages.split())]:
+        assert set(package.__all__) - words == set(), package.__name__
+
+
+def test_the_stated_limits_are_the_enforced_ones():
+    table = TEXT[ROOT / "docs/file-formats.md"].partition("## Limits")[2]
+    for name, limit in vars(_limits).items():
+        if name.startswith("MAX_"):
+            assert (f"| {limit // 10**6} MB" if "BYTES" in name else f"| {limit:,} ") in table, name
