@@ -20,8 +20,8 @@ if __name__ == "__main__":
     print(*jags.stdout.split()[2:4], flush=True)
     folder = Path(__file__).parent
     for script in [
+        *sorted(folder.glob("speed_*.py"), reverse=True),
         folder / "budget.py",
-        *sorted(folder.glob("speed_*.py")),
         folder / "scaling.py",
         folder / "coverage_study.py",
     ]:

@@ -8,7 +8,7 @@ from pvalab._errors import DataError
 
 MAX_FILE_BYTES = 20_000_000
 MAX_WORKBOOK_BYTES = 100_000_000
-MAX_TABLE_CELLS = 2_000_000
+MAX_TABLE_CELLS = 2_000_000  # each is a Python string, so a small file can outgrow memory
 MAX_TABLE_COLUMNS = 2_000
 MAX_MATRICES = 10_000
 MAX_TIME_SPAN = 5_000

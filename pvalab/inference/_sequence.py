@@ -44,11 +44,15 @@ class CloneSequence(Result):
             )
 
     def _judge(self, earlier: np.ndarray, last: np.ndarray) -> str:
-        """By the slope of log variance on log k: −1 if identifiable, 0 if not."""
+        """By the slope of log variance on log k: −1 if identifiable, 0 if not.
+
+        The squared 10 to 90 % range stands for the variance, which a ratio may not have.
+        """
         most = max(self.fits)
         if most < 4 * self._earlier:
             return "undecided"
-        slope = np.log(last.var() / earlier.var()) / np.log(most / self._earlier)
+        before, after = (np.ptp(np.quantile(draws, [0.1, 0.9])) for draws in (earlier, last))
+        slope = 2 * np.log(after / before) / np.log(most / self._earlier)
         # Chains that stick would also show a small variance.
         mixed = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < 1.1
         if slope < -0.75 and mixed:

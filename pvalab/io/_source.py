@@ -12,8 +12,6 @@ from pvalab.io._notes import Notes, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
-# Each cell is a Python string, so a small file of tiny cells could still outgrow memory.
-
 SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
 
 _OTHER_FORMATS = {

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pvalab.branching import BranchingProcess, ReleasePlan
-from pvalab.plots._common import time_axis
+from pvalab.plots._common import histogram, time_axis
 from pvalab.plots._style import COLORS, axes, plain
 
 _MOST_CURVES = 6
@@ -23,7 +23,7 @@ def extinction_by_type(process: BranchingProcess, *, ax: Axes | None = None) -> 
         for row, values in enumerate(draws.to_numpy().T):
             counts, edges = np.histogram(values, 50, (0, 1))
             heights = row - 0.85 * counts / counts.max()
-            ax.stairs(heights, edges, baseline=row, fill=True, color=COLORS["blue"], alpha=0.55)
+            histogram(ax, heights, edges, baseline=row)
     ax.plot(draws.mean().to_numpy(), np.arange(draws.shape[1]), "o", color="black", ms=4)
     _rows(ax, draws.columns)
     ax.set_xlabel("chance that one individual's family dies out (dot: mean)")

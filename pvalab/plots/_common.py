@@ -17,6 +17,23 @@ def time_axis(ax: Axes, index: pd.Index) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
+def histogram(
+    ax: Axes,
+    heights: np.ndarray,
+    edges: np.ndarray,
+    *,
+    baseline: float = 0,
+    color: str = COLORS["blue"],
+    label: str | None = None,
+) -> None:
+    """As `Axes.stairs`, which takes several times as long."""
+    tops = np.append(heights, heights[-1])
+    area = ax.fill_between(
+        edges, baseline, tops, step="post", color=color, alpha=0.55, lw=0, label=label
+    )
+    area.sticky_edges.y.append(baseline)  # type: ignore[union-attr]
+
+
 def density(
     draws: ArrayLike,
     *,
@@ -36,7 +53,7 @@ def density(
     counts, edges = np.histogram(values, bins, (low, high))
     heights = counts / (values.size * np.diff(edges))
     label = None if label is None else plain(label)
-    ax.stairs(heights, edges, fill=True, color=color, alpha=0.55, label=label)
+    histogram(ax, heights, edges, color=color, label=label)
     ax.set(xlabel=plain(xlabel), ylabel="density")
     return ax
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pvalab._errors import unknown_name
 from pvalab.inference import CloneSequence, Posterior
-from pvalab.plots._common import time_axis
+from pvalab.plots._common import histogram, time_axis
 from pvalab.plots._style import COLORS, axes, plain
 
 
@@ -71,9 +71,9 @@ def prior_and_posterior(
         low, high = max(low, limits[0]), min(high, limits[1])
     heights, edges = np.histogram(draws, 40, (low, high))
     label = "posterior" if fit.k in (None, 1) else "cloned posterior"
-    ax.stairs(
-        heights / heights.max(), edges, fill=True, color=COLORS["blue"], alpha=0.6, label=label
-    )
+    histogram(ax, heights / heights.max(), edges, label=label)
+    if high - low < (limits[1] - limits[0]) / 100:  # too narrow to see
+        ax.vlines(np.median(draws), 0, 1, color=COLORS["blue"], alpha=0.55, lw=4)
     # The prior's mass in each small step stays finite where its density has a spike.
     grid = np.linspace(limits[0], limits[1], 81)
     mass = np.diff(fit.priors[name].cdf(grid))

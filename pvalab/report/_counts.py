@@ -177,7 +177,7 @@ def _add_trend(
         if isinstance(model, statespace.DensityIndependent):
             return
         rivals = {
-            kind.__name__: kind(table, observation=observation, initial=start).fit()
+            kind._name: kind(table, observation=observation, initial=start).fit()
             for kind in (type(model), statespace.DensityIndependent)
         }
     ranking = compare(rivals).table

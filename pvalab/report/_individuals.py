@@ -76,8 +76,8 @@ def _add_branching(
     report.results["posterior"] = posterior
     report.settings |= {"model": "Galton-Watson process", "population": population, "risk": risk}
     report.findings += [
-        growth_finding(posterior.growth_rate(), "The posterior mean of λ"),
-        f"The chance that the population can grow, P(λ > 1), is {posterior.viability():.1%}.",
+        growth_finding(posterior.growth_rate(), "The population's posterior mean λ"),
+        f"The chance that it can grow, P(λ > 1), is {100 * posterior.viability().estimate:.1f} %.",
     ]
     report._show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
@@ -89,7 +89,9 @@ def _add_branching(
     plots.extinction_by_type(posterior, ax=right)
     if population:
         chance = posterior.extinction_probability(population)
-        finding = f"The present population's chance of ever dying out is {chance:.1%}."
+        finding = (
+            f"The present population's chance of ever dying out is {100 * chance.estimate:.1f} %."
+        )
         lower, upper = posterior.extinction_time(population, alpha=0.1)
         if upper < float("inf"):
             finding += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."

@@ -7,8 +7,9 @@ from pvalab.report._report import Report
 
 CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
 CLOEZ = (
-    "Cloez, B., Daufresne, T., Kerioui, M. and Fontez, B. Galton-Watson process and Bayesian "
-    "inference: a turnkey method for the viability study of small populations. Preprint."
+    "Cloez, B., Daufresne, T., Kerioui, M. and Fontez, B. (2019). Galton-Watson process and "
+    "Bayesian inference: a turnkey method for the viability study of small populations. "
+    "Preprint."
 )
 DENNIS = (
     "Dennis, B., Ponciano, J. M., Lele, S. R., Taper, M. L. and Staples, D. F. (2006). Estimating "
@@ -50,8 +51,9 @@ def add_forecast(
     last = curve.iloc[-1]
     finding = (
         f"The chance of {event} within {len(curve) - 1} steps is "
-        f"{last.probability:.1%} (Monte Carlo error {last.mc_error:.1%})."
+        f"{100 * last.probability:.1f} % (Monte Carlo error {100 * last.mc_error:.1f} %)."
     )
     if "lower" in curve:
-        finding += f" Over 95% of plausible parameters it is {last.lower:.0%} to {last.upper:.0%}."
+        band = f"{100 * last.lower:.0f} to {100 * last.upper:.0f} %"
+        finding += f" Over 95 % of the plausible parameters it is {band}."
     report.findings.append(finding)

@@ -3,12 +3,14 @@
 from io import BytesIO
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from matplotlib.transforms import ScaledTranslation
+from PIL import Image
 
 GAP = 0.85  # inches between panels
 
@@ -24,14 +26,14 @@ class Canvas:
         for position, ax in enumerate(self.axes):
             _pin_labels(ax, GAP if position % panels[1] else left)
         self._agg = FigureCanvasAgg(figure)
-        self._frames: list[Any] = []
-        self._backdrop: Any = None
+        self._layers: dict[Axis, tuple[list[Any], np.ndarray]] = {}
 
     def wipe(self) -> None:
         """Empty the Axes but keep their ticks, which `Axes.clear` would take 30 ms to rebuild."""
         for ax in self.axes:
-            for artist in _contents(ax):
+            for artist in [*ax.lines, *ax.patches, *ax.collections, *ax.texts, *ax.images]:
                 artist.remove()
+            ax.legend_ = None
             ax.containers.clear()
             ax.set_xscale("linear")
             ax.set_yscale("linear")
@@ -43,37 +45,31 @@ class Canvas:
             ax.set_autoscale_on(True)
 
     def png(self) -> bytes:
-        """The picture. Ticks and labels are drawn again only if some of them have changed."""
-        contents = [artist for ax in self.axes for artist in _contents(ax)]
-        frames = [_frame(ax) for ax in self.axes]
-        if frames == self._frames:
-            self._agg.restore_region(self._backdrop)
-        else:
-            for artist in contents:
-                artist.set_animated(True)
-            self._agg.draw()
-            self._frames, self._backdrop = frames, self._agg.copy_from_bbox(self._agg.figure.bbox)
-        for artist in contents:
-            self._agg.figure.draw_artist(artist)
+        """The picture. Each axis is drawn again only if its ticks or labels have changed."""
+        pixels, figure = np.asarray(self._agg.get_renderer().buffer_rgba()), self._agg.figure
+        for axis in [axis for ax in self.axes for axis in (ax.xaxis, ax.yaxis)]:
+            look = _look(axis)
+            if axis not in self._layers or self._layers[axis][0] != look:
+                pixels[:] = 255
+                figure.draw_artist(axis)
+                self._layers[axis] = look, pixels.copy()
+        pixels[:] = 255
+        for _, layer in self._layers.values():
+            np.minimum(pixels, layer, out=pixels)  # dark ink on white paper
+        for ax in self.axes:
+            for artist in sorted(ax.get_children(), key=Artist.get_zorder):
+                if artist not in (ax.xaxis, ax.yaxis, ax.patch):
+                    figure.draw_artist(artist)
         png = BytesIO()
-        imsave(png, self._agg.buffer_rgba(), format="png", pil_kwargs={"compress_level": 1})
+        Image.fromarray(pixels).convert("RGB").save(png, "png", compress_level=1)
         return png.getvalue()
 
 
-def _contents(ax: Axes) -> list[Artist]:
-    """What was plotted, in the order of drawing."""
-    plotted = {*ax.lines, *ax.patches, *ax.collections, *ax.texts, *ax.images, ax.get_legend()}
-    return sorted((a for a in ax.get_children() if a in plotted), key=Artist.get_zorder)
-
-
-def _frame(ax: Axes) -> list[Any]:
-    """All that decides how the empty Axes look."""
-    frame: list[Any] = [ax.get_xlim(), ax.get_ylim(), ax.get_title("left")]
-    for axis in (ax.xaxis, ax.yaxis):
-        places = list(axis.get_majorticklocs())
-        labels = axis.get_major_formatter().format_ticks(places)
-        frame += [axis.get_scale(), axis.get_label_text(), places, labels]
-    return frame
+def _look(axis: Axis) -> list[Any]:
+    """All that decides how an axis is drawn."""
+    limits, places = list(axis.get_view_interval()), list(axis.get_majorticklocs())
+    labels = axis.get_major_formatter().format_ticks(places)
+    return [places and limits, places, labels, axis.get_scale(), axis.get_label_text()]
 
 
 def _pin_labels(ax: Axes, margin: float) -> None:

@@ -55,7 +55,7 @@ def sea_lion_priors() -> Explorer:
             "s1": ("s₁ (survival of pups)", (0, 1)),
             "sigma2": ("σ₂ (SD of log adults)", (0, 1))
             if on_logs
-            else ("σ₂ (thousand adults)", (0, 7)),
+            else ("σ₂ (thousand adults)", (0, 10)),
         }
         for ax, (name, (label, limits)) in zip(axes, panels.items(), strict=False):
             plots.prior_and_posterior(
@@ -64,9 +64,10 @@ def sea_lion_priors() -> Explorer:
         rate = fit.growth_rate
         plots.density(np.asarray(rate.draws), xlabel="λ (per year)", bins=40, ax=axes[3])
         axes[3].axvline(1, color=plots.COLORS["grey"], ls="--", lw=1)
-        axes[3].set(xlim=(0.6, 1.1), yticks=[], ylabel="relative density")
+        axes[3].set(xlim=(0.4, 1.1), yticks=[], ylabel="relative density")
         spread = "posterior SD" if k == 1 else "SE"
-        return f"λ = {rate.estimate:.3f} ({spread} {rate.se:.3f}): {rate.estimate - 1:+.0%} a year."
+        change = 100 * (rate.estimate - 1)
+        return f"λ = {rate.estimate:.3f} ({spread} {rate.se:.3f}): {change:+.0f} % a year."
 
     controls = {
         "model": choice("model", list(_MODELS)),

@@ -29,14 +29,14 @@ def risk_explorer(
         plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
         top = 1.8 * observed.max()
         axes[0].set_ylim(0, top)
-        axes[0].legend(loc="upper left", ncols=2, columnspacing=1)
+        axes[0].legend(loc="upper left", ncols=2, columnspacing=1, frameon=True, edgecolor="white")
         curve = forecast.quasi_extinction(threshold, alpha=0.1)
         plots.risk_curve(curve, ax=axes[1])
         last = curve.iloc[-1]
         return (
             f"The chance of falling to {threshold:,g} or fewer by {curve.index[-1]} is "
-            f"{last.probability:.0%}. Over 90 % of the plausible parameters it ranges from "
-            f"{last.lower:.0%} to {last.upper:.0%}."
+            f"{100 * last.probability:.0f} %. Over 90 % of the plausible parameters it ranges from "
+            f"{100 * last.lower:.0f} % to {100 * last.upper:.0f} %."
         )
 
     controls = {

@@ -89,6 +89,7 @@ def test_two_noises_are_not_identifiable_but_their_sum_is(seed):
     assert "not identifiable" in str(caught[-1].message)
     assert sequence.status.tolist() == ["identifiable", "not identifiable", "not identifiable"]
     assert sequence.status_of(lambda mu, sigma, tau: sigma**2 + tau**2) == "identifiable"
+    assert sequence.status_of(lambda mu, sigma, tau: sigma / tau) == "not identifiable"
     assert sequence.verdict.startswith("Not identifiable: sigma, tau")
     assert sequence.diagnostics["relative to first"].iloc[-1] > 0.5
 
