@@ -137,7 +137,11 @@ class MaximumLikelihood(Fit):
         self.aic = 2 * len(names) - 2 * self.llf
         self.peaks = pd.DataFrame(maximum.peaks, columns=names).assign(loglike=maximum.heights)
         self.settings = {"method": "maximum likelihood"}
-        doubts = [*model._doubts(), *bound_warnings(names, maximum), *flat_warnings(names, maximum)]
+        doubts = [
+            *model._doubts("marginal"),
+            *bound_warnings(names, maximum),
+            *flat_warnings(names, maximum),
+        ]
         if not maximum.converged:
             doubts.append(
                 "The search was still climbing when it stopped, so the likelihood may have no peak "

@@ -61,8 +61,8 @@ class Model(ABC, Generic[M, P]):
         """The same model, for data simulated from it."""
         raise DataError("A Likelihood cannot simulate data, so it has no parametric bootstrap.")
 
-    def _doubts(self) -> list[str]:
-        """Warnings that hold for every fit of this model."""
+    def _doubts(self, method: str) -> list[str]:
+        """Warnings that hold for every fit of this model by this method."""
         return []
 
     def _accurate_loglike(self, theta: np.ndarray) -> np.ndarray:

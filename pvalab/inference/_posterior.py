@@ -73,8 +73,7 @@ class Posterior(Fit):
         self.settings["priors"] = priors
         self._sampling_doubts = self._convergence_warnings()
         doubts = [*self._sampling_doubts, *self._peak_warnings(), *self._prior_warnings(maximum)]
-        if method == "marginal":
-            doubts += model._doubts()
+        doubts += model._doubts(method)
         if k is None:
             del self.settings["k"]
         else:

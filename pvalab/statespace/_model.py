@@ -194,11 +194,13 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         warn(*_grid_warnings(error))
         return np.array([value])
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self, method: str) -> list[str]:
         series, few = self._series, []
         if series.count < 2 * len(self.param_names):
             few = [f"{series.count} counts are too few to trust {len(self.param_names)} estimates."]
-        return series.doubts + few + _grid_warnings(self._settled[2])
+        return (
+            series.doubts + few + ([] if method == "latent" else _grid_warnings(self._settled[2]))
+        )
 
     @cached_property
     def _states(self) -> States:
