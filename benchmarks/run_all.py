@@ -23,6 +23,7 @@ if __name__ == "__main__":
         *sorted(folder.glob("speed_*.py"), reverse=True),
         folder / "budget.py",
         folder / "scaling.py",
+        folder / "executors.py",
         folder / "coverage_study.py",
     ]:
         subprocess.run([sys.executable, script], check=True)

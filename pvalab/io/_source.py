@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ from pvalab.io._notes import Notes, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
+_BLOCK = 2**18
 SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
 
 _OTHER_FORMATS = {
@@ -37,7 +39,9 @@ def read_bytes(source: Source) -> bytes:
     if isinstance(source, str | os.PathLike):
         try:
             with Path(source).expanduser().open("rb") as file:
-                content = file.read(MAX_FILE_BYTES + 1)
+                # One read of the limit would reserve all of it, however small the file.
+                blocks = iter(lambda: file.read(_BLOCK), b"")
+                content = b"".join(islice(blocks, MAX_FILE_BYTES // _BLOCK + 1))
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or error
             raise DataError(
