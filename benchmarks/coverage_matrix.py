@@ -90,6 +90,6 @@ def rows(runs, executor):
         for size in sizes:
             setting = f"{size:,} {unit}"
             job = partial(quietly, study, size)
-            outcomes = pd.DataFrame(repeat(job, runs, generator, executor=executor, label=setting))
+            outcomes = pd.DataFrame(repeat(job, runs, generator, executor=executor, progress=False))
             for interval, covered in outcomes.items():
                 yield interval, setting, 0.95, covered.to_numpy()

@@ -17,7 +17,7 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", TEXT[page], re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my_counts.csv").write_bytes(pva.datasets.template("count_series").read_bytes())

@@ -150,7 +150,7 @@ class Model(ABC, Generic[M, P]):
 
     def clone_sequence(
         self,
-        ks: Iterable[int] = (1, 4, 16, 64, 256),
+        ks: Iterable[int] = (1, 4, 16, 64),
         priors: Priors | None = None,
         *,
         method: str = "marginal",

@@ -94,6 +94,12 @@ def test_two_noises_are_not_identifiable_but_their_sum_is(seed):
     assert sequence.diagnostics["relative to first"].iloc[-1] > 0.5
 
 
+@pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
+def test_chains_that_crawl_along_a_thin_ridge_do_not_pass_for_identifiable():
+    sequence = TWO_NOISES.clone_sequence([256, 1024], draws=4000, rng=0)
+    assert "identifiable" not in sequence.status[["sigma", "tau"]].tolist()
+
+
 def test_identifiable_diagnostics_fall():
     sequence = NORMAL.clone_sequence([1, 16, 256], rng=1)
     last = sequence.diagnostics.iloc[-1]
