@@ -46,12 +46,12 @@ class CloneSequence(Result):
     def _judge(self, earlier: np.ndarray, last: np.ndarray) -> str:
         """By the slope of log variance on log k: −1 if identifiable, 0 if not.
 
-        The squared 10 to 90 % range stands for the variance, which a ratio may not have.
+        The squared interquartile range stands for the variance, which a ratio may not have.
         """
         most = max(self.fits)
         if most < 4 * self._earlier:
             return "undecided"
-        before, after = (np.ptp(np.quantile(draws, [0.1, 0.9])) for draws in (earlier, last))
+        before, after = (np.ptp(np.quantile(draws, [0.25, 0.75])) for draws in (earlier, last))
         slope = 2 * np.log(after / before) / np.log(most / self._earlier)
         # Chains that stick would also show a small variance.
         mixed = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < 1.1
