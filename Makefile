@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SEED_SHIFT ?= $(PVALAB_SEED_SHIFT)
 
 .PHONY: lab test lint notebooks benchmarks
 
@@ -7,8 +8,9 @@ BIN := .venv/bin
 lab: .venv/installed
 	$(BIN)/pvalab lab pvalab-notebooks $(ARGS)
 
+# SEED_SHIFT=3 moves every seed in the tests.
 test: .venv/installed
-	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+	PVALAB_SEED_SHIFT=$(SEED_SHIFT) $(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

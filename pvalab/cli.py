@@ -75,6 +75,10 @@ def _open_lab(folder: Path, for_jupyter: list[str]) -> int:
         "--LabApp.default_url=/lab/tree/00_start_here.ipynb",
         *for_jupyter,
     ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in for_jupyter:
+        # Root is usual in a container, where JupyterLab would otherwise refuse to start.
+        print("pvalab: running as root, so JupyterLab is started with --allow-root.", flush=True)
+        command.insert(3, "--allow-root")
     if os.name == "posix":
         os.execv(sys.executable, command)  # Ctrl-C and other signals then reach JupyterLab
     return subprocess.call(command)

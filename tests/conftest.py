@@ -3,11 +3,28 @@ import os
 # Test workers and their kernels share the cores; set before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import runpy  # noqa: E402
+from pathlib import Path  # noqa: E402
+
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-settings.register_profile("pvalab", derandomize=True, deadline=None, max_examples=40, database=None)
+SHIFT = runpy.run_path(Path(__file__).with_name("seed_shift.py"))["SHIFT"]
+
+settings.register_profile(
+    "pvalab", derandomize=not SHIFT, deadline=None, max_examples=40, database=None
+)
 settings.load_profile("pvalab")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    if SHIFT:
+        config.option.hypothesis_seed = SHIFT
+
+
+def pytest_report_header():
+    return f"seed shift: {SHIFT}"
 
 
 @pytest.fixture

@@ -37,6 +37,16 @@ def test_an_options_value_is_not_taken_for_the_folder(launched, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["pvalab-notebooks"]
 
 
+@pytest.mark.parametrize(("user", "notices"), [(0, 1), (1000, 0)])
+def test_root_is_let_in_with_a_notice_and_nothing_else_is_opened_up(
+    launched, monkeypatch, capsys, user, notices
+):
+    monkeypatch.setattr(os, "geteuid", lambda: user, raising=False)
+    main(["lab"])
+    assert launched[0].count("--allow-root") == capsys.readouterr().out.count("as root") == notices
+    assert not [word for word in launched[0] if word.startswith("--ip") or ".token" in word]
+
+
 def test_a_file_is_no_folder(launched, tmp_path, capsys):
     (tmp_path / "taken").write_text("")
     assert main(["lab", "taken"]) == 2

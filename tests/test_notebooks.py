@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -11,6 +12,7 @@ from pvalab._bundle import bundled
 from pvalab.course._checks import exercises
 
 NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
+SHIFT_SEEDS = f"__import__('runpy').run_path({str(Path(__file__).with_name('seed_shift.py'))!r});"
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -37,6 +39,7 @@ def test_runs_unanswered_and_each_solution_passes(path, tmp_path):
     # Solutions go last, so that no cell of the lab can lean on one.
     answers = [solved(cell, after) for cell, after in pairs if tagged(after, "solution")]
     notebook.cells += answers
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHIFT_SEEDS))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
 
     assert len(answers) == len(asked)

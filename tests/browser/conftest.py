@@ -42,7 +42,7 @@ def lab(chromium_path, tmp_path_factory):
         "JUPYTER_DATA_DIR": str(home / "data"),
     }
     command = [sys.executable, "-c", "import pvalab.cli; pvalab.cli.main()", "lab", home / "work"]
-    command += ["--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}"]
+    command += ["--no-browser", f"--port={port}"]
     command += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
     command += [
         "--LabApp.news_url=None",
