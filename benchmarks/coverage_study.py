@@ -1,4 +1,4 @@
-"""The coverage of every kind of interval: python benchmarks/coverage_study.py [RUNS]"""
+"""The coverage of every kind of interval: python benchmarks/coverage_study.py [RUNS] [TITLE]"""
 
 import common  # isort: skip
 import sys
@@ -7,19 +7,23 @@ from concurrent.futures import ProcessPoolExecutor
 import coverage_branching
 import coverage_fits
 import coverage_matrix
+import coverage_risk
 import numpy as np
 
 
-def main(runs=400):
+def main(runs=400, only=""):
     studies = {
         "Growth rates of matrices": coverage_matrix,
         "Count models and Leslie models": coverage_fits,
+        "Risks": coverage_risk,
         "Branching processes": coverage_branching,
     }
     with ProcessPoolExecutor() as executor:
         for title, study in studies.items():
+            if only not in title:
+                continue
             rows = []
-            for interval, setting, nominal, covered in study.rows(runs, executor):
+            for interval, setting, nominal, covered in study.rows(int(runs), executor):
                 share, count = np.mean(covered), len(covered)
                 error = np.sqrt(share * (1 - share) / count)
                 is_short = share < nominal - 2 * np.sqrt(nominal * (1 - nominal) / count)
@@ -31,4 +35,4 @@ def main(runs=400):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

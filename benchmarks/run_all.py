@@ -24,6 +24,7 @@ if __name__ == "__main__":
         folder / "budget.py",
         folder / "scaling.py",
         folder / "executors.py",
+        folder / "hindcast_scores.py",
         folder / "coverage_study.py",
     ]:
         subprocess.run([sys.executable, script], check=True)

@@ -38,6 +38,22 @@ def count_table(counts: Any) -> pd.DataFrame:
     return numbers.reindex(steps)
 
 
+def is_whole(counts: pd.Series | pd.DataFrame) -> bool:
+    """Whether the counts could be numbers of individuals."""
+    return not (counts.to_numpy() % 1 > 0).any()
+
+
+def detection_limit(counts: pd.Series | pd.DataFrame) -> float:
+    """What a count of 0 is taken to be below: half the smallest other count, whatever the unit."""
+    values = counts.to_numpy()
+    return float(values[values > 0].min()) / 2 if (values > 0).any() else 0.5
+
+
+def log_counts(counts: pd.Series) -> pd.Series:
+    """Logarithms for rough checks, with each 0 put at the detection limit."""
+    return np.log(counts.clip(detection_limit(counts)))
+
+
 def refuse(table: pd.DataFrame, faulty: Any, problem: str) -> None:
     """Raise a DataError that names the first faulty count, if there is one."""
     for row, column in np.argwhere(np.asarray(faulty))[:1]:

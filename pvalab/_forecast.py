@@ -9,9 +9,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pvalab._errors import DataError
-from pvalab._limits import check_alpha
-from pvalab._results import Result, Summary
+from pvalab._errors import DataError, warn
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._results import Result, Summary, format_number
+
+_ROUNDING = 1 + 1e-12  # exp(log 10) is a little above 10, and must still count as reaching it
+
+
+def checked_sizes(horizon: int, draws: int, replicates: int) -> tuple[int, int, int]:
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    draws = whole_number("draws", draws, 2, MAX_DRAWS)
+    replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
+    check_cells("The forecast", draws, replicates, horizon + 1)
+    return horizon, draws, replicates
+
+
+def future_times(past: pd.Index, horizon: int) -> pd.Index:
+    return pd.RangeIndex(past[-1], past[-1] + horizon + 1, name=past.name)
 
 
 class Forecast(Result):
@@ -38,6 +52,10 @@ class Forecast(Result):
     def _lowest_so_far(self) -> np.ndarray:
         return np.minimum.accumulate(self.paths, axis=-1)
 
+    @property
+    def _present(self) -> float:
+        return float(np.median(self.paths[..., 0]))
+
     def abundance(self, alpha: float = 0.05) -> pd.DataFrame:
         """By time, the `median` abundance and the `lower` and `upper` prediction limits."""
         levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
@@ -51,12 +69,33 @@ class Forecast(Result):
         `probability` averages over the parameter draws, and `mc_error` is its Monte Carlo error.
         `lower` and `upper` are quantiles of the risk among the draws: the band for parameter
         uncertainty. They are left out when the parameters were taken as known.
+        `attrs["threshold"]` is the one used: a model that cannot reach 0 warns, and takes another.
         """
         if not isinstance(threshold, Real) or not 0 <= float(threshold) < np.inf:
             raise DataError(f"The threshold must be an abundance, 0 or more, not {threshold!r}.")
-        tails = [check_alpha(alpha) / 2, 1 - alpha / 2]
-        draws, replicates, _ = self.paths.shape
-        risk = (self._lowest_so_far <= threshold).mean(axis=1)
+        asked, (threshold, doubts) = threshold, self._reachable(threshold)
+        risk = (self._lowest_so_far <= threshold * _ROUNDING).mean(axis=1)
+        if risk[:, 0].mean() >= 0.5:
+            advice = " For the risk of a further fall, choose a lower threshold." if asked else ""
+            doubts.append(
+                f"The population, at about {format_number(self._present)}, "
+                f"is already at or below the threshold of {threshold:,g}.{advice}"
+            )
+        curve = self._curve(risk, check_alpha(alpha))
+        curve.attrs = {"threshold": threshold, "threshold warnings": doubts}
+        warn(*doubts, *self._risk_doubts(threshold, risk[:, -1]))
+        return curve
+
+    def _reachable(self, threshold: float) -> tuple[float, list[str]]:
+        """The threshold to use, and a warning if it is not the one asked for."""
+        return threshold, []
+
+    def _risk_doubts(self, threshold: float, risks: np.ndarray) -> list[str]:
+        """Warnings about each draw's final risk."""
+        return []
+
+    def _curve(self, risk: np.ndarray, alpha: float) -> pd.DataFrame:
+        tails, (draws, replicates, _) = [alpha / 2, 1 - alpha / 2], self.paths.shape
         curve = pd.DataFrame({"probability": risk.mean(axis=0)}, index=self.times)
         if draws == 1:
             curve["mc_error"] = np.sqrt(risk[0] * (1 - risk[0]) / replicates)

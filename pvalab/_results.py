@@ -23,6 +23,13 @@ def format_number(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def percent(chance: float) -> str:
+    """A simulated chance, which must never look impossible or certain."""
+    if chance < 0.01:
+        return "under 1 %"
+    return "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
+
+
 def html_table(table: pd.DataFrame) -> str:
     """A table as HTML in which every label stays text."""
     body = table.to_html(float_format=format_number, na_rep="–", border=0)

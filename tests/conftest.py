@@ -36,3 +36,22 @@ def ax():
     figure = Figure()
     yield figure.subplots()
     FigureCanvasAgg(figure).draw()
+
+
+@pytest.fixture
+def cases():
+    """The folder of made-up tables, each of a kind that invites a wrong answer."""
+    return Path(__file__).with_name("cases")
+
+
+@pytest.fixture
+def case(cases):
+    """Reads one of those tables of counts, whatever the reader has to say of it."""
+    import pvalab as pva
+    from pvalab._errors import collected_warnings
+
+    def read(name, **options):
+        with collected_warnings():
+            return pva.read_counts(cases / f"{name}.csv", **options)
+
+    return read

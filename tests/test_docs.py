@@ -18,6 +18,7 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
+@pytest.mark.filterwarnings("ignore:.*the prior raises the mean|Fewer than 20")
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "my_counts.csv").write_bytes(pva.datasets.template("count_series").read_bytes())

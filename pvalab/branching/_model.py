@@ -1,24 +1,27 @@
 """From life tables or individual records, and priors, to the conjugate posterior."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError, warn
+from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._limits import MAX_OFFSPRING, whole_number
-from pvalab._random import RNG
+from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary
 from pvalab.branching._beliefs import Belief, Dirichlet, Gamma
 from pvalab.branching._laws import CEILING, DEAD
 from pvalab.branching._posterior import Posterior
 from pvalab.branching._priors import by_pair, dirichlet_weights, gamma_weights, positive
 from pvalab.branching._records import Pair, checked_table, pair_positions, position, type_names
+from pvalab.branching._sensitivity import compare_priors
 
 _HEAVY_SHARE = 1 / 3
-_MANY_SIZES = 6
+_INFLATION = 1.1  # a prior that adds more than this to the mean number of young gets a warning
+_LIGHT = 0.01  # the share of a prior's weight that is kept to see what it does
 
 
 class GaltonWatson(Result):
@@ -105,6 +108,27 @@ class GaltonWatson(Result):
         """Independent draws of all the offspring laws."""
         return Posterior(self.types, self._beliefs, self._sex_ratio, draws, rng, self.warnings)
 
+    def prior_sensitivity(
+        self, population: Any = None, *, risk: float = 0.05, draws: int = 10_000, rng: RNG = None
+    ) -> Summary:
+        """The main answers under this prior and under lighter ones, with a verdict in words.
+
+        Only priors that were given as numbers are changed: on litters to a hundredth of their
+        weight, or everywhere to a half. `population` and `risk` are as for `plan_release`.
+        """
+        seed, posteriors = seeded(rng)[1], {}
+        for name, changed in {"as given": {}, **self._lighter}.items():
+            beliefs = [
+                replace(belief, weights=changed[i])
+                if isinstance(belief, Dirichlet) and i in changed
+                else belief
+                for i, belief in enumerate(self._beliefs)
+            ]
+            if changed or name == "as given":
+                with collected_warnings():
+                    posteriors[name] = Posterior(self.types, beliefs, self._sex_ratio, draws, seed)
+        return compare_priors(posteriors, population, risk)
+
     def summary(self) -> Summary:
         columns = ["law", "outcomes", "observed", "prior weight"]
         table = pd.DataFrame(self._evidence, columns=columns).set_index("law")
@@ -117,6 +141,11 @@ class GaltonWatson(Result):
         self._evidence: list[tuple[str, str, int, float]] = []
         self._thin: list[str] = []
         self._wide: list[str] = []
+        #: For each other prior worth trying, the weights that it gives, by the belief's position.
+        self._lighter: dict[str, dict[int, np.ndarray]] = {
+            "lighter on litters": {},
+            "half as heavy": {},
+        }
         self._survivors: dict[int, list[tuple[int, float, float]]] = {}
         self._sex_ratio = None
         if sexed is not None:
@@ -161,7 +190,10 @@ class GaltonWatson(Result):
         if len(weights) > 1:
             self._note(law, f"0 to {len(weights) - 1}", observed.sum(), weights.sum(), prior)
         if isinstance(prior, Real):
-            self._note_litters(law, observed, weights)
+            self._note_half(observed[None], weights[None])
+            is_births = len(weights) > 2 or bool(newborn) or pair[1] < pair[0]
+            if is_births:
+                self._note_litters(law, observed[None], weights[None])
         if len(weights) == 2 and not newborn and pair[1] >= pair[0]:
             self._survivors.setdefault(pair[0], []).append((pair[1], observed[1], observed.sum()))
 
@@ -184,8 +216,9 @@ class GaltonWatson(Result):
         possible = np.union1d(met, [DEAD])
         sizes = _tabulable(litters, f"stage {stage!r}")
         width = sizes.max() + 1
-        weights = np.full((len(possible), width), prior / width)
-        np.add.at(weights, (np.searchsorted(possible, met), sizes), 1)
+        observed = np.zeros((len(possible), width))
+        np.add.at(observed, (np.searchsorted(possible, met), sizes), 1)
+        weights = observed + prior / width
         names = [
             f"{stage} → {(*self.types, 'dead')[fate]}" + (f" + {k} {newborn}" if width > 1 else "")
             for fate in possible
@@ -194,7 +227,9 @@ class GaltonWatson(Result):
         both_sexes = self._sex_ratio is not None
         self._beliefs.append(Dirichlet(*pair, weights, names, both_sexes, tuple(possible.tolist())))
         outcomes = f"{len(possible)} fates" + (f" × 0 to {width - 1} young" if width > 1 else "")
-        self._note_litters(stage, np.bincount(sizes), np.full(width, prior * len(possible) / width))
+        self._note_half(observed, np.full(observed.shape, prior / width))
+        if width > 1:
+            self._note_litters(stage, observed, np.full(observed.shape, prior / width))
         if weights.size > 1:
             self._note(stage, outcomes, len(met), prior * len(possible), prior)
 
@@ -206,11 +241,24 @@ class GaltonWatson(Result):
         if isinstance(prior, Real) and weight > _HEAVY_SHARE * (weight + observed):
             self._thin.append(law)
 
+    def _note_half(self, observed: np.ndarray, prior: np.ndarray) -> None:
+        self._lighter["half as heavy"][len(self._beliefs) - 1] = observed + prior / 2
+
     def _note_litters(self, law: str, observed: np.ndarray, prior: np.ndarray) -> None:
-        sizes, both = np.arange(len(prior)), observed + prior
-        inflated = (sizes @ both) * observed.sum() > 1.1 * (sizes @ observed) * both.sum()
-        if len(sizes) > _MANY_SIZES and inflated:
-            self._wide.append(law)
+        """For the newest belief, from its tallies and prior weights by fate and number of young."""
+        if not observed.any():
+            return
+        sizes = np.arange(observed.shape[1])
+        seen, believed = ((sizes * n).sum() / n.sum() for n in (observed, observed + prior))
+        if believed > _INFLATION * seen:
+            self._wide.append(
+                f"For {law}, the prior raises the mean number of young from "
+                f"{seen:.3g} to {believed:.3g}"
+            )
+        light = observed + _LIGHT * prior
+        if len(light) > 1:  # each fate keeps its weight, so that only the numbers of young change
+            light *= ((observed + prior).sum(axis=1) / light.sum(axis=1))[:, None]
+        self._lighter["lighter on litters"][len(self._beliefs) - 1] = light
 
     def _rival_fates(self) -> list[str]:
         """A doubt where 0-or-1 laws of one type look like alternatives, such as stay or advance."""
@@ -236,9 +284,8 @@ class GaltonWatson(Result):
             )
         if self._wide:
             doubts.append(
-                f"For {self._wide[0]}, the prior adds over 10 % to the mean number of young, since "
-                "it expects every litter size alike. Give the births with poisson=True, or use a "
-                "lighter prior."
+                f"{self._wide[0]}, since it expects every litter size alike. That lowers the risk: "
+                "see prior_sensitivity(), and use a lighter prior or poisson=True."
             )
         self.warnings = tuple(doubts)
         warn(*doubts)

@@ -25,13 +25,19 @@ def compare(fits: Mapping[str, MaximumLikelihood]) -> Summary:
         for reason, value in fit.model._evidence().items():
             if expected.get(reason) != value:
                 raise DataError(f"{first!r} and {name!r} cannot be compared by AIC: {reason}")
-    rows = {name: (len(fit.params), fit.llf, fit.aic) for name, fit in fits.items()}
-    table = pd.DataFrame.from_dict(rows, "index", columns=["parameters", "log-likelihood", "AIC"])
-    table = table.sort_values("AIC")
-    table["ΔAIC"] = table.AIC - table.AIC.min()
-    table["weight"] = np.exp(-table["ΔAIC"] / 2) / np.exp(-table["ΔAIC"] / 2).sum()
+    table = ranked({name: (len(fit.params), fit.llf) for name, fit in fits.items()})
     doubted = ", ".join(str(name) for name, fit in fits.items() if fit.warnings)
     notes = (
         [f"AIC is only a rough guide for fits that gave warnings: {doubted}."] if doubted else []
     )
     return Summary("Models ranked by AIC", table, notes)
+
+
+def ranked(rows: Mapping[str, tuple[int, float]]) -> pd.DataFrame:
+    """The AIC table, from each model's number of parameters and log-likelihood."""
+    table = pd.DataFrame.from_dict(rows, "index", columns=["parameters", "log-likelihood"])
+    table["AIC"] = 2 * table["parameters"] - 2 * table["log-likelihood"]
+    table = table.sort_values("AIC")
+    table["ΔAIC"] = table.AIC - table.AIC.min()
+    table["weight"] = np.exp(-table["ΔAIC"] / 2) / np.exp(-table["ΔAIC"] / 2).sum()
+    return table

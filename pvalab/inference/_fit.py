@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
-from pvalab._forecast import Forecast
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
-from pvalab._random import RNG, seeded
+from pvalab._forecast import checked_sizes
+from pvalab._limits import check_alpha
+from pvalab._random import RNG
 from pvalab._results import Estimate, Result, Summary, interval_labels
 from pvalab.inference._bootstrap import Bootstrap
 from pvalab.inference._maximum import Maximum, profile, profile_limit
@@ -62,49 +62,48 @@ class Fit(Result):
         warn(*posterior._sampling_doubts)
         return posterior._plausible(count, generator)
 
-    def _forecast(
+    def _futures(
         self,
         simulate: Callable[[np.ndarray, np.ndarray, np.random.Generator], None],
-        past: pd.Index,
-        horizon: int,
-        draws: int,
-        replicates: int,
+        sizes: tuple[int, int, int],
         parameter_uncertainty: bool,
-        rng: RNG,
-    ) -> Forecast:
-        """`simulate(θ, paths, generator)` fills `paths`, which is (time, replicate, row of θ)."""
-        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-        draws = whole_number("draws", draws, 2, MAX_DRAWS)
-        replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
-        check_cells("The forecast", draws, replicates, horizon + 1)
-        generator, seed = seeded(rng)
+        generator: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """The paths for `sizes` = (horizon, draws, replicates), their θ, and any doubts.
+
+        `simulate(θ, paths, generator)` fills `paths`, which is (time, replicate, row of θ).
+        """
+        horizon, draws, replicates = checked_sizes(*sizes)
         with collected_warnings() as doubts:
             if parameter_uncertainty:
                 theta = self._plausible(draws, generator)
             else:
                 theta, replicates = self.params.to_numpy()[None], draws * replicates
-        warn(*doubts)
         paths = np.empty((horizon + 1, replicates, len(theta)))
         with np.errstate(all="ignore"):
             simulate(theta, paths, generator)
         if np.isnan(paths).any():
             raise DataError("The growth function is undefined for some plausible parameters.")
-        times = pd.RangeIndex(past[-1], past[-1] + horizon + 1, name=past.name)
-        settings = {"parameter draws": len(theta), "replicates": replicates, "seed": seed}
-        return Forecast(paths.T, times, warnings=doubts, settings=settings)
+        return paths, theta, doubts
 
     def _table(self, alpha: float, columns: tuple[str, str]) -> pd.DataFrame:
-        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
+        limits = self.conf_int(alpha)
+        limits.loc[self._impossibly_negative(limits), "lower"] = 0
+        table = pd.concat([self.params, self.bse, limits], axis=1)
         return table.set_axis([*columns, *interval_labels(alpha)], axis=1)
+
+    def _impossibly_negative(self, limits: pd.DataFrame) -> pd.Series:
+        return (limits.lower < 0) & (self.model._space.column("lower") >= 0)
 
     def _wald_notes(self, alpha: float) -> list[str]:
         limits, space = self.conf_int(alpha), self.model._space
         outside = (limits.lower < space.column("lower")) | (limits.upper > space.column("upper"))
         if not outside.any():
             return []
+        cut = " A negative limit is shown as 0." if self._impossibly_negative(limits).any() else ""
         return [
-            f"The Wald interval leaves the possible range for {', '.join(limits.index[outside])}. "
-            "Prefer the profile intervals of fit().profile_conf_int()."
+            f"The Wald interval leaves the possible range for {', '.join(limits.index[outside])}."
+            f"{cut} Prefer the intervals of sample(), or of fit().profile_conf_int()."
         ]
 
 

@@ -5,8 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvalab._errors import DataError
-from pvalab.inference._newton import climb
+from pvalab.inference._newton import Summits, climb
+from pvalab.inference._ridges import shape_of
 from pvalab.inference._space import Batched, Folded, Space, guarded
+
+_SAME_HEIGHT = 1e-5  # peaks this close in log-likelihood would take a million clones to part
+_SAME_VALUE = 0.05  # a smaller share of a standard error is put down to the search's precision
 
 
 @dataclass(frozen=True)
@@ -14,7 +18,8 @@ class Maximum:
     """`peaks` holds one local maximum a row, the highest first, and `heights` their values.
 
     `covariance` is the inverse observed information at the highest. It is NaN for parameters that
-    are `on_bound` and for those along which the likelihood is `flat`.
+    are `on_bound` and for those along which the likelihood is `flat`. `equals` holds points
+    that fit as well as the highest, itself first, and `nearby` points about one SE from it.
     """
 
     peaks: np.ndarray
@@ -23,6 +28,16 @@ class Maximum:
     on_bound: np.ndarray
     flat: np.ndarray
     converged: bool
+    equals: np.ndarray
+    nearby: np.ndarray
+
+    def fixes(self, quantity: Batched) -> bool:
+        """Whether `quantity`(θ) is the same at all the points that fit best."""
+        with np.errstate(all="ignore"):
+            best, nearby = quantity(self.equals), quantity(self.nearby)
+            changes = np.abs(nearby - best[0])
+            precision = _SAME_VALUE * changes[np.isfinite(changes)].max(initial=0)
+            return bool(((best == best[0]) | (np.abs(best - best[0]) <= precision)).all())
 
 
 def maximise(loglike: Batched, space: Space, starts: np.ndarray) -> Maximum:
@@ -39,6 +54,7 @@ def maximise(loglike: Batched, space: Space, starts: np.ndarray) -> Maximum:
     curvature = summits.curvature * mirror[:, :, None] * mirror[:, None, :]
     summits = replace(summits, points=unfolded, curvature=curvature).distinct()
 
+    summits = _interior_first(summits, folded)
     peaks = folded.to_theta(summits.points)
     nearest = np.where(peaks - folded.lower < folded.upper - peaks, folded.lower, folded.upper)
     close = np.abs(peaks - nearest) < 2e-3 * folded.scale
@@ -51,11 +67,37 @@ def maximise(loglike: Batched, space: Space, starts: np.ndarray) -> Maximum:
         close[0] = on_bound = on_bound & ((heights > summits.values[0] - 1e-6) | touching)
         close[0] &= np.isfinite(heights)
         on_bound = on_bound | touching
-    covariance, flat = _covariance(
-        summits.curvature[0], _jacobian(folded, summits.points[:1])[0], on_bound
+    shape = shape_of(
+        lambda u: loglike(folded.to_theta(u)),
+        summits.points[0],
+        summits.values[0],
+        summits.curvature[0],
+        ~on_bound,
     )
+    root = _jacobian(folded, summits.points[:1])[0] @ shape.root
+    covariance, undefined = root @ root.T, on_bound | shape.flat
+    covariance[undefined] = covariance[:, undefined] = np.nan
     peaks = np.where(close, nearest, peaks)
-    return Maximum(peaks, summits.values, covariance, on_bound, flat, bool(summits.converged[0]))
+    tied = peaks[summits.values > summits.values[0] - _SAME_HEIGHT]
+    return Maximum(
+        peaks,
+        summits.values,
+        covariance,
+        on_bound,
+        shape.flat,
+        bool(summits.converged[0]),
+        equals=np.vstack([tied, folded.to_theta(shape.ridge)]),
+        nearby=folded.to_theta(shape.nearby),
+    )
+
+
+def _interior_first(summits: Summits, folded: Folded) -> Summits:
+    """Of equal peaks, lead with the one farthest from a bound: a ridge's end does not look flat."""
+    theta = folded.to_theta(summits.points)
+    room = (np.minimum(theta - folded.lower, folded.upper - theta) / folded.scale).min(axis=1)
+    is_best = summits.values > summits.values[0] - _SAME_HEIGHT
+    lead = int(np.where(is_best, room, -1).argmax())
+    return summits.take([lead, *np.delete(np.arange(len(room)), lead)])
 
 
 def _jacobian(folded: Folded, points: np.ndarray) -> np.ndarray:
@@ -63,23 +105,6 @@ def _jacobian(folded: Folded, points: np.ndarray) -> np.ndarray:
     steps = 1e-7 * np.eye(points.shape[1])
     columns = [folded.to_theta(points + step) - folded.to_theta(points - step) for step in steps]
     return np.stack(columns, axis=2) / 2e-7
-
-
-def _covariance(
-    curvature: np.ndarray, jacobian: np.ndarray, on_bound: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    free = np.flatnonzero(~on_bound)
-    information = curvature[np.ix_(free, free)]
-    spread = np.sqrt(np.maximum(np.diag(information), 1e-2))
-    bends, axes = np.linalg.eigh(information / np.outer(spread, spread))
-    level = bends < 2e-5  # below what the finite differences can tell from zero
-    flat = np.zeros(len(on_bound), dtype=bool)
-    flat[free] = (np.abs(axes[:, level]) > 0.02).any(axis=1)
-    root = jacobian[:, free] @ (axes[:, ~level] / spread[:, None] / np.sqrt(bends[~level]))
-    root[on_bound | flat] = np.nan
-    covariance = root @ root.T
-    covariance[on_bound | flat, on_bound | flat] = np.nan
-    return covariance, flat
 
 
 def profile(

@@ -80,7 +80,7 @@ class Posterior(Fit):
             doubts += bound_warnings(names, maximum) + flat_warnings(names, maximum)
             undefined = maximum.on_bound | maximum.flat
             self._covariance[undefined] = self._covariance[:, undefined] = np.nan
-        self._is_flat = bool(maximum.flat.any())
+        self._maximum = maximum
         self.warnings = tuple(doubts)
 
     @cached_property

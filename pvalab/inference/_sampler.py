@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pvalab.inference._importance import resample
 from pvalab.inference._mixture import blend, fit_mixture
 from pvalab.inference._space import in_chunks
 from pvalab.inference._target import Target
@@ -81,9 +82,7 @@ class _Pilot:
             # Squared weights single out the regions that the last proposal neglected.
             neglected = _tamed(2 * self._batches[-1][1], z.shape[1])
             weights[-len(neglected) :] += stress * effective * neglected / neglected.sum()
-        picks = (np.arange(count) + self.generator.random()) / count * weights.sum()
-        rows = np.minimum(np.searchsorted(np.cumsum(weights), picks), len(z) - 1)
-        rows, repeats = np.unique(rows, return_counts=True)
+        rows, repeats = np.unique(resample(weights, count, self.generator), return_counts=True)
         return z[rows], repeats.astype(float), effective
 
     def refit(self) -> None:

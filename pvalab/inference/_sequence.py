@@ -1,6 +1,8 @@
 """Cloning along a sequence of k, and the identifiability diagnostics of Lele et al. (2010)."""
 
 from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,12 @@ from scipy import stats
 
 from pvalab._results import Result, Summary
 from pvalab.inference._posterior import Posterior
+from pvalab.inference._space import Batched
+
+_LEAST_RISE = 4  # in k; over less, a slope is mostly Monte Carlo error
+_FALLING = -0.75  # the slope is −1 once the likelihood has overcome the prior, and 0 before
+_CENTRAL = [0.05, 0.95]  # so that a second peak with over 5 % of the draws is seen
+_MOST_RHAT = 1.1  # chains that stick would also show a small variance
 
 
 class CloneSequence(Result):
@@ -24,7 +32,7 @@ class CloneSequence(Result):
     def __init__(self, fits: dict[int, Posterior], updated: bool, seed: int) -> None:
         self.fits = fits
         self._last = fits[max(fits)]
-        self._earlier = max((k for k in fits if 4 * k <= max(fits)), default=min(fits))
+        self._earlier = max((k for k in fits if _LEAST_RISE * k <= max(fits)), default=min(fits))
         rows = {k: _diagnose(fit.draws.to_numpy()) for k, fit in fits.items()}
         table = pd.DataFrame.from_dict(rows, "index").rename_axis("k")
         eigenvalue = table.pop("largest eigenvalue")
@@ -32,8 +40,9 @@ class CloneSequence(Result):
         table.insert(0, "relative to first", eigenvalue / eigenvalue.iloc[0])
         table.insert(0, "largest eigenvalue", eigenvalue)
         self.diagnostics = table
-        earlier, last = fits[self._earlier].draws, self._last.draws
-        self.status = pd.Series({n: self._judge(earlier[n].values, last[n].values) for n in last})
+        self.status = pd.Series(
+            {name: self._judge(itemgetter((..., i))) for i, name in enumerate(self._last.draws)}
+        )
         self.settings = {**self._last.settings, "k": list(fits), "seed": seed}
         self.settings["priors"] = fits[min(fits)].settings["priors"]
         self.warnings = self._last.warnings
@@ -43,36 +52,33 @@ class CloneSequence(Result):
                 "the standard errors are too small and the verdict too kind.",
             )
 
-    def _judge(self, earlier: np.ndarray, last: np.ndarray) -> str:
-        """By the slope of log variance on log k: −1 if identifiable, 0 if not.
-
-        The squared interquartile range stands for the variance, which a ratio may not have.
-        """
-        most = max(self.fits)
-        if most < 4 * self._earlier:
+    def _judge(self, quantity: Batched) -> str:
+        """By the likelihood's shape first, and then by the slope of log variance on log k."""
+        maximum, most = self._last._maximum, max(self.fits)
+        if not maximum.fixes(quantity):
+            return "not identifiable"
+        if most < _LEAST_RISE * self._earlier:
             return "undecided"
-        before, after = (np.ptp(np.quantile(draws, [0.25, 0.75])) for draws in (earlier, last))
+        earlier, last = (quantity(self.fits[k].draws.to_numpy()) for k in (self._earlier, most))
+        # The squared range of the central draws stands for the variance, which a ratio may lack.
+        before, after = (np.ptp(np.quantile(draws, _CENTRAL)) for draws in (earlier, last))
+        if not after > 0:  # a constant, or chains that are stuck
+            return "undecided"
         slope = 2 * np.log(after / before) / np.log(most / self._earlier)
-        # Chains that stick would also show a small variance.
-        mixed = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < 1.1
-        if slope < -0.75 and mixed:
-            return "identifiable"
-        # A weak peak can take hundreds of clones to win, unless the likelihood is seen to be flat.
-        enough = most >= (50 if self._last._is_flat else 1000)
-        return "not identifiable" if enough and slope > -0.3 else "undecided"
+        chains_agree = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < _MOST_RHAT
+        return "identifiable" if slope < _FALLING and chains_agree else "undecided"
 
     def status_of(self, function: Callable[..., Any]) -> str:
         """As `status`, for the quantity `function(**params)`."""
-        earlier, last = self.fits[self._earlier], self._last
-        return self._judge(*(fit._apply(function, fit.draws.to_numpy()) for fit in (earlier, last)))
+        return self._judge(partial(self._last._apply, function))
 
     @property
     def verdict(self) -> str:
         if (self.status == "identifiable").all():
             return "All parameters are identifiable: their variances fall at least as fast as 1/k."
         meanings = {
-            "not identifiable": f"their variances have stopped falling by k = {max(self.fits):,}",
-            "undecided": "extend the sequence to larger k, or raise draws",
+            "not identifiable": "other values fit equally well, so no number of clones can choose",
+            "undecided": "the prior or a lesser peak still matters: use larger k, or more draws",
             "identifiable": "their variances fall as 1/k",
         }
         return " ".join(

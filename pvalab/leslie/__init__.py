@@ -1,6 +1,7 @@
 """A Leslie matrix estimated from counts of age classes, with gaps."""
 
+from pvalab.leslie._choice import choose_model
 from pvalab.leslie._model import Leslie, horra_priors
 from pvalab.leslie._results import LeslieFit
 
-__all__ = ["Leslie", "LeslieFit", "horra_priors"]
+__all__ = ["Leslie", "LeslieFit", "choose_model", "horra_priors"]

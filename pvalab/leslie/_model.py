@@ -59,7 +59,11 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
                 raise unknown_name("class", name, classes)
         if not chosen:
             raise DataError("fertile names no class. At least one must breed.")
-        self._options = {"fertile": chosen, "plus_group": plus_group, "noise": noise}
+        self._options: dict[str, Any] = {
+            "fertile": chosen,
+            "plus_group": plus_group,
+            "noise": noise,
+        }
         self._on_logs = noise == "lognormal"
         births = [(0, j) for j in range(size) if classes[j] in chosen]
         self._cells = births + [
@@ -191,7 +195,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         return pd.DataFrame(counts[..., 0], self._table.index, self._table.columns)
 
     def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "Leslie":
-        return Leslie(self._simulate(theta, generator), **self._options)  # type: ignore[arg-type]
+        return Leslie(self._simulate(theta, generator), **self._options)
 
 
 def horra_priors(model: Leslie) -> dict[str, Any]:

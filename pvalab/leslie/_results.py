@@ -1,20 +1,25 @@
 """What a fitted Leslie model says about growth, the missing counts and the future."""
 
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pvalab._counts import is_whole
 from pvalab._errors import warn
-from pvalab._forecast import Forecast
+from pvalab._forecast import Forecast, future_times
+from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Summary
 from pvalab.inference import Fit, MaximumLikelihood, Posterior
 from pvalab.inference._posterior import limits_of
+from pvalab.leslie._stochastic import stochastic_rates
 from pvalab.matrix import ProjectionMatrix
 from pvalab.matrix._eigen import growth_rates, stable_stages
+from pvalab.matrix._tables import chosen_stages
 
 if TYPE_CHECKING:
     from pvalab.leslie._model import Leslie
@@ -39,8 +44,42 @@ class LeslieFit(Fit):
 
     @cached_property
     def growth_rate(self) -> Estimate:
-        """λ, the matrix's dominant eigenvalue."""
-        return self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
+        """λ, the matrix's dominant eigenvalue. See also `stochastic_growth_rate`."""
+        rate = self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
+        if self.model._on_logs:
+            rate._notes = ("This is λ of the median matrix. See stochastic_growth_rate() too.",)
+        return rate
+
+    @property
+    def _breeders(self) -> int:
+        """How many classes, from the first, can still breed."""
+        return int(self.model._columns[self.model._rows == 0].max()) + 1
+
+    def _stochastic_rates(self, theta: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        (matrix, sigma), kept = self.model._unpack(theta), self._breeders
+        matrices = np.moveaxis(matrix[:kept, :kept], 2, 0)
+        if not self.model._on_logs:
+            return growth_rates(matrices)
+        return stochastic_rates(matrices, sigma[:kept].T, generator)
+
+    def stochastic_growth_rate(self, *, draws: int = 2000, rng: RNG = None) -> Estimate:
+        """λs, the long-run growth of the classes that can still breed, with its credible interval.
+
+        Lognormal noise raises a class's mean above its median, so λs is above λ. Normal noise does
+        not grow with the numbers, so the two are equal.
+        """
+        draws = whole_number("draws", draws, 100, MAX_DRAWS)
+        check_cells("The growth rate", draws, self.model._table.shape[1] ** 2)
+        generator, seed = seeded(rng)
+        rates = self._stochastic_rates(self._plausible(draws, generator), generator)
+        return Estimate(
+            rates.mean(),
+            rates.std(ddof=1),
+            name="stochastic λ",
+            title="Stochastic growth rate: posterior mean and SD",
+            draws=rates,
+            settings={"draws": draws, "seed": seed},
+        )
 
     @cached_property
     def stable_stage(self) -> dict[str, Estimate]:
@@ -128,17 +167,20 @@ class LeslieFit(Fit):
         self,
         horizon: int,
         *,
+        counted: Iterable[Hashable] | None = None,
         draws: int = 200,
         replicates: int = 100,
         parameter_uncertainty: bool = True,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulate the total of all classes for `horizon` steps from the last time in the index.
+        """Simulate the total of the `counted` classes for `horizon` steps from the last time.
 
-        Each of `draws` parameter sets gets `replicates` futures. Without `parameter_uncertainty`,
-        all use the estimates. Normal noise cannot take a class below zero, nor revive a population.
+        By default all are counted, unless classes past breeding would outlast the breeders. Each of
+        `draws` parameter sets gets `replicates` futures. Without `parameter_uncertainty`, all use
+        the estimates. Normal noise cannot take a class below zero, nor revive a population.
         """
-        model = self.model
+        model, (generator, seed) = self.model, seeded(rng)
+        included, doubts = self._included(counted)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
             matrix, sigma = model._unpack(theta)
@@ -150,14 +192,48 @@ class LeslieFit(Fit):
                 drawn = mean + np.einsum("nij,rjn->rin", np.linalg.cholesky(covariance.T), noise)
                 counts[:, gaps] = np.exp(drawn) if model._on_logs else np.maximum(drawn, 0)
             for total in paths:
-                total[:] = counts.sum(axis=1)
+                total[:], is_alive = counts[:, included].sum(axis=1), counts.sum(axis=1) > 0
                 counts = np.clip(model._step(counts, matrix, sigma, generator), 0, 1e100)
-                counts *= total[:, None] > 0
+                counts *= is_alive[:, None]
 
-        times = model._table.index
-        return self._forecast(
-            simulate, times, horizon, draws, replicates, parameter_uncertainty, rng
+        sizes = horizon, draws, replicates
+        paths, theta, more = self._futures(simulate, sizes, parameter_uncertainty, generator)
+        if not model._on_logs:
+            doubts.append(
+                "Normal noise is as large for few animals as for many, so it keeps making animals "
+                "in a population that has all but gone. The risk of low numbers is wrong, mostly "
+                'too low. Use noise="lognormal", after merging classes if there are zeros.'
+            )
+        table = model._table.loc[:, included]
+        totals = table.interpolate(limit_direction="both").sum(axis=1)
+        return checked_forecast(
+            paths.T,
+            future_times(table.index, len(paths) - 1),
+            totals.where(table.notna().any(axis=1)),
+            remedy="Do not rely on this life cycle. Check fertile=, and try plus_group=True.",
+            warnings=[*more, *doubts],
+            individuals=is_whole(table),
+            reaches_zero=not model._on_logs,
+            settings={
+                "counted": list(table.columns),
+                "parameter draws": len(theta),
+                "replicates": paths.shape[1],
+                "seed": seed,
+            },
         )
+
+    def _included(self, counted: Iterable[Hashable] | None) -> tuple[np.ndarray, list[str]]:
+        """Which classes make up the total, and a warning if the default leaves some out."""
+        classes = self.model._table.columns
+        if counted is not None:
+            return chosen_stages(counted, [str(name) for name in classes]), []
+        matrix, kept = self._matrices(**self.params)[0], self._breeders
+        if kept == len(classes) or matrix[-1, -1] <= growth_rates(matrix[:kept, :kept]):
+            return np.ones(len(classes), dtype=bool), []
+        return np.arange(len(classes)) < kept, [
+            "The classes past breeding outlast the breeders and would hide their decline, so the "
+            f"forecast counts only {', '.join(map(str, classes[:kept]))}."
+        ]
 
 
 def _features(counts: np.ndarray) -> dict[str, np.ndarray]:
@@ -177,8 +253,8 @@ class LesliePosterior(LeslieFit, Posterior):
     """A Leslie model fitted by sampling or cloning."""
 
     def decline_probability(self) -> Estimate:
-        """P(λ < 1) after `sample()`, with its Monte Carlo error."""
-        rates = self._apply(
-            lambda **params: growth_rates(self._matrices(**params)), self.draws.to_numpy()
-        )
-        return self._probability(rates < 1, "P(λ < 1)")
+        """P(stochastic λ < 1) after `sample()`, with its Monte Carlo error."""
+        generator = seeded(self.settings["seed"])[0].spawn(1)[0]
+        rates = self._stochastic_rates(self.draws.to_numpy(), generator)
+        name = "P(stochastic λ < 1)" if self.model._on_logs else "P(λ < 1)"
+        return self._probability(rates < 1, name)

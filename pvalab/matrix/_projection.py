@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,20 @@ class ProjectionMatrix(Result):
     def growth_rate_by_stage(self) -> pd.Series:
         """The long-run growth of a population founded by each stage alone."""
         return self._by_stage(self._structure.rates.copy(), "growth rate")
+
+    @property
+    def hides_decline(self) -> bool:
+        """Whether λ is only the survival of stages past breeding, which outlast the breeders."""
+        return self._structure.hides_decline
+
+    def breeding_part(self) -> "ProjectionMatrix":
+        """The matrix without the stages that are past breeding, whose λ could hide a decline."""
+        breeds = self._structure.breeds
+        if breeds.all():
+            return self
+        kept, stages = np.ix_(breeds, breeds), tuple(compress(self.stages, breeds))
+        births = None if self._parts is None else self._parts[1][kept]
+        return ProjectionMatrix._checked_already(self.matrix[kept], stages, births)
 
     @property
     def stable_stage(self) -> pd.Series:

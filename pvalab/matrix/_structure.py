@@ -8,12 +8,15 @@ from scipy.sparse.csgraph import shortest_path
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
 from pvalab.matrix._tables import Stages
 
+_MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
+
 
 class Structure:
     """A life cycle split into groups of stages that all lead to one another.
 
     `rates[j]` is the long-run growth of a population founded by stage j: the largest λ among the
-    groups that it leads to. `tied` says that several groups have the matrix's own λ.
+    groups that it leads to. `tied` says that several groups have the matrix's own λ. `breeds`
+    says which stages can ever have young, and `breeding_rate` is their λ.
     """
 
     def __init__(self, matrix: np.ndarray, stages: Stages) -> None:
@@ -24,9 +27,12 @@ class Structure:
         reach = reachable(matrix)
         self.rates = (reach * own[:, None]).max(axis=0)
         self.growth_rate = float(own.max())
+        self.breeds = ~_past_breeding(matrix, groups, own, reach)
+        self.breeding_rate = float(own[self.breeds].max())
         fastest = self.growth_rate * (1 - 1e-12)
         leading = [group for group in groups if own[group[0]] >= fastest]
         self.tied = len(leading) > 1
+        self.hides_decline = self.breeding_rate < fastest
         self.period = 1
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -41,6 +47,13 @@ class Structure:
             self.warnings.append(
                 f"This life cycle cycles with period {self.period}. The stage shares never settle: "
                 "λ and the stable stages are averages over a cycle."
+            )
+        if self.hides_decline:
+            names = ", ".join(repr(stages[j]) for j in np.flatnonzero(~self.breeds))
+            self.warnings.append(
+                f"λ = {self.growth_rate:.4g} is only the survival of {names}, which never breed "
+                f"again. The stages that can breed have λ = {self.breeding_rate:.4g}, and that "
+                "decides the population's fate: see breeding_part()."
             )
         if self.tied:
             self.warnings.append(
@@ -61,6 +74,25 @@ class Structure:
             names = [stages[j] for j in np.flatnonzero(self.rates == rate)]
             parts.append(f"{rate:.4g} from stage{'s' * (len(names) > 1)} {', '.join(names)}")
         return f"Long-run growth depends on the start: {'; '.join(parts)}. λ is the fastest."
+
+
+def _past_breeding(
+    matrix: np.ndarray, groups: list[np.ndarray], own: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """The stages that are fed by a loop, never lead back to it, and leave no more than themselves.
+
+    A matrix does not say which entries are births. A loop of several stages is taken to hold some,
+    unless another such loop feeds it.
+    """
+    in_cycle = np.zeros(len(matrix), dtype=bool)
+    for group in groups:
+        in_cycle[group] = len(group) > 1
+    only_survives = np.zeros(len(matrix), dtype=bool)
+    for group in groups:
+        upstream = reach[group[0]] & ~reach[:, group[0]]
+        is_fed = (upstream & (in_cycle if len(group) > 1 else own > 0)).any()
+        only_survives[group] = is_fed and (matrix[:, group].sum(axis=0) <= _MOST_SURVIVAL).all()
+    return np.asarray(~reach[~only_survives].any(axis=0))
 
 
 def _period(group: np.ndarray) -> int:

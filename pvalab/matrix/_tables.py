@@ -136,6 +136,18 @@ def amounts(given: Any, names: Sequence[str], what: str, kind: str = "stage") ->
     return np.array([_number(cell) for cell in cells])
 
 
+def chosen_stages(counted: Iterable[object], stages: Sequence[str]) -> np.ndarray:
+    """Whether each stage is named in `counted`, which is one name or several."""
+    several = isinstance(counted, Iterable) and not isinstance(counted, str)
+    names = [str(name) for name in (counted if several else [counted])]
+    for name in names:
+        if name not in stages:
+            raise unknown_name("stage", name, stages)
+    if not names:
+        raise DataError("counted must name at least one stage.")
+    return np.isin(stages, names)
+
+
 def finite(name: str, value: Any) -> float:
     """`value` as a float, if it is one finite number."""
     if isinstance(value, str) or not np.isfinite(number := _number(value)):

@@ -1,23 +1,27 @@
 """A random environment: each year's matrix is drawn afresh from those observed."""
 
 from collections.abc import Iterable
+from itertools import compress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError, unknown_name, warn
+from pvalab._errors import DataError, warn
 from pvalab._forecast import Forecast
+from pvalab._forecast_checks import ContinuousForecast
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
 from pvalab.matrix._projection import ProjectionMatrix
-from pvalab.matrix._tables import amounts, finite, stacked
+from pvalab.matrix._tables import amounts, chosen_stages, finite, stacked
 
 _RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
 _BURN_IN = 200  # years that each run takes to forget its start
+_FUTURES_PER_SET = 20  # of resampled years: enough to tell one set's risk from another's
+_MANY_YEARS = 30  # with more, a warning about the sample of years would be noise
 
 
 class YearlyMatrices(Result):
@@ -42,19 +46,23 @@ class YearlyMatrices(Result):
         self._stack, self._chances = stack[chances > 0], chances[chances > 0] / chances.sum()
         mean = np.tensordot(self._chances, self._stack, 1)
         self.mean = ProjectionMatrix._checked_already(mean, self.stages)
+        self._breeders = self.mean.breeding_part()
+        self._breeds = np.isin(self.stages, self._breeders.stages)
+        self._are_a_sample = weights is None
         self.warnings = self.mean.warnings
         warn(*self.warnings)
 
     def stochastic_growth_rate(self, *, years: int = 100_000, rng: RNG = None) -> Estimate:
         """λs = exp(lim log N(t) / t), the growth of almost every long future, by simulation.
 
-        It is never above λ of the mean matrix. Its `se` is Monte Carlo error alone.
+        It is never above λ of the mean matrix. Stages past breeding are left out. Its `se` is Monte
+        Carlo error alone.
         """
         length = whole_number("years", years, 1_000, MAX_DRAWS) // _RUNS
         generator, seed = seeded(rng)
         sequence = generator.choice(len(self._stack), (_BURN_IN + length, _RUNS), p=self._chances)
-        # A reducible life cycle grows as its fastest group of stages does.
-        groups = stage_groups(self.mean.matrix)
+        # A reducible life cycle grows as its fastest group of breeding stages does.
+        groups = [group for group in stage_groups(self.mean.matrix) if self._breeds[group[0]]]
         logs = max((self._log_growth(group, sequence) for group in groups), key=np.mean)
         rate, se, doubts = 0.0, 0.0, []
         if np.isfinite(logs).all():
@@ -85,23 +93,42 @@ class YearlyMatrices(Result):
         *,
         counted: Iterable[object] | None = None,
         replicates: int = 5_000,
+        parameter_uncertainty: bool | None = None,
         rng: RNG = None,
     ) -> Forecast:
         """Simulated totals for `horizon` years, with no chance among individuals and no crowding.
 
         `initial` gives the numbers by stage, or one total to share out as the mean matrix's
-        stable stages. `counted` names the stages in the total, to leave out seeds for example.
+        stable stages. `counted` names the stages in the total, to leave out seeds for example. By
+        default it is all of them, unless stages past breeding would hide a decline.
+
+        With `parameter_uncertainty`, the n years are a sample: each set of futures gets n − 1 of
+        them, drawn with replacement, which gives their mean its proper variance s²/n. Otherwise
+        they are all the years there are. Left unsaid, that gives a warning if they are few.
         """
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
         check_cells("The forecast", replicates, max(horizon + 1, len(self.stages)))
-        included = self._included(counted)
-        numbers = np.tile(self._start(initial, included), (replicates, 1))
+        included, doubts = self._included(counted)
+        start, years = self._start(initial, included), len(self._stack)
         generator, seed = seeded(rng)
-        totals = np.empty((replicates, horizon + 1))
+        sets = max(replicates // _FUTURES_PER_SET, 1) if parameter_uncertainty else 1
+        shape = sets, replicates // sets
+        if parameter_uncertainty:
+            resampled = generator.choice(years, (sets, years - 1), p=self._chances)
+        elif parameter_uncertainty is None and self._are_a_sample and years < _MANY_YEARS:
+            doubts.append(
+                f"This forecast takes {years} matrices for all the years there could be, so its "
+                "risk is far less sure than it looks. Pass parameter_uncertainty=True."
+            )
+        numbers = np.tile(start, (sets * shape[1], 1))
+        totals = np.empty((len(numbers), horizon + 1))
         totals[:, 0] = numbers @ included
         for time in range(1, horizon + 1):
-            drawn = generator.choice(len(self._stack), replicates, p=self._chances)
+            if parameter_uncertainty:
+                drawn = np.take_along_axis(resampled, generator.integers(years - 1, size=shape), 1)
+            else:
+                drawn = generator.choice(years, shape, p=self._chances)
             with np.errstate(over="ignore", invalid="ignore"):
                 for year, matrix in enumerate(self._stack):
                     rows = np.flatnonzero(drawn == year)
@@ -109,11 +136,18 @@ class YearlyMatrices(Result):
                 totals[:, time] = numbers @ included
             if not np.isfinite(totals[:, time]).all():
                 raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
-        return Forecast(
-            totals[None],
+        settings = {
+            "matrices": years,
+            "start": {name: float(f"{n:.4g}") for name, n in zip(self.stages, start, strict=True)},
+            "counted": list(compress(self.stages, included)),
+            "replicates": len(numbers),
+            "seed": seed,
+        }
+        return ContinuousForecast(
+            totals.reshape(*shape, -1),
             pd.RangeIndex(horizon + 1, name="years ahead"),
-            warnings=self.warnings,
-            settings={"matrices": len(self._stack), "replicates": replicates, "seed": seed},
+            warnings=[*self.warnings, *doubts],
+            settings=settings,
         )
 
     def summary(self) -> Summary:
@@ -143,22 +177,22 @@ class YearlyMatrices(Result):
                 logs += np.log(growth)
         return logs / (len(sequence) - _BURN_IN)
 
-    def _included(self, counted: Iterable[object] | None) -> np.ndarray:
-        if counted is None:
-            return np.ones(len(self.stages))
-        several = isinstance(counted, Iterable) and not isinstance(counted, str)
-        names = [str(name) for name in (counted if several else [counted])]
-        for name in names:
-            if name not in self.stages:
-                raise unknown_name("stage", name, self.stages)
-        if not names:
-            raise DataError("counted must name at least one stage.")
-        return np.isin(self.stages, names).astype(float)
+    def _included(self, counted: Iterable[object] | None) -> tuple[np.ndarray, list[str]]:
+        """Which stages make up the total, and a warning if the default leaves some out."""
+        if counted is not None:
+            return chosen_stages(counted, self.stages), []
+        if not self.mean.hides_decline:
+            return np.ones(len(self.stages), dtype=bool), []
+        names = ", ".join(self._breeders.stages)
+        return self._breeds, [f"The forecast counts only the stages that can breed: {names}."]
 
     def _start(self, initial: Any, included: np.ndarray) -> np.ndarray:
         if not isinstance(initial, Real):
             return amounts(initial, self.stages, "The initial population")
         shares = stable_stages(self.mean.matrix)
+        if self.mean.hides_decline:  # the stable stages would hold no breeder
+            shares = np.zeros(len(self.stages))
+            shares[self._breeds] = stable_stages(self._breeders.matrix)
         if finite("The initial total", initial) < 0:
             raise DataError(f"The initial total must be 0 or more, not {initial}.")
         if shares @ included == 0:

@@ -3,6 +3,7 @@
 from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
 from pvalab.plots._common import density, forecast, intervals, risk_curve
 from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior
+from pvalab.plots._forecasts import hindcast, risk_by_model
 from pvalab.plots._matrix import (
     contributions,
     entry_map,
@@ -23,11 +24,13 @@ __all__ = [
     "extinction_by_type",
     "forecast",
     "growth_distribution",
+    "hindcast",
     "intervals",
     "life_cycle",
     "prior_and_posterior",
     "release_curve",
     "release_plan",
+    "risk_by_model",
     "risk_curve",
     "stage_bars",
     "survival_bounds",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 from numpy.typing import ArrayLike
 
 from pvalab._forecast import Forecast
@@ -15,6 +15,15 @@ from pvalab.plots._style import COLORS, axes, plain
 def time_axis(ax: Axes, index: pd.Index) -> None:
     ax.set_xlabel(plain(index.name or "time"))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+
+
+def log_axis(ax: Axes) -> None:
+    """A log scale, labelled with plain numbers however few decades it spans."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def histogram(
@@ -99,8 +108,7 @@ def forecast(
     if threshold is not None:
         ax.axhline(threshold, color=COLORS["red"], ls="--", lw=1, label="threshold")
     if log:
-        ax.set_yscale("log")
-        ax.yaxis.set_major_formatter("{x:,g}")
+        log_axis(ax)
     else:
         ax.set_ylim(bottom=0)
     time_axis(ax, table.index)

@@ -1,9 +1,10 @@
 """A whole analysis of one table in one call, as a `Report` to read, save and cite."""
 
-from pvalab.report._counts import age_classes, count_series
+from pvalab.report._age_classes import age_classes
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
 from pvalab.report._report import Report
+from pvalab.report._series import count_series
 
 __all__ = [
     "Report",

@@ -40,8 +40,8 @@ class Report:
     """The result of an analysis in `pva.report`.
 
     `tables` holds DataFrames and `figures` matplotlib Figures, by name. `results` holds the fitted
-    objects, to go on from. `findings` and `warnings` are sentences. `code`, if you set it, is
-    printed in the report as the way to repeat it.
+    objects, to go on from. `findings` and `warnings` are sentences; a warning that bears on the
+    answer is in both. `code`, if you set it, is printed in the report as the way to repeat it.
     """
 
     def __init__(self, title: str, settings: Mapping[str, Any], references: Sequence[str]) -> None:
@@ -53,7 +53,7 @@ class Report:
         self.warnings: list[str] = []
         self._references = references
         self._data_notes: list[str] = []
-        self._sections: list[Summary | tuple[str, str]] = []
+        self._sections: list[Summary | tuple[str, str] | str] = []  # a table, figure or HTML
         self._images: dict[tuple[str, str], bytes] = {}
 
     @contextmanager
@@ -63,6 +63,34 @@ class Report:
         with mpl.rc_context(STYLE), collected_warnings() as doubts:
             yield
         self.warnings = list(dict.fromkeys([*doubts, *self.warnings]))
+
+    @contextmanager
+    def _checking(self) -> Iterator[None]:
+        """Warnings in this block bear on the answer, so they join the findings."""
+        with collected_warnings() as doubts:
+            yield
+        for text in doubts:
+            self._doubt(text)
+
+    def _doubt(self, text: str) -> None:
+        if text not in self.findings:
+            self.findings.append(text)
+        self.warnings.append(text)
+
+    @contextmanager
+    def _aside(self, title: str) -> Iterator[None]:
+        """Sections in this block are folded away, and their warnings stay with them."""
+        first, warnings = len(self._sections), list(self.warnings)
+        with collected_warnings() as doubts:
+            yield
+        own = [text for text in dict.fromkeys([*doubts, *self.warnings]) if text not in warnings]
+        self.warnings = warnings
+        self._sections.insert(first, f"<details><summary>{escape(title)}</summary>")
+        self._sections += [*map(html_warning, own), "</details>"]
+
+    def _sentences(self) -> list[tuple[str, bool]]:
+        """Each finding and warning once, and whether it is a warning."""
+        return [(s, s in self.warnings) for s in dict.fromkeys([*self.findings, *self.warnings])]
 
     def _show(self, name: str, summary: Summary) -> None:
         self.tables[name] = summary.table
@@ -89,12 +117,17 @@ class Report:
         return self._images[name, kind]
 
     def __repr__(self) -> str:
-        return "\n".join([self.title, *self.findings, *(f"Warning: {w}" for w in self.warnings)])
+        lines = ["Warning: " * is_warning + text for text, is_warning in self._sentences()]
+        return "\n".join([self.title, *lines])
 
     def _repr_html_(self) -> str:
-        parts = ["<h3>Findings</h3>", *map(html_text, self.findings)]
-        parts += [*map(html_warning, self.warnings), "<h3>Results</h3>"]
+        parts = ["<h3>Findings</h3>"]
+        parts += [(html_warning if doubt else html_text)(text) for text, doubt in self._sentences()]
+        parts.append("<h3>Results</h3>")
         for section in self._sections:
+            if isinstance(section, str):
+                parts.append(section)
+                continue
             if isinstance(section, Summary):
                 parts.append(section._repr_html_())
                 continue

@@ -1,5 +1,9 @@
 """Count series with process noise and observation error."""
 
+from pvalab.statespace._average import ModelAverage
+from pvalab.statespace._average_fit import AverageFit
+from pvalab.statespace._comparison import against_random_walk
+from pvalab.statespace._diffusion import Diffusion
 from pvalab.statespace._growth import (
     BevertonHolt,
     CustomGrowth,
@@ -8,18 +12,25 @@ from pvalab.statespace._growth import (
     Ricker,
     ThetaLogistic,
 )
+from pvalab.statespace._hindcast import Hindcast, hindcast
 from pvalab.statespace._model import CountModel
 from pvalab.statespace._presets import lele_priors
 from pvalab.statespace._results import CountFit
 
 __all__ = [
+    "AverageFit",
     "BevertonHolt",
     "CountFit",
     "CountModel",
     "CustomGrowth",
     "DensityIndependent",
+    "Diffusion",
     "Gompertz",
+    "Hindcast",
+    "ModelAverage",
     "Ricker",
     "ThetaLogistic",
+    "against_random_walk",
+    "hindcast",
     "lele_priors",
 ]

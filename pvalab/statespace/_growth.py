@@ -63,13 +63,14 @@ class Gompertz(CountModel):
         # A wide prior on a then weighs against c near 1, by the factor 1 − c under a stationary
         # start. A uniform prior on c would leave that in place, and overstate density dependence.
         near_one = 0.25 if self._series.start == "stationary" else 0.5
+        lowest = 0 if self._series.hides_swings else -1
         return {
             "a": stats.norm(0, 10 * (1 + abs(self._level))),
-            "c": stats.beta(1.5, near_one, loc=-1, scale=2),
+            "c": stats.beta(1.5, near_one, loc=lowest, scale=1 - lowest),
         }
 
     def _growth_starts(self) -> np.ndarray:
-        c = np.array([0.5, 0.9, -0.8])
+        c = np.array([0.5, 0.9] if self._series.hides_swings else [0.5, 0.9, -0.8])
         return np.column_stack([(1 - c) * self._level, c])
 
 
@@ -164,13 +165,14 @@ class CustomGrowth(CountModel):
         *,
         observation: str = "lognormal",
         initial: float | Sequence[float] | str | None = None,
+        combine: str | None = None,
     ) -> None:
         self._parameters = parameters_from(priors)
         if reserved := {"sigma", "tau"} & set(priors):
             raise DataError(f"{min(reserved)} names the noise. Give that prior to sample or clone.")
         check_arguments("growth", growth, priors, "abundance")
         self._growth, self._priors = growth, dict(priors)
-        super().__init__(counts, observation=observation, initial=initial)
+        super().__init__(counts, observation=observation, initial=initial, combine=combine)
         try:
             self._advance(np.full((3, 2), self._level), *self._growth_starts()[:2].T)
         except (TypeError, ValueError) as error:

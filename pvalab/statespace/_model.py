@@ -18,12 +18,13 @@ from pvalab.inference._priors import Priors
 from pvalab.inference._sampler import draw_chains
 from pvalab.inference._space import Batched, Parameter, Space, guarded, in_chunks
 from pvalab.inference._target import Target
+from pvalab.statespace._columns import combined, logged_already, unlike_replicates
 from pvalab.statespace._grid import grid_loglike
 from pvalab.statespace._kalman import kalman_loglike
 from pvalab.statespace._latent import Copies, Guide, States
 from pvalab.statespace._process import Process
 from pvalab.statespace._results import CountMaximum, CountPosterior
-from pvalab.statespace._series import Series
+from pvalab.statespace._series import Series, known_abundances
 
 _ACCURACY = 0.004  # the change in log-likelihood, on doubling the grid, that is accepted
 _FINEST = 8
@@ -39,11 +40,15 @@ _SPLITS: dict[str, list[tuple[float, ...]]] = {
 class CountModel(Model[CountMaximum, CountPosterior]):
     """X(t) = f(X(t−1)) + σ E(t), where X is log abundance and E is standard normal.
 
-    `counts` is a Series indexed by time, or a DataFrame of independent replicate series. Gaps may
-    be NaN or absent rows. `observation` is "lognormal" (log count = X + τ F), "poisson" (count ~
-    Poisson(eˣ)) or "none". `initial` is the known abundance at the first time in the index, or
-    "first" to take each series' first count as given, or "stationary" (`Gompertz` only, and its
-    default). Under "poisson" the likelihood is of the counts, otherwise of their logarithms.
+    `counts` is a Series indexed by time, or a DataFrame. Gaps may be NaN or absent rows.
+    `observation` is "lognormal" (log count = X + τ F), "poisson" (count ~ Poisson(eˣ)) or "none".
+    `initial` is the known abundance at the first time in the index, or "first" to take each
+    series' first count as given, or "stationary" (`Gompertz` only, and its default). Under
+    "poisson" the likelihood is of the counts, otherwise of their logarithms.
+
+    `combine` says what several columns are: "replicates" that share their parameters, parts to
+    "sum", or "separate" populations, of which the results describe the first. Without it they are
+    replicates, with a warning if they look unlike.
     """
 
     _methods: ClassVar = {"marginal": 10_000, "latent": 4_000}
@@ -59,11 +64,18 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         *,
         observation: str = "lognormal",
         initial: float | Sequence[float] | str | None = None,
+        combine: str | None = None,
     ) -> None:
         initial = self._initials[0] if initial is None else initial
         if isinstance(initial, str) and initial not in self._initials:
             raise unknown_name("initial", initial, [*self._initials, "a known abundance"])
-        self._series = Series(counts, observation, initial)
+        self._table, self._column_doubts = combined(counts, combine)
+        self._initial, fitted = initial, self._table
+        if combine == "separate":
+            fitted, initial = fitted.iloc[:, :1], self._initial_of(0)
+        self._series = Series(fitted, observation, initial)
+        self._column_doubts += logged_already(fitted)
+        self._column_doubts += unlike_replicates(fitted) if combine is None else []
         self._level = float(np.nanmean(self._series.logs))
         growth = self._series.pairs()[1]
         self._noise = max(float(growth.std()), 1e-3) if growth.size else 1.0
@@ -80,7 +92,31 @@ class CountModel(Model[CountMaximum, CountPosterior]):
                 f"model's {len(parameters)} parameters. Twenty or more are advisable."
             )
         error = {"none": "no observation", "poisson": "Poisson"}.get(observation, observation)
-        super().__init__(Space(parameters, space.tie), f"{self._name} growth, {error} error")
+        description = f"{self._name} growth, {error} error"
+        if fitted.shape[1] > 1:
+            description += f", {fitted.shape[1]} columns as replicates"
+        elif self._table.shape[1] > 1:
+            description += f", {fitted.columns[0]!r} alone"
+        super().__init__(Space(parameters, space.tie), description)
+
+    def _initial_of(self, column: int) -> Any:
+        if isinstance(self._initial, str):
+            return self._initial
+        return known_abundances(self._initial, self._table.shape[1])[column]
+
+    def _alone(self, name: Hashable) -> "CountModel":
+        """The same model, for one column."""
+        twin, initial = self._twin(), self._initial_of(self._table.columns.get_loc(name))
+        vars(twin).pop("_weak_priors", None)
+        options = {"observation": self._series.observation, "initial": initial}
+        CountModel.__init__(twin, self._table[[name]], **options)
+        return twin
+
+    def _twin(self) -> "CountModel":
+        twin = copy(self)
+        for cached in ("_settled", "_maximum", "_states"):
+            vars(twin).pop(cached, None)
+        return twin
 
     @abstractmethod
     def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
@@ -102,7 +138,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
     @property
     def counts(self) -> pd.DataFrame:
         """The counts, with a row for every time step."""
-        return self._series.table.copy()
+        return self._table.copy()
 
     def _default_priors(self) -> Priors:
         noise = stats.halfnorm(scale=max(1.0, 3 * self._noise))
@@ -195,12 +231,19 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return np.array([value])
 
     def _doubts(self, method: str) -> list[str]:
-        series, few = self._series, []
+        series = self._series
+        doubts = [*self._column_doubts, *series.doubts]
         if series.count < 2 * len(self.param_names):
-            few = [f"{series.count} counts are too few to trust {len(self.param_names)} estimates."]
-        return (
-            series.doubts + few + ([] if method == "latent" else _grid_warnings(self._settled[2]))
-        )
+            doubts.append(
+                f"{series.count} counts are too few to trust {len(self.param_names)} estimates."
+            )
+        if series.hides_swings and self._growth_count > 1:
+            doubts.append(
+                "The counts are nearly all an even number of steps apart, so they cannot show a "
+                "population that swings up and down in between. Distrust any estimate that says "
+                "it does; Gompertz's c is sought above 0."
+            )
+        return doubts + ([] if method == "latent" else _grid_warnings(self._settled[2]))
 
     @cached_property
     def _states(self) -> States:
@@ -256,9 +299,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return series.table.mask(series.used().notna(), counts)
 
     def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "CountModel":
-        twin, series = copy(self), self._series
-        for cached in ("_settled", "_maximum", "_states"):
-            vars(twin).pop(cached, None)
+        twin, series = self._twin(), self._series
         initial = series.start if series.known is None else series.known
         twin._series = Series(self._simulate(theta, generator), series.observation, initial)
         return twin

@@ -1,5 +1,6 @@
 """What a fitted count model says about the hidden abundances, past and future."""
 
+from abc import abstractmethod
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
@@ -8,15 +9,20 @@ import pandas as pd
 from scipy import special, stats
 
 from pvalab._errors import DataError, unknown_name
-from pvalab._forecast import Forecast
+from pvalab._forecast import Forecast, future_times
+from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import check_alpha
-from pvalab._random import RNG
+from pvalab._random import RNG, seeded
 from pvalab._results import Summary
 from pvalab.inference import Fit, MaximumLikelihood, Posterior
 from pvalab.statespace._grid import Step, grid_filter, smoothed_weights
+from pvalab.statespace._second_opinion import SecondOpinion
 
 if TYPE_CHECKING:
     from pvalab.statespace._model import CountModel
+
+_SMOOTHING_DRAWS = 200
+_LARGEST_POISSON = 1e15  # NumPy cannot draw much beyond this, and the error is nothing there
 
 
 class CountFit(Fit):
@@ -24,32 +30,56 @@ class CountFit(Fit):
 
     model: "CountModel"
 
-    def _column(self, series: Hashable | None) -> int:
+    @abstractmethod
+    def _repeated(self, model: "CountModel") -> "CountFit":
+        """Another model, fitted as this one was."""
+
+    def for_series(self, series: Hashable) -> "CountFit":
+        """The same model, fitted in the same way to one column alone."""
+        if series not in self.model._table.columns:
+            raise unknown_name("series", series, self.model._table.columns)
+        if list(self.model._series.table.columns) == [series]:
+            return self
+        return self._repeated(self.model._alone(series))
+
+    def _holding(self, series: Hashable | None) -> tuple["CountFit", int]:
+        """The fit that holds this series, and the series' place in it."""
         names = list(self.model._series.table.columns)
         if series is None and len(names) > 1:
             raise DataError(f"Choose one of the replicates with series=: {names}.")
         if series is not None and series not in names:
-            raise unknown_name("series", series, names)
-        return 0 if series is None else names.index(series)
+            return self.for_series(series), 0
+        return self, 0 if series is None else names.index(series)
 
-    def _steps(self, column: int) -> list[Step]:
-        process = self.model._process(self.params.to_numpy()[None])
+    def _steps(self, column: int, theta: np.ndarray | None = None) -> list[Step]:
+        """The filter's steps at the estimates, or more coarsely at many rows of parameters."""
+        resolution = 8 if theta is None else 2
+        process = self.model._process(self.params.to_numpy()[None] if theta is None else theta)
         data = self.model._series.tracks[column].data
         with np.errstate(all="ignore"):
-            return list(grid_filter(process, data, process.starts[column], resolution=8))
+            return list(grid_filter(process, data, process.starts[column], resolution))
 
-    def smooth(self, alpha: float = 0.05, *, series: Hashable | None = None) -> pd.DataFrame:
+    def smooth(
+        self,
+        alpha: float = 0.05,
+        *,
+        series: Hashable | None = None,
+        parameter_uncertainty: bool = False,
+        rng: RNG = None,
+    ) -> pd.DataFrame:
         """The `median`, `lower` and `upper` abundance given all the counts, beside each `count`.
 
-        The parameters are held at their estimates.
+        The parameters are held at their estimates, which makes the limits too narrow for a short
+        series. With `parameter_uncertainty` they vary as in `forecast`.
         """
-        column, levels = self._column(series), [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
-        steps = self._steps(column)
+        (fit, column), levels = self._holding(series), [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
+        theta = fit._plausible(_SMOOTHING_DRAWS, seeded(rng)[0]) if parameter_uncertainty else None
+        steps = fit._steps(column, theta)
         quantiles = [
-            np.interp(levels, np.cumsum(weights) - weights[:, 0] / 2, step.nodes[:, 0])
+            _quantiles(step.nodes, weights, levels)
             for step, weights in zip(steps, smoothed_weights(steps), strict=True)
         ]
-        counts = self.model._series.table.iloc[-len(steps) :, column]
+        counts = fit.model._series.table.iloc[-len(steps) :, column]
         table = pd.DataFrame(np.exp(quantiles), counts.index, ["median", "lower", "upper"])
         return table.assign(count=counts)
 
@@ -91,22 +121,25 @@ class CountFit(Fit):
         horizon: int,
         *,
         series: Hashable | None = None,
+        observed: bool = False,
         draws: int = 200,
         replicates: int = 100,
         parameter_uncertainty: bool = True,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulate true abundance for `horizon` steps from the last time in the index.
+        """Simulate true abundance, or with `observed` the counts, for `horizon` steps.
 
         Each of `draws` parameter sets gets `replicates` futures, which start from the uncertain
-        present abundance. The sets come from this posterior after `sample()`, and otherwise from
-        the posterior under the default priors. Without `parameter_uncertainty`, all futures use
-        the estimates.
+        abundance at the last time in the index. The sets come from this posterior after `sample()`,
+        and otherwise from the posterior under the default priors. Without `parameter_uncertainty`,
+        all futures use the estimates. A forecast that contradicts the counts gives a warning, and
+        so does a risk that is far from `ModelAverage`'s.
         """
-        column = self._column(series)
+        (fit, column), (generator, seed) = self._holding(series), seeded(rng)
+        model = fit.model
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
-            process, data = self.model._process(theta), self.model._series.tracks[column].data
+            process, data = model._process(theta), model._series.tracks[column].data
             for step in grid_filter(process, data, process.starts[column], resolution=2):
                 present = step
             below = np.cumsum(present.weights, axis=0)[:-1, None] < generator.random(
@@ -118,10 +151,35 @@ class CountFit(Fit):
                 x = process.advance(x) + process.sigma * generator.standard_normal(x.shape)
                 x = np.clip(x, -600, 80)  # beyond these, extinct or boundless
 
-        times = self.model._series.table.index
-        return self._forecast(
-            simulate, times, horizon, draws, replicates, parameter_uncertainty, rng
+        sizes = horizon, draws, replicates
+        paths, theta, doubts = fit._futures(simulate, sizes, parameter_uncertainty, generator)
+        counts, horizon = model._series.table.iloc[:, column], len(paths) - 1
+        return checked_forecast(
+            paths.T,
+            future_times(counts.index, horizon),
+            counts,
+            counted=_counted(paths, model._process(theta).tau, generator).T if observed else None,
+            remedy="Do not rely on this model. pva.ModelAverage weighs a trend against regulation.",
+            rivals=SecondOpinion(counts, horizon, observed, paths[0].size, seed),
+            warnings=doubts,
+            settings={"parameter draws": len(theta), "replicates": paths.shape[1], "seed": seed},
         )
+
+
+def _counted(
+    abundance: np.ndarray, tau: np.ndarray | None, generator: np.random.Generator
+) -> np.ndarray:
+    if tau is not None:
+        return abundance * np.exp(tau * generator.standard_normal(abundance.shape))
+    is_huge = abundance > _LARGEST_POISSON
+    return np.where(is_huge, abundance, generator.poisson(np.where(is_huge, 0, abundance)))
+
+
+def _quantiles(nodes: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
+    """Of the nodes of all rows of parameters together."""
+    order = np.argsort(nodes, axis=None)
+    shares = weights.ravel()[order] / weights.sum()
+    return np.interp(levels, np.cumsum(shares) - shares / 2, nodes.ravel()[order])
 
 
 def _level(y: float, step: Step, tau: np.ndarray | None) -> float:
@@ -140,6 +198,16 @@ def _level(y: float, step: Step, tau: np.ndarray | None) -> float:
 class CountMaximum(CountFit, MaximumLikelihood):
     """A count model fitted by maximum likelihood."""
 
+    def _repeated(self, model: "CountModel") -> CountFit:
+        return model.fit()
+
 
 class CountPosterior(CountFit, Posterior):
     """A count model fitted by sampling or cloning."""
+
+    def _repeated(self, model: "CountModel") -> CountFit:
+        # Default priors follow the scale of the counts, so only the user's own are handed on.
+        defaults = self.model.default_priors
+        own = {name: prior for name, prior in self.priors.items() if prior is not defaults[name]}
+        method, draws, seed = (self.settings[name] for name in ("method", "draws", "seed"))
+        return model._posterior(self.k, own, method, draws, seed)

@@ -11,6 +11,7 @@ from pvalab._errors import DataError, unknown_name
 from pvalab.statespace._process import Track
 
 OBSERVATIONS = ("lognormal", "poisson", "none")
+_FEW_ODD_GAPS = 0.25  # so few could all fall where a swing crosses the mean
 
 
 class Series:
@@ -22,7 +23,7 @@ class Series:
         self.table = table = count_table(counts)
         self.observation = observation
         self.start = initial if isinstance(initial, str) else "known"
-        self.known = None if isinstance(initial, str) else _known(initial, table.shape[1])
+        self.known = None if isinstance(initial, str) else known_abundances(initial, table.shape[1])
         values = table.to_numpy(copy=True)
         self.doubts: list[str] = []
         if self.known is not None:
@@ -48,11 +49,20 @@ class Series:
         table = self.table
         for name in table.columns[np.isnan(values).all(axis=0)]:
             raise DataError(f"The series {name!r} has no counts to fit. Leave it out.")
+        has_zeros, has_fractions = (values == 0).any(), (values % 1 > 0).any()
+        if has_zeros and has_fractions:
+            refuse(
+                table,
+                values == 0,
+                "has no logarithm, and Poisson error cannot take the fractions among the counts. "
+                "Use pva.ModelAverage, which takes both.",
+            )
         if self.observation == "poisson":
             advice = 'Poisson error needs whole numbers; use observation="lognormal" for an index.'
             refuse(table, values % 1 > 0, f"is a fraction. {advice}")
         else:
-            refuse(table, values == 0, 'has no logarithm. Use observation="poisson" for zeros.')
+            advice = 'Use observation="poisson" for zeros, or pva.ModelAverage.'
+            refuse(table, values == 0, f"has no logarithm. {advice}")
         if (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).all() and (
             np.isfinite(values).sum() > values.shape[1]
         ):
@@ -85,6 +95,15 @@ class Series:
             growth.append(np.diff(column[steps]) / np.diff(steps))
         return np.concatenate(before), np.concatenate(growth)
 
+    @property
+    def hides_swings(self) -> bool:
+        """Whether the counts are nearly all an even number of steps apart.
+
+        Growth that overshoots and swings back at every step then looks just like calm growth.
+        """
+        gaps = np.concatenate([np.diff(np.flatnonzero(np.isfinite(x))) for x in self.logs.T])
+        return bool(gaps.size) and bool(np.mean(gaps % 2) < _FEW_ODD_GAPS)
+
     def used(self) -> pd.DataFrame:
         """The data that the likelihood is a probability of, laid out as the table."""
         values = np.full(self.table.shape, np.nan)
@@ -93,7 +112,7 @@ class Series:
         return pd.DataFrame(values, self.table.index, self.table.columns)
 
 
-def _known(initial: Any, series: int) -> np.ndarray:
+def known_abundances(initial: Any, series: int) -> np.ndarray:
     values = [initial] * series if isinstance(initial, Real) else list(np.ravel(initial))
     if len(values) != series or not all(
         isinstance(v, Real) and 0 < float(v) < np.inf for v in values

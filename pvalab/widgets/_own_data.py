@@ -16,11 +16,17 @@ import pvalab as pva
 from pvalab import DataError, report
 from pvalab._errors import collected_warnings
 from pvalab._results import html_table, html_text, html_warning
-from pvalab.report._counts import GROWTH
 from pvalab.report._report import TABLE_STYLE, zipped
+from pvalab.report._series import GROWTH, usual_observation
 from pvalab.widgets._controls import choice
 from pvalab.widgets._form import Call, Form, number, prior_controls, text
-from pvalab.widgets._own_forms import EXAMPLE_SETTINGS, KINDS, file_controls, reader_controls
+from pvalab.widgets._own_forms import (
+    EXAMPLE_SETTINGS,
+    KINDS,
+    file_controls,
+    look_like_age_classes,
+    reader_controls,
+)
 
 _MODEL_KEYS = {"growth", "observation", "initial", "fertile", "plus_group", "noise"}
 
@@ -139,6 +145,10 @@ class OwnData(ipw.VBox):
             self._read = Call(f"pva.{name}", getattr(pva, name), layout | self._reading.arguments())
             with collected_warnings() as self._reading_doubts:
                 self.data = self._read(self._source)
+            is_guess = changed == "file" and kind is None and chosen.reader == "counts"
+            if is_guess and look_like_age_classes(self.data):
+                self.set(kind="age_classes")
+                chosen = KINDS["age_classes"]
             shown += _understood(self.data, self._reading_doubts)
             chosen.controls(self._options, self.data)
             self._options.add("rng", text("seed", 1), number)
@@ -158,13 +168,20 @@ class OwnData(ipw.VBox):
         self._options.show("k", method == "clone")
         with self._guarded():
             given = {k: v for k, v in self._options.arguments().items() if k in _MODEL_KEYS}
-            build = GROWTH[given.pop("growth")] if "growth" in given else pva.Leslie
-            names = [] if method == "fit" else build(self.data, **given).param_names
+            names = [] if method == "fit" else self._model(given).param_names
             if [f"priors.{name}" for name in names] != list(self._priors.controls)[::2]:
                 self._priors.clear()
                 for name in names:
                     prior_controls(self._priors, name)
         self._verdict.value = html_warning(self.error) if self.error else ""
+
+    def _model(self, given: dict[str, Any]) -> pva.inference.Model:
+        """A model with the parameters that the report's will have."""
+        if self._kind.controls["kind"].value == "age_classes":
+            given.setdefault("plus_group", True)
+            return pva.Leslie(self.data, **given)
+        build, first = GROWTH[given.pop("growth", "Gompertz")], self.data.iloc[:, 0]
+        return build(first, **{"observation": usual_observation(first)} | given)
 
     def _clear(self) -> None:
         """A result must never stand under settings that did not make it."""
@@ -215,11 +232,12 @@ class OwnData(ipw.VBox):
         if self.report is None:
             return dict(bundle)
         # The still picture is what a reader sees where widgets cannot run.
-        still = b64encode(self.report._image(list(self.report.figures)[-1], "png")).decode()
+        name = "forecast" if "forecast" in self.report.figures else list(self.report.figures)[-1]
+        still = b64encode(self.report._image(name, "png")).decode()
         return {
             **bundle,
             "image/png": still,
-            "text/plain": f"The report's last figure. {self.report}",
+            "text/plain": f"A figure from the report. {self.report}",
         }
 
 

@@ -1,5 +1,6 @@
 """The controls that each kind of table needs: to read it, and to analyse it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +9,32 @@ import ipywidgets as ipw
 import pandas as pd
 
 from pvalab import DataError
-from pvalab.report._counts import GROWTH
+from pvalab.report._series import GROWTH
 from pvalab.widgets._controls import choice, look
 from pvalab.widgets._form import AUTOMATIC, Form, number, several, text
 
 _METHODS = [("maximum likelihood", "fit"), ("Bayesian", "sample"), ("data cloning", "clone")]
+_COMBINATIONS = [
+    ("choose; until then, the first alone", ""),
+    ("different populations", "separate"),
+    ("parts of one population: add them", "sum"),
+    ("replicates, with the same rates", "replicates"),
+]
+_AGE_WORDS = re.compile(
+    r"young|juv|adult|pup|cal(f|ves)|cub|chick|fawn|lamb|kid|yearling|seedling|(im)?mature|fledg"
+    r"|\bage|\bclass|\bstage|\b[0-9]+ ?(\+|y|years?\b)",
+    re.IGNORECASE,
+)
 _ROLES = {
     "matrices": ["matrix", "from", "to", "value"],
     "vital_rates": ["rate", "distribution", "mean", "sd", "low", "high"],
     "fates": ["stage", "fate", "offspring", "count"],
     "life_table": ["time", "from", "to", "offspring", "count"],
 }
+
+
+def look_like_age_classes(counts: pd.DataFrame) -> bool:
+    return counts.shape[1] > 1 and all(_AGE_WORDS.search(str(name)) for name in counts.columns)
 
 
 def file_controls(form: Form, sheets: list[str]) -> None:
@@ -78,9 +94,13 @@ def _risk(form: Form, threshold: object, hint: str = "") -> None:
 
 
 def _count_series(form: Form, counts: pd.DataFrame) -> None:
-    form.add("growth", choice("growth", list(GROWTH)))
-    usual = "poisson" if (counts == 0).any(axis=None) else "lognormal"
-    form.add("observation", choice("counting error", ["lognormal", "poisson", "none"], usual))
+    if counts.shape[1] > 1:
+        form.add("combine", choice("what are the columns?", _COMBINATIONS))
+    form.add(
+        "growth", choice("growth", [("weigh the rival models", ""), *((g, g) for g in GROWTH)])
+    )
+    errors = [AUTOMATIC, *((name, name) for name in ("lognormal", "poisson", "none"))]
+    form.add("observation", choice("counting error", errors))
     form.add("initial", text("first abundance", hint="only if known exactly"), number)
     _fitting(form, "fit")
 
@@ -88,9 +108,10 @@ def _count_series(form: Form, counts: pd.DataFrame) -> None:
 def _age_classes(form: Form, counts: pd.DataFrame) -> None:
     classes = list(counts.columns)
     form.add("fertile", several("fertile classes", classes, classes[1:]), list)
-    form.add("plus_group", choice("last class", [("survives", True), ("dies", False)]))
-    usual = "normal" if (counts == 0).any(axis=None) else "lognormal"
-    form.add("noise", choice("noise", ["lognormal", "normal"], usual))
+    form.add("plus_group", choice("last class", [AUTOMATIC, ("survives", True), ("dies", False)]))
+    form.add(
+        "noise", choice("noise", [AUTOMATIC, ("lognormal", "lognormal"), ("normal", "normal")])
+    )
     _fitting(form, "sample")
 
 
@@ -98,7 +119,9 @@ def _matrices(form: Form, matrices: dict[str, pd.DataFrame]) -> None:
     if len(matrices) > 1:
         kinds = [("the spread among the matrices", "spread"), ("the error of their mean", "mean")]
         form.add("uncertainty", choice("the interval shows", kinds))
-        form.add("initial", text("individuals now", 1000), number)
+        form.add("initial", text("individuals now", hint="1000 are assumed"), number)
+        stages = list(next(iter(matrices.values())).columns)
+        form.add("counted", several("count only these stages", stages), list)
         _risk(form, 100)
 
 
@@ -143,7 +166,7 @@ class Kind:
 
 #: By the name of the analysis in `pva.report`.
 KINDS = {
-    "count_series": Kind("count series, or replicates", "counts", "count_series", _count_series),
+    "count_series": Kind("count series", "counts", "count_series", _count_series),
     "age_classes": Kind("age classes, youngest first", "counts", "age_class_counts", _age_classes),
     "matrices": Kind("projection matrices", "matrices", "matrices", _matrices),
     "vital_rates": Kind(

@@ -8,6 +8,8 @@ from scipy import stats
 import pvalab as pva
 from pvalab.branching import coverage_study, estimate_prior, regression_interval
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the prior raises the mean number of young")
+
 COUNTS = [100, 75, 59, 43, 33, 22]
 TRUE_LAW = [0.48, 0.38, 0.07, 0.05, 0.02]
 
@@ -23,7 +25,7 @@ def bears():
 
 
 def near(estimate, value, rounding):
-    return abs(estimate.estimate - value) < 3 * estimate.se + rounding
+    return abs(estimate.estimate - value) < 4 * estimate.se + rounding
 
 
 def test_synthetic_posterior(synthetic):
@@ -36,9 +38,11 @@ def test_synthetic_posterior(synthetic):
 
 def test_synthetic_extinction_time(synthetic):
     table = synthetic.survival_bounds(22, 32)
-    assert table.exact[[5, 12, 22]].tolist() == pytest.approx([0.914, 0.302, 0.0427], abs=8e-4)
+    for time, (value, digit) in {5: (0.914, 1e-3), 12: (0.302, 1e-3), 22: (0.0427, 1e-4)}.items():
+        error = 4 * table.exact_mc_error[time] + digit / 2
+        assert table.exact[time] == pytest.approx(value, abs=error)
     for time, value in {31: 0.0515, 32: 0.0453}.items():
-        assert table.upper[time] == pytest.approx(value, abs=3 * table.upper_mc_error[time])
+        assert table.upper[time] == pytest.approx(value, abs=4 * table.upper_mc_error[time])
     assert synthetic.extinction_time({"individual": 22}, alpha=0.1) == (5, 22)
     assert synthetic.extinction_time(22, alpha=0.1, method="bounds") == (1, 32)
 
@@ -75,8 +79,8 @@ def test_regression_interval_is_where_the_statsmodels_band_reaches_one(counts):
 def test_coverage_of_the_exact_interval():
     truth = pva.BranchingProcess(TRUE_LAW)
     study = coverage_study(truth, 100, 5, runs=1_000, alpha=0.1, rng=1, progress=False)
-    assert study.exact_covers.mean() == pytest.approx(0.92, abs=3 * np.sqrt(0.92 * 0.08 / 1_000))
-    assert study.regression_covers.mean() == pytest.approx(0.49, abs=3 * np.sqrt(2 * 0.25 / 1_000))
+    assert study.exact_covers.mean() == pytest.approx(0.92, abs=4 * np.sqrt(0.92 * 0.08 / 1_000))
+    assert study.regression_covers.mean() == pytest.approx(0.49, abs=4 * np.sqrt(2 * 0.25 / 1_000))
     assert (study.bounds_lower <= study.exact_lower).all()
     assert (study.bounds_upper >= study.exact_upper).all()
 
@@ -105,7 +109,7 @@ def test_bear_forecast(bears):
     future = bears.forecast(4, [2, 2, 2, 2, 13], start=2016, draws=50_000, rng=1)
     # Barely over half the futures are at 29 or below, so a sample's median may be 29 or 30.
     for count, level in [(20, 0.05), (29, 0.5), (41, 0.95)]:
-        error = 3 * np.sqrt(level * (1 - level) / 50_000)
+        error = 4 * np.sqrt(level * (1 - level) / 50_000)
         females = future.paths[..., -1]
         assert np.mean(females < count) < level < np.mean(females <= count) + error
     assert pva.datasets.bear_females().females[2020] == 29

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import pvalab as pva
 from pvalab import BranchingProcess
 
-BEARS = pva.GaltonWatson(pva.datasets.bears()).posterior(300, rng=1)
+with pytest.warns(pva.PVAWarning, match="raises the mean number of young from 0.238 to 0.295"):
+    BEARS = pva.GaltonWatson(pva.datasets.bears()).posterior(300, rng=1)
 OFFERED = ["cub", "age2", "adult"]
 GRID = np.array(list(product(range(25), repeat=3)))
 GRID_RISKS = np.exp(GRID @ np.log(BEARS.extinction_draws[OFFERED].to_numpy().T)).mean(axis=1)
@@ -38,6 +39,7 @@ def test_those_present_count():
     assert BEARS.plan_release(0.05, present={"adult": 50}).cost == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*the prior raises the mean number of young")
 def test_no_release_beats_the_floor():
     bears = pva.GaltonWatson(pva.datasets.bears()).posterior(2_000, rng=1)
     with pytest.warns(pva.PVAWarning, match="No release can"):
@@ -86,3 +88,12 @@ def test_release_curve():
 def test_bad_input(options, message):
     with pytest.raises(pva.DataError, match=message):
         BEARS.plan_release(**options)
+
+
+def test_a_light_prior_on_litters_changes_the_release():
+    with pytest.warns(pva.PVAWarning):
+        model = pva.GaltonWatson(pva.datasets.bears())
+    light = pva.GaltonWatson(pva.datasets.bears(), prior={("adult", "cub"): 0.01})
+    table = model.prior_sensitivity(draws=20_000, rng=1).table
+    expected = light.posterior(20_000, rng=1).plan_release().animals.sum()
+    assert table["animals to release"][:2].tolist() == [5, expected] and expected > 10

@@ -100,6 +100,16 @@ def test_chains_that_crawl_along_a_thin_ridge_do_not_pass_for_identifiable():
     assert "identifiable" not in sequence.status[["sigma", "tau"]].tolist()
 
 
+@given(st.floats(0.3, 4), st.integers(5, 500))
+def test_any_curved_ridge_is_found(sd, count):
+    def loglike(sigma, tau):
+        variance = sigma**2 + tau**2
+        return -count / 2 * (np.log(variance) + sd**2 / variance)
+
+    with pytest.warns(pva.PVAWarning, match="flat along sigma, tau"):
+        Likelihood(loglike, {"sigma": stats.uniform(0, 5), "tau": stats.uniform(0, 5)}).fit()
+
+
 def test_identifiable_diagnostics_fall():
     sequence = NORMAL.clone_sequence([1, 16, 256], rng=1)
     last = sequence.diagnostics.iloc[-1]

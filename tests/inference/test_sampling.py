@@ -34,6 +34,7 @@ def test_cloned_poisson_is_gamma(k):
     assert fit.bse["m"] == pytest.approx(np.sqrt(k) * exact.std(), rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The prior for p all but excludes")  # true of lopsided data
 @settings(max_examples=15)
 @given(st.integers(0, 40), st.integers(0, 40), st.floats(0.5, 5))
 def test_binomial_posterior_is_beta(wins, losses, weight):
@@ -70,8 +71,11 @@ def test_intervals_of_a_skewed_posterior():
     assert fit.conf_int().loc["m"].tolist() == pytest.approx(exact.interval(0.95), rel=0.01)
     tails = np.linspace(0.001, 0.049, 500)
     tail = tails[np.argmin(exact.ppf(tails + 0.95) - exact.ppf(tails))]
-    shortest = fit.conf_int(kind="hdi").loc["m"].tolist()
-    assert shortest == pytest.approx(exact.ppf([tail, tail + 0.95]), rel=0.03)
+    # Sliding the shortest interval hardly changes it, so its ends are noisy but its width is not.
+    shortest = fit.conf_int(kind="hdi").loc["m"].to_numpy()
+    assert np.ptp(shortest) == pytest.approx(np.ptp(exact.ppf([tail, tail + 0.95])), rel=0.015)
+    assert np.ptp(exact.cdf(shortest)) == pytest.approx(0.95, abs=0.004)
+    assert exact.cdf(shortest[0]) < 0.022 and tail < 0.016
 
 
 def test_diagnostics_are_arviz_s():

@@ -1,0 +1,85 @@
+"""Adaptive importance sampling, which gives a model's evidence as well as its posterior.
+
+With points u drawn from a proposal q, the weights w = prior(u) · L(u) / q(u) turn them into a
+sample of the posterior, and their mean estimates the evidence ∫ prior · L du.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from pvalab._errors import DataError
+from pvalab.inference._space import Batched, guarded
+
+_PILOT = 600  # points in a round of adaptation: ample for a few dimensions
+_MOST_ROUNDS = 40  # thousands of counts take about ten
+_FEWEST_EFFECTIVE = 60  # with fewer, a fitted covariance can collapse
+_FREEDOM = 5  # the proposal's tails must be heavier than the posterior's
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """`points`, one a row, and their `weights`, which add to 1."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    log_evidence: float
+
+    @property
+    def effective_size(self) -> float:
+        return _effective(self.weights)
+
+
+def importance_sample(
+    loglike: Batched, dimensions: int, count: int, generator: np.random.Generator
+) -> Weighted:
+    """The posterior of u, whose prior is standard normal, from a Student-t fitted to it."""
+    centre, spread = np.zeros(dimensions), np.eye(dimensions)
+    was_close = False
+    for _ in range(_MOST_ROUNDS):
+        points, log_weights = _weigh(loglike, centre, spread, _PILOT, generator)
+        weights, is_close = _flattened(log_weights)
+        centre, spread = weights @ points, np.cov(points.T, aweights=weights)
+        if is_close and was_close:
+            break
+        was_close = is_close
+    points, log_weights = _weigh(loglike, centre, spread, count, generator)
+    log_evidence = float(special.logsumexp(log_weights) - np.log(count))
+    return Weighted(points, special.softmax(log_weights), log_evidence)
+
+
+def resample(weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+    """`count` rows picked by weight. Evenly spaced picks add less noise than independent ones."""
+    picks = (np.arange(count) + generator.random()) / count * weights.sum()
+    return np.minimum(np.searchsorted(np.cumsum(weights), picks), len(weights) - 1)
+
+
+def _weigh(
+    loglike: Batched,
+    centre: np.ndarray,
+    spread: np.ndarray,
+    count: int,
+    generator: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    standard = stats.multivariate_t(np.zeros(len(centre)), df=_FREEDOM)
+    root, noise = np.linalg.cholesky(spread), standard.rvs(count, random_state=generator)
+    points = centre + noise @ root.T
+    log_proposal = standard.logpdf(noise) - np.log(root.diagonal()).sum()
+    log_prior = -0.5 * (points**2 + np.log(2 * np.pi)).sum(axis=1)
+    log_weights = log_prior + guarded(loglike, points) - log_proposal
+    if np.isfinite(log_weights).sum() <= _FEWEST_EFFECTIVE:
+        raise DataError("The priors allow almost no values that fit these data. Widen them.")
+    return points, log_weights
+
+
+def _flattened(log_weights: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Weights raised to a power that leaves enough of them, and whether that power was 1."""
+    power = 1.0
+    while _effective(weights := special.softmax(power * log_weights)) < _FEWEST_EFFECTIVE:
+        power /= 2
+    return weights, power == 1
+
+
+def _effective(weights: np.ndarray) -> float:
+    return float(1 / (weights**2).sum())

@@ -1,0 +1,70 @@
+"""Pictures that set forecasts beside one another, and beside what happened."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from pvalab._errors import unknown_name
+from pvalab._results import percent
+from pvalab.plots._common import intervals, log_axis, time_axis
+from pvalab.plots._style import COLORS, axes, plain
+from pvalab.statespace import Hindcast
+
+_RISK_BINS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
+
+
+def risk_by_model(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A table from `risk_by_model`: each model's risk and its range, labelled with its weight."""
+    rows = {}
+    for name, row in table.iterrows():
+        label = str(name) if np.isnan(row.weight) else f"{name} ({percent(row.weight)})"
+        rows[label] = (row.probability, row.lower, row.upper)
+    ax = intervals(rows, xlabel="chance of having hit the threshold", ax=ax)
+    ax.set_xlim(-0.02, 1.02)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+def hindcast(result: Hindcast, *, series: Hashable | None = None, ax: Axes | None = None) -> Axes:
+    """One series' forecast beside its later counts. Of many, the risks beside what happened."""
+    names = list(result.forecasts.index.unique("series"))
+    if series is not None and series not in names:
+        raise unknown_name("series", series, names)
+    if series is None and len(names) > 1:
+        return _calibration(result.scores, axes(ax, (5, 4)))
+    name = names[0] if series is None else series
+    ax, table, blue = axes(ax), result.forecasts.loc[name], COLORS["blue"]
+    later, early = table.dropna(subset="median"), table[table["median"].isna()]
+    for level, alpha in (("95", 0.15), ("80", 0.3)):
+        limits = later[f"lower {level}"], later[f"upper {level}"]
+        ax.fill_between(later.index, *limits, color=blue, alpha=alpha, lw=0, label=f"{level} %")
+    ax.plot(later["median"], color=blue, label="median")
+    ax.plot(early["count"].dropna(), "o", color="black", ms=4, label="fitted")
+    ax.plot(later["count"].dropna(), "o", color=COLORS["red"], ms=4, label="held back")
+    counts = table["count"]
+    if counts.min() > 0 and later["upper 95"].max() > 3 * counts.max():
+        log_axis(ax)
+    else:
+        ax.set_ylim(0, min(ax.get_ylim()[1], 4 * counts.max()))
+    time_axis(ax, table.index)
+    ax.set_ylabel(plain(name))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0)
+    return ax
+
+
+def _calibration(scores: pd.DataFrame, ax: Axes) -> Axes:
+    ax.plot([0, 1], [0, 1], "--", color=COLORS["grey"], lw=1, label="as forecast")
+    for name, color in (("random walk", "orange"), ("model", "blue")):
+        own = scores.xs(name, level="forecaster")[["risk", "halved"]].astype(float)
+        groups = own.groupby(pd.cut(own.risk, _RISK_BINS, include_lowest=True), observed=True)
+        means = groups.mean()
+        ax.plot(means.risk, means.halved, color=COLORS[color], label=name)
+        ax.scatter(means.risk, means.halved, 10 + 400 * groups.size() / len(own), COLORS[color])
+    ax.set(xlabel="forecast risk of halving (larger dots: more series)", ylabel="share that halved")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="upper left")
+    return ax

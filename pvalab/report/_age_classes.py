@@ -1,0 +1,91 @@
+"""The report on counts of age classes."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from pvalab import DataError, ModelAverage, leslie, plots
+from pvalab._errors import collected_warnings
+from pvalab._random import RNG, seeded
+from pvalab._results import percent
+from pvalab.inference._priors import Priors
+from pvalab.report._fitting import add_estimates, check_method, describe, or_half
+from pvalab.report._parts import CASWELL, HORRA, LELE, add_forecast, growth_finding, trend_finding
+from pvalab.report._report import Report
+from pvalab.statespace._second_opinion import are_far_apart
+
+
+def age_classes(
+    counts: pd.DataFrame,
+    *,
+    fertile: Iterable[Hashable] | None = None,
+    plus_group: bool | None = None,
+    noise: str | None = None,
+    method: str = "sample",
+    k: int = 100,
+    priors: Priors | None = None,
+    threshold: float | None = None,
+    horizon: int = 50,
+    rng: RNG = None,
+) -> Report:
+    """Fit `pva.Leslie`, check it, fill the gaps and forecast. See `count_series` for the rest.
+
+    `plus_group` and `noise` are chosen to suit the counts if they are left out. But priors for the
+    sigmas are taken to be for normal noise, in the unit of the counts.
+    """
+    check_method(method, k, priors)
+    if noise is None and any(str(name).startswith("sigma") for name in priors or {}):
+        noise = "normal"
+    if plus_group is None and f"s{pd.DataFrame(counts).shape[1]}" in (priors or {}):
+        plus_group = True
+    model, choice = leslie.choose_model(counts, fertile=fertile, plus_group=plus_group, noise=noise)
+    table, seed = model.counts, seeded(rng)[1]
+    table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
+    report = Report("Age-class counts", model._options | {"seed": seed}, [HORRA, LELE, CASWELL])
+    with report._building(table, describe(table, "classes")):
+        fit = add_estimates(report, model, method, k, priors, seed)
+        report.results["stochastic_growth_rate"] = rate = fit.stochastic_growth_rate(rng=seed)
+        report.findings.insert(0, growth_finding(rate, "The stochastic growth rate λ"))
+        report._show("model_comparison", choice)
+        report.tables["matrix"] = fit.matrix.to_frame()
+        check = fit.predictive_check(rng=seed)
+        report._show("predictive_check", check)
+        report.tables["imputed"] = filled = fit.impute(draws=1000, rng=seed)
+        shown = table.columns[:9]
+        caption = "The counts, with the gaps filled by the model and 95 % intervals."
+        for ax, name in zip(report._panels("imputed", caption, len(shown)), shown, strict=True):
+            plots.abundance(filled.loc[name], label="imputed", ylabel=str(name), ax=ax)
+        with report._checking():
+            forecast = fit.forecast(horizon, rng=seed)
+            counted = forecast.settings["counted"]
+            totals = table[counted].sum(axis=1, skipna=False).rename("the total")
+            threshold = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
+            add_forecast(report, forecast, threshold, totals)
+            _add_totals(report, totals, horizon, seed)
+        breeders = ", ".join(map(str, model._options["fertile"]))
+        breeders += " (name fewer as fertile if some cannot)" if fertile is None else ""
+        report.findings += [f"{choice.notes[0]} Taken to breed: {breeders}.", *check.notes]
+    return report
+
+
+def _add_totals(report: Report, totals: pd.Series, horizon: int, seed: int) -> None:
+    """What the totals say with no life cycle at all."""
+    risk: Any = report.tables["risk"]
+    try:
+        with collected_warnings():
+            average = ModelAverage(totals).sample(rng=seed)
+            curve = average.forecast(horizon, rng=seed).quasi_extinction(risk.attrs["threshold"])
+    except DataError:  # too few times at which every class was counted
+        return
+    ours, theirs = risk.probability.iloc[-1], curve.probability.iloc[-1]
+    report.findings.append(
+        f"With no life cycle, from the totals alone, the risk is {percent(theirs)}. "
+        + trend_finding(average.trend, totals, verdict=False)
+    )
+    if are_far_apart(ours, theirs):
+        report._doubt(
+            f"Rival models disagree about the risk: {percent(ours)} by the life cycle, which holds "
+            f"its rates constant, and {percent(theirs)} from the totals, whose trend may fade or "
+            "be regulated. Quote both, or look less far ahead."
+        )

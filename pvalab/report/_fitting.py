@@ -1,0 +1,73 @@
+"""The estimates of a named count model or of a Leslie model."""
+
+from typing import Any
+
+import pandas as pd
+
+from pvalab import DataError, Summary, plots
+from pvalab._errors import collected_warnings, unknown_name
+from pvalab._limits import MAX_CLONES, whole_number
+from pvalab.inference import MaximumLikelihood, Model, Posterior, describe_priors
+from pvalab.inference._priors import Priors
+from pvalab.report._report import Report
+
+_METHODS = ("fit", "sample", "clone")
+_MOST_PROFILED = 6  # parameters; profiles of more take minutes
+
+
+def check_method(method: str, k: int, priors: Priors | None) -> None:
+    if method not in _METHODS:
+        raise unknown_name("method", method, _METHODS)
+    if method == "fit" and priors:
+        raise DataError('Maximum likelihood uses no priors. Choose method="sample" or "clone".')
+    if method == "clone":
+        whole_number("k", k, 2, MAX_CLONES)
+
+
+def describe(table: pd.DataFrame, columns: str) -> str:
+    return (
+        f"{len(table)} time steps, {table.index[0]} to {table.index[-1]}; {columns}: "
+        f"{', '.join(map(str, table.columns))}; {table.isna().sum().sum()} missing counts."
+    )
+
+
+def or_half(threshold: float | None, counts: pd.Series) -> float:
+    return float(f"{counts[counts > 0].min() / 2:.2g}") if threshold is None else threshold
+
+
+def add_estimates(
+    report: Report, model: Model, method: str, k: int, priors: Priors | None, seed: int
+) -> Any:
+    """Fit the model, and show its credible intervals first: they cover better than the others."""
+    fit: MaximumLikelihood | Posterior
+    if method == "clone":
+        ks = sorted({max(int(k) // 16, 1), max(int(k) // 4, 1), int(k)})
+        sequence = model.clone_sequence(ks, priors, draws=4000, rng=seed)
+        fit, report.results["sequence"] = sequence.fits[ks[-1]], sequence
+        report.findings.append(sequence.verdict)
+        report.tables["cloning_diagnostics"] = sequence.diagnostics
+    else:
+        fit = model.fit() if method == "fit" else model.sample(priors, rng=seed)
+    report.results["fit"] = fit
+    report.settings |= {"model": model._description, "method": method}
+    if method != "sample":
+        weak = ", ".join(f"{n} ~ {p}" for n, p in describe_priors(model.default_priors).items())
+        report.settings["priors behind the simulations' parameter uncertainty"] = weak
+        with collected_warnings():
+            limits = model.sample(draws=4000, rng=seed).conf_int()
+        title = f"{model._description}: 95 % credible intervals, under weak priors"
+        note = "Quote these. In a short series, the intervals below hold the truth less often."
+        report._show("credible_intervals", Summary(title, limits, [note]))
+    report._show("estimates", fit.summary())
+    if isinstance(fit, Posterior):
+        report.settings |= {"k": fit.k} if fit.k else {}
+        report.settings["priors"] = fit.settings["priors"]
+        report.tables["draws"] = fit.draws
+        names = model.param_names[:12]
+        panels = report._panels("posteriors", "Each parameter's prior and posterior.", len(names))
+        for ax, name in zip(panels, names, strict=True):
+            plots.prior_and_posterior(fit, name, legend=name == names[0], ax=ax)
+    elif len(model.param_names) <= _MOST_PROFILED:
+        limits = fit.profile_conf_int()
+        report._show("profile_intervals", Summary("95 % profile intervals", limits))
+    return fit

@@ -1,0 +1,282 @@
+"""The report on a count series."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pvalab import DataError, Diffusion, ModelAverage, Summary, hindcast, plots, statespace
+from pvalab._counts import is_whole
+from pvalab._errors import collected_warnings, unknown_name
+from pvalab._forecast_checks import step_name, time_name
+from pvalab._random import RNG, seeded
+from pvalab._results import percent
+from pvalab.inference._priors import Priors
+from pvalab.report._fitting import add_estimates, check_method, describe, or_half
+from pvalab.report._parts import DENNIS, DENNIS_1991, LELE, add_forecast, trend_finding
+from pvalab.report._report import Report
+from pvalab.statespace import AverageFit
+from pvalab.statespace._columns import unlike_replicates
+
+GROWTH: dict[str, Any] = {
+    "Gompertz": statespace.Gompertz,
+    "DensityIndependent": statespace.DensityIndependent,
+    "Ricker": statespace.Ricker,
+    "BevertonHolt": statespace.BevertonHolt,
+    "ThetaLogistic": statespace.ThetaLogistic,
+}
+_FEWEST_FOR_HINDCAST = 15
+_LONGEST_HINDCAST = 10
+_MOST_PICTURED = 6
+
+
+def count_series(
+    counts: pd.DataFrame | pd.Series,
+    *,
+    growth: str | None = None,
+    combine: str | None = None,
+    observation: str | None = None,
+    initial: float | str | None = None,
+    method: str = "fit",
+    k: int = 100,
+    priors: Priors | None = None,
+    threshold: float | None = None,
+    horizon: int = 50,
+    rng: RNG = None,
+) -> Report:
+    """The trend and the risk by `pva.ModelAverage`, checked and set beside the textbook method.
+
+    `combine` is as for `ModelAverage`, and the forecast is of the first column or of the sum.
+    `threshold` defaults to half its lowest count.
+
+    `results["fit"]` is one model alone: the one named by `growth`, or Gompertz's, fitted by
+    `method`: "fit", "sample" or "clone" (with `k`). The forecast is that model's if you name it, or
+    give it `priors`, an `initial`, or an `observation` of "poisson" or "none".
+    """
+    if growth not in (None, "ModelAverage", *GROWTH):
+        raise unknown_name("growth", growth, ["ModelAverage", *GROWTH])
+    check_method(method, k, priors)
+    is_set_up = bool(priors) or initial is not None or observation not in (None, "lognormal")
+    if growth == "ModelAverage" and is_set_up:
+        raise DataError("observation, initial and priors are for one model. Name it in growth.")
+    is_named, seed = growth in GROWTH or is_set_up, seeded(rng)[1]
+
+    model = ModelAverage(counts, combine=combine)
+    table = model.counts
+    table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
+    first = table.iloc[:, 0]
+    observation = observation or usual_observation(table if combine == "replicates" else first)
+    kind = GROWTH.get(str(growth), statespace.Gompertz)
+    single = partial(kind, observation=observation, initial=initial)
+    settings = {
+        "growth": growth or ("Gompertz" if is_named else "ModelAverage"),
+        "combine": combine or "not given",
+        "observation": observation,
+        "initial": initial or "default",
+        "seed": seed,
+    }
+    report = Report("A count series", settings, [DENNIS_1991, DENNIS, LELE])
+    add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
+    with report._building(table, describe(table, "series")):
+        with report._checking():
+            report.results["average"] = average = model.sample(rng=seed)
+        report.findings.append(trend_finding(average.trend, first))
+        if first.dropna().iloc[-1] == 0:
+            last_seen = time_name(first.index, first[first > 0].index[-1])
+            report._doubt(f"None has been counted since {last_seen}. They may be gone already.")
+        fit = add_single() if is_named else average
+        with report._checking():
+            forecast = fit.forecast(horizon, series=first.name, rng=seed)
+            who = f"By {kind._name} growth alone" if is_named else "With the rival models weighed"
+            add_forecast(report, forecast, or_half(threshold, first), first, who)
+        _add_rivals(report, average, first, horizon, seed, kind._name if is_named else None)
+        _add_abundance(report, fit, table, combine, seed)
+        if combine and table.shape[1] > 1:
+            _add_columns(report, fit, table, combine, threshold, horizon, seed)
+        _add_hindcast(report, single if is_named else ModelAverage, first, seed)
+        report._show("average", average.summary())
+        if not is_named:
+            _add_aside(report, add_single)
+    return report
+
+
+def usual_observation(counts: pd.DataFrame | pd.Series) -> str:
+    return "poisson" if (counts.to_numpy() == 0).any() and is_whole(counts) else "lognormal"
+
+
+def _add_single(
+    report: Report,
+    build: Callable[..., statespace.CountModel],
+    table: pd.DataFrame,
+    combine: str | None,
+    method: str,
+    k: int,
+    priors: Priors | None,
+    seed: int,
+) -> Any:
+    model = build(table, combine="replicates" if combine == "replicates" else "separate")
+    fit = add_estimates(report, model, method, k, priors, seed)
+    report._show("residual_checks", fit.check_residuals())
+    if not isinstance(model, statespace.DensityIndependent):
+        with collected_warnings():
+            report._show("model_comparison", statespace.against_random_walk(model.fit()))
+    return fit
+
+
+def _add_aside(report: Report, add_single: Callable[[], Any]) -> None:
+    """Gompertz's model, which has no part in the findings, and so neither have its warnings."""
+    try:
+        with report._aside("One model alone: Gompertz's, which the findings do not rest on"):
+            add_single()
+    except DataError:  # it needs more counts, and cannot take an index with zeros
+        report.results["fit"] = report.results["average"]
+        report.tables["estimates"] = report.tables["average"]
+    alone = report.settings.get("model", "none")
+    report.settings["model"] = f"the average of three rivals (the one model alone: {alone})"
+
+
+def _add_rivals(
+    report: Report,
+    average: AverageFit,
+    counts: pd.Series,
+    horizon: int,
+    seed: int,
+    named: str | None,
+) -> None:
+    """The risk under each rival model and by the textbook, beside the one that leads."""
+    threshold, leading = report.tables["risk"].attrs["threshold"], report.tables["risk"].iloc[-1]
+    with collected_warnings():  # those about the threshold have been given
+        rivals = average.risk_by_model(threshold, horizon, rng=seed)
+        together = average.forecast(horizon, rng=seed).quasi_extinction(threshold).iloc[-1]
+    each = "; ".join(
+        f"{name}, {percent(row.probability)} (weight {percent(row.weight)})"
+        for name, row in rivals.iterrows()
+    )
+    weighed = f" Weighed together, they give {percent(together.probability)}." if named else ""
+    report.findings.append(f"The risk by each rival model alone: {each}.{weighed}")
+    rows = {f"{named} alone": leading} if named else {}
+    rows |= {"model average": together, **dict(rivals.iterrows())}
+    rows |= _add_textbook(report, counts, threshold, horizon)
+    table = pd.DataFrame(rows).T[["weight", "probability", "lower", "upper"]]
+    report.tables["risk_by_model"] = table.rename_axis("model")
+    caption = (
+        "The final risk under each model, with its range over 95 % of the plausible parameters. "
+        "In brackets is the weight that the counts give to the model."
+    )
+    (ax,) = report._panels("risk_by_model", caption, size=(8.5, 2.8))
+    plots.risk_by_model(table, ax=ax)
+
+
+def _add_textbook(
+    report: Report, counts: pd.Series, threshold: float, horizon: int
+) -> dict[str, pd.Series]:
+    if (counts == 0).any():
+        report.findings.append("The textbook method (Dennis et al. 1991) cannot take zeros.")
+        return {}
+    with collected_warnings():
+        report.results["diffusion"] = diffusion = Diffusion(counts)
+        steps = horizon + int(counts.index[-1] - counts.last_valid_index())
+        report.tables["diffusion_risk"] = curve = diffusion.extinction_curve(threshold, steps)
+    report._show("diffusion", diffusion.summary())
+    beside = report.figures["forecast"].axes[1]
+    beside.plot(curve.probability, "--", color=plots.COLORS["grey"], label="textbook")
+    beside.legend(loc="best")
+    (mu, variance), limits, last = diffusion.params, diffusion.conf_int(), curve.iloc[-1]
+    known, averaged = _exact(last.probability), _exact(last.averaged)
+    both = f"{known} if those two are right, and {averaged} with their uncertainty"
+    report.findings.append(
+        "By the textbook method (Dennis et al. 1991), which takes the counts as exact and the "
+        f"trend as lasting, the mean log growth per step is {mu:.4g} ({limits.lower['mu']:.3g} to "
+        f"{limits.upper['mu']:.3g}) and its variance is {variance:.4g} "
+        f"({limits.lower['variance']:.3g} to {limits.upper['variance']:.3g}). Its risk is "
+        f"{known if known == averaged else both}."
+    )
+    return {
+        "textbook, at its estimates": pd.Series({"probability": last.probability}),
+        "textbook, with uncertainty": pd.Series({"probability": last.averaged}),
+    }
+
+
+def _exact(chance: float) -> str:
+    """A chance from a formula, which readers will check against a book."""
+    if chance < 1e-4:
+        return "under 0.01 %"
+    return percent(chance) if chance > 0.1 else f"{100 * chance:.2g} %"
+
+
+def _add_abundance(
+    report: Report, fit: Any, table: pd.DataFrame, combine: str | None, seed: int
+) -> None:
+    options = {} if isinstance(fit, AverageFit) else {"parameter_uncertainty": True, "rng": seed}
+    smoothed = {}
+    for name in table.columns:
+        try:
+            with collected_warnings():
+                smoothed[name] = fit.smooth(series=name, **options)
+        except DataError as error:
+            report.warnings.append(f"Column {name!r} could not be analysed. {error}")
+    report.tables["abundance"] = pd.concat(smoothed, names=["series"])
+    shown = list(smoothed)[: _MOST_PICTURED if combine else 1]
+    caption = "The counts, and the estimated true abundance with its 95 % interval."
+    for ax, name in zip(report._panels("abundance", caption, len(shown)), shown, strict=True):
+        plots.abundance(smoothed[name], ylabel=str(name), ax=ax)
+
+
+def _add_columns(
+    report: Report,
+    fit: Any,
+    table: pd.DataFrame,
+    combine: str | None,
+    threshold: float | None,
+    horizon: int,
+    seed: int,
+) -> None:
+    """Each column's risk, once `combine` has said that they are all populations."""
+    rows = {}
+    for name in report.tables["abundance"].index.unique("series"):
+        level = or_half(threshold, table[name])
+        with collected_warnings() as doubts:
+            curve = fit.forecast(horizon, series=name, rng=seed).quasi_extinction(level)
+        rows[name] = {"threshold": curve.attrs["threshold"], **curve.iloc[-1]}
+        if name == table.columns[0]:
+            continue
+        if len(rows) <= _MOST_PICTURED:
+            with collected_warnings():
+                trend = report.results["average"].for_series(name).trend
+            report.findings.append(
+                f"{trend_finding(trend, table[name])} Its chance of falling to "
+                f"{rows[name]['threshold']:,g} or fewer by {curve.index[-1]} is "
+                f"{percent(curve.probability.iloc[-1])}."
+            )
+        report.warnings += [f"For {name}: {text}" for text in doubts]
+    how = "as replicates with shared parameters" if combine == "replicates" else "each on its own"
+    report.findings.insert(0, f"The columns are analysed {how}. {table.columns[0]} comes first.")
+    if combine == "replicates":
+        for text in unlike_replicates(table):
+            report._doubt(text)
+    risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
+    report._show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
+
+
+def _add_hindcast(report: Report, build: Callable[..., Any], counts: pd.Series, seed: int) -> None:
+    if counts.count() < _FEWEST_FOR_HINDCAST:
+        return
+    span = counts.last_valid_index() - counts.first_valid_index() + 1
+    horizon = min(span // 3, _LONGEST_HINDCAST)
+    try:
+        report.results["hindcast"] = test = hindcast(build, counts, horizon=horizon, rng=seed)
+    except DataError:  # the early counts alone are too few, or all equal
+        return
+    report.tables["hindcast"] = test.overall
+    held, later = int(test.held.sum()), test.held
+    finding = (
+        f"As a test, the model was fitted without the last {horizon} {step_name(counts.index)}s. "
+        f"Its 95 % limits held {held} of the {len(later)} counts that followed."
+    )
+    if held < 0.7 * len(later):
+        report._doubt(f"{finding} The population has surprised it once: distrust a low risk.")
+    else:
+        report.findings.append(finding)
+    (ax,) = report._panels("hindcast", "The test: the later counts, forecast from the early ones.")
+    plots.hindcast(test, ax=ax)

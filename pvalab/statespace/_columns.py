@@ -1,0 +1,103 @@
+"""What the columns of a table of counts are to one another, and whether they hold counts."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pvalab._counts import count_table, is_whole, log_counts
+from pvalab._errors import DataError, unknown_name
+
+COMBINE = ("separate", "sum", "replicates")
+_CHOICES = (
+    'Set combine to "separate" for different populations, "sum" for parts of one, or "replicates" '
+    "for populations with the same rates. Leave out any column that is not a count, and analyse "
+    "age classes as age classes (pva.Leslie)."
+)
+_LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(n|count|abund|pop|index|dens|num|(?![a-z]))", re.I)
+_LARGEST_LOG = 25  # e²⁵ is more animals than anyone counts
+_UNLIKE_P = 0.001  # strict, since a series' counts are not independent
+_UNLIKE_RATIO = 1.4  # a smaller difference, even if real, does little harm when pooled
+
+
+def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """The checked table, added up if `combine` is "sum", and any doubts about doing so."""
+    if combine is not None and combine not in COMBINE:
+        raise unknown_name("combine", combine, COMBINE)
+    table, doubts = count_table(counts), list[str]()
+    if combine != "sum" or table.shape[1] == 1:
+        return table, doubts
+    whole = table.dropna()
+    if whole.empty:
+        raise DataError('No time has a count in every column, so use combine="separate".')
+    for name in table.columns if table.shape[1] > 2 else []:
+        if np.allclose(2 * whole[name], whole.sum(axis=1)):
+            doubts.append(f"{name!r} is the sum of the other columns, so it was not added to them.")
+            table = table.drop(columns=name)
+            break
+    if partial := int((table.isna().any(axis=1) & table.notna().any(axis=1)).sum()):
+        doubts.append(f"The sum is left as a gap at {partial} times that lack some column's count.")
+    return table.sum(axis=1, skipna=False).to_frame("total"), doubts
+
+
+def listed(names: Iterable[Hashable]) -> str:
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:5]) + (f" and {len(shown) - 5} more" if shown[5:] else "")
+
+
+def first_alone(table: pd.DataFrame) -> str:
+    """The warning for several columns and no `combine`."""
+    first, *others = table.columns
+    return (
+        f"The table has {table.shape[1]} columns, and nothing says how they are related. These "
+        f"results are for {first!r} alone, and borrow nothing from {listed(others)}. {_CHOICES}"
+    )
+
+
+def unlike_replicates(table: pd.DataFrame) -> list[str]:
+    """A warning if some column differs from the first in its level, trend or noise."""
+    logs = table.apply(log_counts)
+    first, *others = logs.columns
+    unlike = [name for name in others if _differ(logs[[first, name]].dropna(), len(others))]
+    if not unlike:
+        return []
+    return [
+        f"The columns were pooled as replicates, but {first!r} differs from {listed(unlike)} in "
+        f"level, trend or noise, so the shared estimates may describe none of them. {_CHOICES}"
+    ]
+
+
+def _differ(pair: pd.DataFrame, tests: int) -> bool:
+    if len(pair) < 4:
+        return False
+    gap, margin = pair.iloc[:, 0] - pair.iloc[:, 1], np.log(_UNLIKE_RATIO)
+    line = stats.linregress(pair.index, gap)
+    sure = stats.t.isf(_UNLIKE_P / tests / 2, len(pair) - 2)
+    quiet, noisy = np.sort(pair.diff().var())
+    variance_ratio = stats.f.isf(_UNLIKE_P / tests / 2, len(pair) - 2, len(pair) - 2)
+    return bool(
+        abs(gap.mean()) > max(margin, sure * gap.sem())
+        or abs(line.slope) > max(2 * margin / np.ptp(pair.index), sure * line.stderr)
+        or noisy > quiet * max(variance_ratio, _UNLIKE_RATIO**2)
+    )
+
+
+def logged_already(table: pd.DataFrame) -> list[str]:
+    """A warning if a column is named as logarithms, or is as small and smooth as they are."""
+    for name, column in table.items():
+        values = column.dropna()
+        if len(values) < 3 or is_whole(values) or values.max() > _LARGEST_LOG:
+            continue
+        is_smooth = values.min() > 2 and values.max() < min(15, 1.5 * values.min())
+        is_smooth = is_smooth and len(values) >= 8 and np.log(values).diff().std() < 0.05
+        if _LOG_NAME.search(str(name)) or is_smooth:
+            growth = (values.iloc[-1] - values.iloc[0]) / np.ptp(values.index)
+            return [
+                f"Column {name!r} looks like logarithms of counts. If it is, none of these results "
+                "holds: give the counts themselves (np.exp(counts), or 10 ** counts). As natural "
+                f"logarithms, they would mean a log growth of {growth:.3g} per step."
+            ]
+    return []

@@ -1,0 +1,57 @@
+"""A named model's risk, set beside that of the model average."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, collected_warnings
+from pvalab._forecast import Forecast
+from pvalab._results import percent
+from pvalab.statespace._average import ModelAverage
+
+_DRAWS = 400  # leaves a Monte Carlo error of about 0.02
+_MOST_REPLICATES = 10
+_WIDE_GAP = 0.2
+_SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
+
+
+def are_far_apart(risk: float, other: float) -> bool:
+    low, high = sorted([risk, other])
+    return high - low >= (_SMALL_GAP if high > _LARGE_RATIO * low else _WIDE_GAP)
+
+
+@dataclass
+class SecondOpinion:
+    """Called with a threshold and each draw's risk. The average is fitted on the first call."""
+
+    counts: pd.Series
+    horizon: int
+    observed: bool
+    futures: int
+    seed: int
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        fit = ModelAverage(self.counts.to_frame()).sample(draws=1000, rng=self.seed)
+        draws = min(_DRAWS, self.futures)
+        replicates = min(_MOST_REPLICATES, self.futures // draws)
+        return fit.forecast(
+            self.horizon, observed=self.observed, draws=draws, replicates=replicates, rng=self.seed
+        )
+
+    def __call__(self, threshold: float, risks: np.ndarray) -> list[str]:
+        try:
+            with collected_warnings():
+                theirs = self._forecast.quasi_extinction(threshold).probability.iloc[-1]
+        except DataError:  # a replicate may have too few counts to be fitted alone
+            return []
+        if not are_far_apart(risks.mean(), theirs):
+            return []
+        return [
+            f"Rival models disagree about the risk. This one gives {percent(risks.mean())}, but a "
+            "lasting trend, a fading trend and regulation, weighed by the evidence, give about "
+            f"{percent(theirs)}. Unless you know this model to be right, use "
+            "pva.ModelAverage."
+        ]
