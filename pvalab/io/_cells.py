@@ -18,6 +18,9 @@ class Uncalculated(str):
 
 
 GAPS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "–", "—", "."})
+# Words that can only mean that nobody looked. "Not seen" and "n.d." could mean zero.
+GAPS |= {f"not {word}" for word in ("surveyed", "counted", "visited", "sampled", "monitored")}
+GAPS |= {f"no {word}" for word in ("survey", "census", "visit", "data")}
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -56,7 +56,7 @@ def trend_finding(trend: Estimate, counts: pd.Series, *, verdict: bool = True) -
     if not verdict:
         return finding
     is_open = rates[1] <= 0 <= rates[2]
-    reading = "Chance alone could have made that change." if is_open else _verdict(*rates[1:])
+    reading = "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
     return f"{finding} {reading}"
 
 
@@ -98,7 +98,7 @@ def add_forecast(
     finding += f" (Monte Carlo error {100 * last.mc_error:.1f} %)." if last.mc_error > 5e-4 else "."
     if "lower" in curve and round(100 * last.lower) < round(100 * last.upper):
         band = f"{100 * last.lower:.0f} to {100 * last.upper:.0f} %"
-        finding += f" Over 95 % of the plausible parameters it is {band}."
+        finding += f" Across 95 % of the plausible parameters it is {band}."
     if last.probability < _LOW_RISK:
         finding += " That assumes no catastrophe, and no threat that the data have not yet seen."
     report.findings.append(finding)

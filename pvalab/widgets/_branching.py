@@ -1,11 +1,13 @@
 """The Pyrenean bears: the prior, the release, the acceptable risk and the threshold."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pvalab import datasets
+from pvalab._errors import collected_warnings
 from pvalab._forecast import Forecast
 from pvalab.branching import GaltonWatson, Posterior, expert_prior
 from pvalab.plots import _branching as pictures
@@ -23,19 +25,24 @@ _AGES = {
 }
 
 
+def _model(prior: Any = 1) -> GaltonWatson:
+    with collected_warnings():  # the lab shows and explains the one about litters
+        return GaltonWatson(datasets.bears(), prior=prior)
+
+
 @lru_cache(maxsize=1)
 def _bears() -> Posterior:
-    return GaltonWatson(datasets.bears()).posterior(rng=1)
+    return _model().posterior(rng=1)
 
 
 def bear_prior() -> Explorer:
     """How an opinion on cub survival, and its weight, move the bears' growth rate and risk."""
-    table, cub = datasets.bears(), "cub → 1 age1"
+    cub = "cub → 1 age1"
 
     def draw(axes: list[Axes], mean: float, weight: float) -> str:
         left, right = axes
         prior = expert_prior(mean, weight)
-        posterior = GaltonWatson(table, prior={("cub", "age1"): prior}).posterior(4_000, rng=1)
+        posterior = _model({("cub", "age1"): prior}).posterior(4_000, rng=1)
         survival, growth = posterior.draws[cub], posterior.draws["growth_rate"]
         density(survival, xlabel="cub survival", label="posterior", bins=80, limits=(0, 1), ax=left)
         grid = np.linspace(0.01, 0.99, 197)

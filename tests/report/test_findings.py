@@ -45,7 +45,7 @@ def test_a_named_model_leads_and_is_contradicted(case):
 
 
 def test_the_aic_is_of_the_fit_that_is_shown(case):
-    counts = case("orchid", missing="not surveyed").iloc[:, 0]
+    counts = case("orchid").iloc[:, 0]
     report = pva.report.count_series(counts, growth="Gompertz", rng=1)
     table, fit = report.tables["model_comparison"], report.results["fit"]
     assert table.AIC["Gompertz"] == fit.aic == pytest.approx(-9.6, abs=0.05)
