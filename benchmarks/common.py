@@ -78,14 +78,16 @@ def run_jags(model, data, inits, monitor, *, warmup, draws, chains=3):
     return seconds, {name: values[:, int(first) - 1 : int(last)] for name, first, last in index}
 
 
-JAGS_HEADER = ["fit", "draws", "seconds", "effective draws/s", "JAGS seconds", "JAGS /s", "ratio"]
+def header(rival):
+    ours = ["fit", "draws", "seconds", "effective draws/s"]
+    return [*ours, f"{rival} seconds", f"{rival} /s", "ratio"]
 
 
-def beside_jags(label, fit, jags):
-    """A table row: the median of `fit(seed)` over five seeds, beside a result of `run_jags`."""
+def beside(label, fit, rival):
+    """A table row: the median of `fit(seed)` over five seeds, beside a rival's (seconds, chains)."""
     runs = [timed(lambda seed=seed: fit(seed), repeats=1) for seed in range(5)]
     ours = statistics.median(worst_ess(result.chains) / seconds for seconds, result in runs)
-    theirs = worst_ess(jags[1]) / jags[0]
+    theirs = worst_ess(rival[1]) / rival[0]
     seconds = statistics.median(seconds for seconds, _ in runs)
-    figures = [len(runs[0][1].draws), seconds, ours, jags[0], theirs, ours / theirs]
+    figures = [len(runs[0][1].draws), seconds, ours, rival[0], theirs, ours / theirs]
     return [label, *(f"{float(f'{value:.3g}'):,g}" for value in figures)]

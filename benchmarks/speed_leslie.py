@@ -50,8 +50,8 @@ def main():
         names = posterior.model.param_names
         start = {"f2": 0.5, "s1": 0.9}
         jags = common.run_jags(MODEL % line, data, start, names, warmup=1000, draws=50_000)
-        rows.append(common.beside_jags(label, fit, jags))
-    common.print_table("Sea lions", common.JAGS_HEADER, rows)
+        rows.append(common.beside(label, fit, jags))
+    common.print_table("Sea lions", common.header("JAGS"), rows)
     spikes = [
         [
             f"P({name} < 0.05)",

@@ -106,8 +106,8 @@ def main():
             with collected_warnings():
                 return make().clone(k, lele_priors(priors), method=method, draws=draws, rng=seed)
 
-        rows.append(common.beside_jags(f"{label}, {method}", fit, jags))
-    common.print_table("Data cloning", common.JAGS_HEADER, rows)
+        rows.append(common.beside(f"{label}, {method}", fit, jags))
+    common.print_table("Data cloning", common.header("JAGS"), rows)
     if shutil.which("Rscript"):
         beside_tmb(aurelia, ricker)
     else:

@@ -3,13 +3,11 @@ import os
 # Test workers and their kernels share the cores; set before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import runpy  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
-
-SHIFT = runpy.run_path(Path(__file__).with_name("seed_shift.py"))["SHIFT"]
+from seed_shift import SHIFT  # noqa: E402
 
 settings.register_profile(
     "pvalab", derandomize=not SHIFT, deadline=None, max_examples=40, database=None

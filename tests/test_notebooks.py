@@ -2,54 +2,19 @@
 
 import json
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
+from notebook_runner import NOTEBOOKS, assert_runs_and_solutions_pass, tagged
 
-from pvalab._bundle import bundled
 from pvalab.course._checks import exercises
 
-NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
-SHIFT_SEEDS = f"__import__('runpy').run_path({str(Path(__file__).with_name('seed_shift.py'))!r});"
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-
-
-def tagged(cell, tag):
-    return tag in cell.metadata.get("tags", [])
-
-
-def text_of(cell):
-    return "".join(output.get("data", {}).get("text/plain", "") for output in cell.outputs)
-
-
-def solved(exercise, solution):
-    """The solution's code, followed by the exercise's own call of the check."""
-    (code,) = re.findall(r"```python\n(.*?)```", solution.source, re.DOTALL)
-    (call,) = re.findall(r"^check\(.*\)$", exercise.source, re.MULTILINE)
-    return nbformat.v4.new_code_cell(code + call, metadata={"tags": ["solved"]})
 
 
 @each_notebook
 def test_runs_unanswered_and_each_solution_passes(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    pairs = list(zip(notebook.cells, notebook.cells[1:], strict=False))
-    asked = [cell for cell in notebook.cells if tagged(cell, "exercise")]
-    # Solutions go last, so that no cell of the lab can lean on one.
-    answers = [solved(cell, after) for cell, after in pairs if tagged(after, "solution")]
-    notebook.cells += answers
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHIFT_SEEDS))
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-
-    assert len(answers) == len(asked)
-    for cell in asked:
-        assert "Not answered yet" in text_of(cell)
-    for cell in answers:
-        assert "✓ Correct" in text_of(cell), cell.source
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert list(tmp_path.iterdir()) == []
+    assert_runs_and_solutions_pass(nbformat.read(path, as_version=4), tmp_path)
 
 
 @each_notebook

@@ -56,7 +56,9 @@ def trend_finding(trend: Estimate, counts: pd.Series, *, verdict: bool = True) -
     if not verdict:
         return finding
     is_open = rates[1] <= 0 <= rates[2]
-    reading = "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
+    reading = (
+        "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
+    )
     return f"{finding} {reading}"
 
 

@@ -1,0 +1,90 @@
+"""Programs written for a release, and students' copies of its notebooks, still work."""
+
+import subprocess
+
+import griffe
+import nbformat
+import pytest
+from notebook_runner import NOTEBOOKS, assert_runs_and_solutions_pass, code_of
+from release import RELEASES, ROOT, unpack
+
+# Each is now None, for "choose what suits the data". The old value still means what it did.
+CORRECTED_DEFAULTS = {
+    ("count_series", "growth"),
+    ("count_series", "observation"),
+    ("age_classes", "plus_group"),
+    ("age_classes", "noise"),
+    ("matrices", "initial"),
+}
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    try:
+        return unpack(request.param, tmp_path_factory.mktemp("release"))
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"Release {request.param} is not here: these tests need a full git clone.")
+
+
+def load(folder):
+    return griffe.load("pvalab", search_paths=[folder], resolve_aliases=True)
+
+
+def public_modules(package):
+    return [package, *(m for name, m in package.modules.items() if not name.startswith("_"))]
+
+
+def is_break(breakage):
+    if breakage.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT:
+        return (breakage.obj.name, breakage.old_value.name) not in CORRECTED_DEFAULTS
+    # griffe compares the code that sets an attribute, which says nothing of its value.
+    return breakage.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
+
+
+def breaks(old, new):
+    pairs = [(m, new if m is old else new[m.name]) for m in public_modules(old)]
+    found = [b for pair in pairs for b in griffe.find_breaking_changes(*pair) if is_break(b)]
+    return sorted({breakage.explain() for breakage in found})
+
+
+def result_classes(module):
+    """Classes that users are handed without importing them, by package and name."""
+    found = {}
+    for member in module.members.values():
+        if member.is_alias:
+            continue
+        if member.is_module:
+            found |= result_classes(member)
+        elif member.is_class and any(base.name == "Result" for base in member.mro()):
+            found[member.path.split(".")[1], member.name] = member
+    return found
+
+
+def test_public_names_and_arguments(release):
+    assert breaks(load(release), load(ROOT)) == []
+
+
+def test_the_comparison_can_fail(release):
+    assert any("ModelAverage" in text for text in breaks(load(ROOT), load(release)))
+
+
+def test_results_keep_their_attributes_and_arguments(release):
+    old, new = result_classes(load(release)), result_classes(load(ROOT))
+    assert len(old) > 15
+    for key, before in old.items():
+        for name, member in before.all_members.items():
+            if name.startswith("_"):
+                continue
+            assert name in new[key].all_members, (key, name)
+            if member.is_function:
+                now = {p.name for p in new[key].all_members[name].parameters}
+                assert {p.name for p in member.parameters} <= now, (key, name)
+
+
+@pytest.mark.parametrize("number", "012345")
+def test_released_notebooks(release, number, tmp_path):
+    (path,) = release.glob(f"notebooks/0{number}*.ipynb")
+    notebook = nbformat.read(path, as_version=4)
+    # One whose code has not changed since is run by test_notebooks.
+    if code_of(notebook) not in [code_of(nbformat.read(p, as_version=4)) for p in NOTEBOOKS]:
+        assert_runs_and_solutions_pass(notebook, tmp_path)
