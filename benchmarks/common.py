@@ -84,7 +84,7 @@ def header(rival):
 
 
 def beside(label, fit, rival):
-    """A table row: the median of `fit(seed)` over five seeds, beside a rival's (seconds, chains)."""
+    """A table row: the median of `fit(seed)` over five seeds, and a rival's (seconds, chains)."""
     runs = [timed(lambda seed=seed: fit(seed), repeats=1) for seed in range(5)]
     ours = statistics.median(worst_ess(result.chains) / seconds for seconds, result in runs)
     theirs = worst_ess(rival[1]) / rival[0]

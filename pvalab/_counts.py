@@ -30,10 +30,15 @@ def count_table(counts: Any) -> pd.DataFrame:
         if str(name).casefold() in {"year", "day", "time"}:
             raise DataError(f"Column {name!r} looks like the time. Use set_index({name!r}) first.")
     table = table.set_axis(_times(table.index)).sort_index()
-    numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
-    refuse(table, numbers.isna() & table.notna(), "is not a number. Use NaN for a missing count.")
-    refuse(numbers, np.isinf(numbers), "is not a finite number.")
-    refuse(numbers, numbers < 0, "is negative. Give raw counts, and NaN for a missing one.")
+    if all(map(pd.api.types.is_numeric_dtype, table.dtypes)):
+        numbers = table.astype(float)
+    else:
+        numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
+        is_text = numbers.isna() & table.notna()
+        refuse(table, is_text, "is not a number. Use NaN for a missing count.")
+    values = numbers.to_numpy()
+    refuse(numbers, np.isinf(values), "is not a finite number.")
+    refuse(numbers, values < 0, "is negative. Give raw counts, and NaN for a missing one.")
     steps = pd.RangeIndex(numbers.index[0], numbers.index[-1] + 1, name=numbers.index.name)
     return numbers.reindex(steps)
 

@@ -1,10 +1,12 @@
 """The package's one error and one warning."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+_OURS = ("pvalab", "contextlib")  # the second wraps the functions that show progress
 
 
 class DataError(ValueError):
@@ -17,8 +19,8 @@ class PVAWarning(UserWarning):
 
 def warn(*messages: str) -> None:
     """Give each message as a PVAWarning that points at the user's line, not at ours."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "pvalab":
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, PVAWarning, stacklevel=level)

@@ -2,9 +2,12 @@
 
 import os
 import re
+from collections.abc import Mapping
+from io import BytesIO
 from numbers import Number
 from pathlib import Path
 from uuid import uuid4
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import pandas as pd
 
@@ -47,3 +50,11 @@ def csv_bytes(table: pd.DataFrame, *, index: bool = True) -> bytes:
 def _inert(value: object) -> object:
     formula = not isinstance(value, Number) and re.match(r"\s*[=+\-@]|[\t\r]", str(value))
     return f"'{value}" if formula else value
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    content = BytesIO()
+    with ZipFile(content, "w", ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()

@@ -20,6 +20,9 @@ _FEW = 20  # below this, chance births and deaths rival the weather (Morris and 
 _VERY_FEW = 5  # a threshold that is reached mostly by such chance
 _SURE = 0.01  # the p-value below which a trend in the counts is taken as clear
 _MATTERS = 0.15  # a smaller gap in log abundance, over half the counted period, is let pass
+# Two risks are far apart if they differ by the wide gap, or by the small one and the ratio.
+_WIDE_GAP = 0.2
+_SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
 _LEFT_OUT = (
     "Among so few, chance in the births and deaths of individuals can end a population. This "
     "model leaves that out, so the risk may be much higher than shown. Use a model of individuals "
@@ -130,6 +133,11 @@ def contradictions(abundance: np.ndarray, counts: pd.Series) -> list[str]:
         f"{step_name(counts.index)}, but over the next {steps} the median future "
         f"{_change(forecast, 'falls', 'rises')} per {step_name(counts.index)}."
     ]
+
+
+def are_far_apart(risk: float, other: float) -> bool:
+    low, high = sorted([risk, other])
+    return high - low >= (_SMALL_GAP if high > _LARGE_RATIO * low else _WIDE_GAP)
 
 
 def step_name(times: pd.Index) -> str:

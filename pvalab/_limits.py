@@ -1,6 +1,7 @@
 """Sizes past which a request is refused, and the checks of plain arguments."""
 
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,15 @@ MAX_HORIZON = 10_000
 MAX_CELLS = 100_000_000  # numbers held in one array: 800 MB
 
 
-def whole_number(name: str, value: object, low: int, high: int) -> int:
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int, if it is a whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not (isinstance(value, Integral) or float(value).is_integer()):
         raise DataError(f"{name} must be a whole number, not {value!r}.")
-    number = int(float(value))
+    number = int(value)
     if not low <= number <= high:
-        raise DataError(f"{name} must be from {low:,} to {high:,}, not {number:,}.")
+        shown = f"{number:,}" if abs(number) < 10**18 else "a number of over 18 digits"
+        raise DataError(f"{name} must be from {low:,} to {high:,}, not {shown}.")
     return number
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from pvalab._errors import DataError
+from pvalab._progress import working
 
 RNG = int | np.random.Generator | None
 T = TypeVar("T")
@@ -37,4 +38,5 @@ def repeat(
 
     streams = generator.spawn(times)
     results = map(job, streams) if executor is None else executor.map(job, streams)
-    return list(tqdm(results, total=times, desc=label, disable=not progress, leave=False))
+    with working(None):  # this bar speaks for the jobs inside
+        return list(tqdm(results, total=times, desc=label, disable=not progress, leave=False))

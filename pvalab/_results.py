@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.special import ndtri
 
 from pvalab._limits import check_alpha
 
 # JupyterLab typesets $...$ in HTML unless one of these classes forbids it.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
+TABLE_STYLE = """<style>.pvalab table {border-collapse: collapse; line-height: 1.3}
+.pvalab th, .pvalab td {padding: 0.15em 0.7em; text-align: right; border-bottom: 1px solid #8884}
+.pvalab div {overflow-x: auto} .pvalab pre {overflow-x: auto; padding: 0.6em; line-height: 1.3;
+background: #8882}</style>"""
 
 
 def format_number(value: float) -> str:
@@ -139,6 +144,10 @@ class Estimate(Result):
         else:
             lower, upper = np.quantile(self.draws, tails)
         return float(lower), float(upper)
+
+    def pdf(self, values: ArrayLike) -> np.ndarray:
+        """The bell curve on which `conf_int` rests if there are no draws."""
+        return stats.norm.pdf(values, self.estimate, self.se)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         row = [self.estimate, self.se, *self.conf_int(alpha)]

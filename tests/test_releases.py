@@ -27,7 +27,9 @@ def release(request, tmp_path_factory):
 
 
 def load(folder):
-    return griffe.load("pvalab", search_paths=[folder], resolve_aliases=True)
+    return griffe.load(
+        "pvalab", search_paths=[folder], resolve_aliases=True, try_relative_path=False
+    )
 
 
 def public_modules(package):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvalab._errors import warn
 from pvalab.branching._offspring import ROUNDING, Offspring
-from pvalab.matrix._eigen import reproductive_values
+from pvalab.matrix import reproductive_values
 
 _HUGE = 1e100
 

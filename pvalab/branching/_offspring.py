@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pvalab.branching._laws import Law
-from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
+from pvalab.matrix import growth_rates, reachable, stage_groups
 
 ROUNDING = 1e-12  # a growth rate this close to 1 is 1
 _BLOCK_CELLS = 500_000
@@ -108,9 +108,9 @@ class Offspring:
         """By type and draw, 1 − s for the smallest solution of s = φ(s) in [0, 1]^K."""
         hopeful = ~self.doomed
         unknown = hopeful & ~self.immortal[:, None]
-        return np.hstack([part._newton(hopeful[:, b], unknown[:, b]) for b, part in self.blocks()])
+        return np.hstack([part.newton(hopeful[:, b], unknown[:, b]) for b, part in self.blocks()])
 
-    def _newton(self, start: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    def newton(self, start: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         """Newton's method from s = 0.
 
         Once the types with s = 0 or s = 1 are set aside, it rises to the smallest fixed point
@@ -123,14 +123,14 @@ class Offspring:
             if not active.size:
                 break
             now, free = q.take(active, axis=1), unknown.take(active, axis=1)
-            value, jacobian = self.take(active)._linearised(now, free)
+            value, jacobian = self.take(active).linearised(now, free)
             excess = np.maximum(now[:-1] - value, 0) * free
             fall = np.minimum(_solve(jacobian, excess), now[:-1])
             q[:-1, active] = now[:-1] - fall
             active = active[(fall > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
         return q[:-1]
 
-    def _linearised(self, q: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linearised(self, q: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`step`, and its derivatives among the `free` types, of shape (from, to, draws)."""
         chances = [law.persistence(q) for law in self.laws]
         value, others = np.zeros((self.size, self.draws)), []

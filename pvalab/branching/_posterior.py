@@ -12,7 +12,7 @@ from pvalab._random import RNG, seeded
 from pvalab._results import Summary, interval_labels
 from pvalab.branching._beliefs import Belief, Dirichlet
 from pvalab.branching._offspring import ROUNDING, Offspring
-from pvalab.branching._process import BranchingProcess
+from pvalab.branching._process import BranchingProcess, ReadyLaws
 from pvalab.branching._records import probability
 
 
@@ -40,7 +40,7 @@ class Posterior(BranchingProcess):
         # With a stream for each law, changing one prior leaves the other laws' draws as they were.
         streams = zip(self._uncertain, generator.spawn(len(self._uncertain)), strict=True)
         self._drawn = [belief.draw(draws, stream) for belief, stream in streams]
-        self.types, self._offspring = types, self._with(self._drawn, len(types))
+        self.types, self.offspring = types, self._with(self._drawn, len(types))
         self.settings = {"draws": draws, "seed": seed}
         doubts = self._stuck_at_one()
         self.warnings = (*warnings, *doubts)
@@ -85,7 +85,7 @@ class Posterior(BranchingProcess):
         fixed = [b.mean() if level is None else b.quantile(level) for b in self._uncertain]
         offspring = self._with([values[..., None] for values in fixed], len(self.types))
         settings = {"scenario": "posterior mean" if level is None else f"quantile {level:g}"}
-        return BranchingProcess._of(self.types, offspring, self.warnings, settings)
+        return BranchingProcess(ReadyLaws(self.types, offspring, self.warnings, settings))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         growth, viable = self.growth_rate(), self.viability()
@@ -97,7 +97,7 @@ class Posterior(BranchingProcess):
         return Summary(title, self._marginals(alpha), [note], self.warnings, self.settings)
 
     def _mean_laws(self) -> Offspring:
-        return self.scenario()._offspring
+        return self.scenario().offspring
 
     def _with(self, parameters: Sequence[np.ndarray], size: int) -> Offspring:
         daughters = parameters[-1][0, 1] if self._sex_ratio else None

@@ -1,10 +1,10 @@
 """The questions that a branching process answers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import count, islice
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from pvalab._errors import DataError, unknown_name, warn
 from pvalab._forecast import Forecast
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
 from pvalab.branching._bounds import Bounds
@@ -19,10 +20,19 @@ from pvalab.branching._known import known_laws
 from pvalab.branching._laws import CEILING
 from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, average
 from pvalab.branching._records import numbers_of, selected
-from pvalab.branching._release import ReleasePlan, plan
+from pvalab.branching._release import Outlook, ReleasePlan, plan
 from pvalab.branching._simulate import totals
 from pvalab.branching._times import survival_by_time, time_limits
-from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix import ProjectionMatrix
+
+
+class ReadyLaws(NamedTuple):
+    """Laws that the package has made, and that need no checking."""
+
+    types: tuple[str, ...]
+    offspring: Offspring
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
 
 
 class BranchingProcess(Result):
@@ -38,20 +48,11 @@ class BranchingProcess(Result):
     types: tuple[str, ...]
     warnings: tuple[str, ...]
     settings: dict[str, Any]
-    _offspring: Offspring
+    offspring: Offspring
 
     def __init__(self, laws: Any) -> None:
-        self.types, self._offspring = known_laws(laws)
-        self.warnings, self.settings = (), {}
-
-    @staticmethod
-    def _of(
-        types: tuple[str, ...], laws: Offspring, warnings: Sequence[str], settings: dict[str, Any]
-    ) -> "BranchingProcess":
-        process = BranchingProcess.__new__(BranchingProcess)
-        process.types, process._offspring = types, laws
-        process.warnings, process.settings = tuple(warnings), settings
-        return process
+        ready = laws if isinstance(laws, ReadyLaws) else ReadyLaws(*known_laws(laws), (), {})
+        self.types, self.offspring, self.warnings, self.settings = ready
 
     @cached_property
     def mean_matrix(self) -> ProjectionMatrix:
@@ -78,11 +79,11 @@ class BranchingProcess(Result):
     @property
     def extinction_draws(self) -> pd.DataFrame:
         """s, by draw and type: the chance that the family of one individual ever dies out."""
-        return pd.DataFrame(1 - self._offspring.persistence.T, columns=self._type_index)
+        return pd.DataFrame(1 - self.offspring.persistence.T, columns=self._type_index)
 
     def extinction_by_type(self, alpha: float = 0.05) -> pd.DataFrame:
         """s by type: its mean `probability` and `mc_error`, and `lower` and `upper` quantiles."""
-        s = 1 - self._offspring.persistence
+        s = 1 - self.offspring.persistence
         table = pd.DataFrame(map(average, s), self._type_index, ["probability", "mc_error"])
         tails = [check_alpha(alpha) / 2, 1 - alpha / 2]
         table["lower"], table["upper"] = np.quantile(s, tails, axis=1)
@@ -91,7 +92,7 @@ class BranchingProcess(Result):
     def extinction_curve(self, population: Any, horizon: int) -> pd.DataFrame:
         """P(T ≤ t) by time, from t iterations of φ: its `probability` and `mc_error`."""
         numbers = numbers_of(population, self.types)
-        gone = (all_die_out(q, numbers) for q in self._offspring.persistence_by_time())
+        gone = (all_die_out(q, numbers) for q in self.offspring.persistence_by_time())
         return _by_time(gone, horizon, ["probability", "mc_error"])
 
     def survival_bounds(self, population: Any, horizon: int) -> pd.DataFrame:
@@ -102,7 +103,7 @@ class BranchingProcess(Result):
         numbers = numbers_of(population, self.types)
         if not numbers.any():
             raise DataError("The population is empty. Give at least one individual.")
-        bounds, exact = Bounds(self._offspring, numbers), survival_by_time(self._offspring, numbers)
+        bounds, exact = Bounds(self.offspring, numbers), survival_by_time(self.offspring, numbers)
         curves = {"lower": bounds.lower(), "exact": exact, "upper": map(bounds.upper, count())}
         parts = [_by_time(curve, horizon, [n, f"{n}_mc_error"]) for n, curve in curves.items()]
         table = pd.concat(parts, axis=1)
@@ -122,7 +123,7 @@ class BranchingProcess(Result):
             raise unknown_name("method", method, ["exact", "bounds"])
         if not numbers.any():
             return 0, 0
-        limits = time_limits(self._offspring, numbers[:, None], alpha, method)
+        limits = time_limits(self.offspring, numbers[:, None], alpha, method)
         lower, upper = (int(time) if time < inf else inf for time in limits[:, 0])
         return lower, upper
 
@@ -130,7 +131,7 @@ class BranchingProcess(Result):
         self, population: Any, horizon: int, *, counted: Any = None
     ) -> pd.DataFrame:
         """E[A^t N(0)] by time, summed over all types or the `counted` ones: `mean`, `mc_error`."""
-        laws, kept = self._offspring, selected(counted, self.types)
+        laws, kept = self.offspring, selected(counted, self.types)
 
         def expected(numbers: np.ndarray) -> Iterator[np.ndarray]:
             means = laws.means()
@@ -144,6 +145,7 @@ class BranchingProcess(Result):
         start = laws.by_type(numbers_of(population, self.types)[:, None])
         return _by_time(expected(start), horizon, ["mean", "mc_error"])
 
+    @working("forecasting")
     def forecast(
         self,
         horizon: int,
@@ -163,7 +165,7 @@ class BranchingProcess(Result):
         numbers, kept = numbers_of(population, self.types), selected(counted, self.types)
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         start = whole_number("start", start, -CEILING, CEILING)
-        laws = self._offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))
+        laws = self.offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))
         if replicates is None:
             replicates = -(-10_000 // laws.draws)
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
@@ -201,7 +203,9 @@ class BranchingProcess(Result):
         `costs` gives the price of each type that can be had. Without it any type can, and the
         plan takes the fewest animals. They join those `present`.
         """
-        return plan(self, risk, costs, numbers_of(present, self.types), horizon)
+        numbers, persistence = numbers_of(present, self.types), self._persistence(horizon)
+        outlook = Outlook(self.types, persistence, self._chance, self.warnings, self.settings)
+        return plan(outlook, risk, costs, numbers, horizon)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         table = self.extinction_by_type(alpha)[["probability"]]
@@ -211,20 +215,20 @@ class BranchingProcess(Result):
 
     @property
     def _growth(self) -> np.ndarray:
-        return self._offspring.growth.max(axis=0)
+        return self.offspring.growth.max(axis=0)
 
     @property
     def _type_index(self) -> pd.Index:
         return pd.Index(self.types, name="type")
 
     def _mean_laws(self) -> Offspring:
-        return self._offspring
+        return self.offspring
 
     def _persistence(self, horizon: int | None) -> np.ndarray:
         if horizon is None:
-            return self._offspring.persistence
+            return self.offspring.persistence
         steps = whole_number("horizon", horizon, 0, MAX_HORIZON)
-        return next(islice(self._offspring.persistence_by_time(), steps, None))
+        return next(islice(self.offspring.persistence_by_time(), steps, None))
 
     def _chance(self, by_draw: np.ndarray, name: str, title: str) -> Estimate:
         mean, error = average(by_draw)
@@ -236,7 +240,7 @@ class BranchingProcess(Result):
     def _estimate(
         self, value: float, se: float, name: str, title: str, notes: list[str], **more: Any
     ) -> Estimate:
-        notes = notes if self._offspring.draws > 1 else ["The laws are taken as known."]
+        notes = notes if self.offspring.draws > 1 else ["The laws are taken as known."]
         more |= {"warnings": self.warnings, "settings": self.settings}
         return Estimate(value, se, name=name, title=title, notes=notes, **more)
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_STAGES, whole_number
+from pvalab._tables import amounts
 from pvalab.branching._laws import CEILING
-from pvalab.matrix._tables import amounts
 
 Pair = tuple[int, int]
 

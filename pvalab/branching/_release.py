@@ -1,8 +1,8 @@
 """The cheapest release: minimise Σ cost × n, in whole animals, with E[Π s^n] at most a target."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,23 @@ from pvalab.branching._offspring import all_die_out
 from pvalab.branching._priors import positive
 from pvalab.branching._records import position, probability
 
-if TYPE_CHECKING:
-    from pvalab.branching._process import BranchingProcess
-
 _MOST_ANIMALS = 1_000_000
 _MOST_ROUNDS = 60
 _LOG_ZERO = -100.0  # stands for log 0, far below any target
 _SMALLEST_TARGET = 1e-12
+
+
+class Outlook(NamedTuple):
+    """What a plan needs of a process.
+
+    `persistence` is 1 − s by type and draw, and `chance` averages risks into a named Estimate.
+    """
+
+    types: tuple[str, ...]
+    persistence: np.ndarray
+    chance: Callable[[np.ndarray, str, str], Estimate]
+    warnings: tuple[str, ...]
+    settings: dict[str, Any]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,15 +69,15 @@ def _percent(chance: Estimate) -> str:
 
 
 def plan(
-    process: "BranchingProcess", risk: float, costs: Any, present: np.ndarray, horizon: int | None
+    process: Outlook, risk: float, costs: Any, present: np.ndarray, horizon: int | None
 ) -> ReleasePlan:
     target, types = probability(risk, "The risk"), process.types
     if target < _SMALLEST_TARGET:
         raise DataError(f"The risk must be at least {_SMALLEST_TARGET:g}, not {target:g}.")
     offered, prices = _on_offer(costs, types)
-    q = process._persistence(horizon)
+    q = process.persistence
     before = all_die_out(q, present)
-    floor = process._chance(before * ~q[offered].any(axis=0), "floor", "Lowest possible risk")
+    floor = process.chance(before * ~q[offered].any(axis=0), "floor", "Lowest possible risk")
     search = _Search(q[offered], before, prices, target)
     best, doubts = search.cheapest()
     animals = np.zeros(len(types), dtype=int)
@@ -87,7 +97,7 @@ def plan(
         best is not None,
         pd.Series(animals, pd.Index(types, name="type"), name="animals"),
         np.inf if best is None else float(prices @ best),
-        process._chance(all_die_out(q, present + animals), "risk", "Extinction probability"),
+        process.chance(all_die_out(q, present + animals), "risk", "Extinction probability"),
         floor,
         (*process.warnings, *doubts),
         process.settings | ({} if horizon is None else {"horizon": horizon}),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvalab._progress import tick
 from pvalab.branching._laws import CEILING
 from pvalab.branching._offspring import Offspring
 
@@ -39,6 +40,7 @@ def totals(
         for time in range(horizon + 1):
             if time:
                 numbers = advance(offspring, numbers, generator)
+            tick()
             largest = numbers.max()
             if largest == 0:
                 break

@@ -72,11 +72,11 @@ def coverage_study(
     """
     plain = isinstance(truth, BranchingProcess) and all(
         isinstance(law, Tabled) and law.fates == (DEAD,) and law.daughters is None
-        for law in truth._offspring.laws
+        for law in truth.offspring.laws
     )
-    if not plain or truth._offspring.draws > 1:
+    if not plain or truth.offspring.draws > 1:
         raise DataError("The truth must be a BranchingProcess with a list of chances for each law.")
-    laws, numbers = truth._offspring, numbers_of(population, truth.types)
+    laws, numbers = truth.offspring, numbers_of(population, truth.types)
     if truth.extinction_probability(numbers).estimate < 1:
         raise DataError("The study needs a population that is sure to die out: one with λ ≤ 1.")
     steps = whole_number("steps", steps, 2, MAX_HORIZON)

@@ -1,8 +1,9 @@
 """The parametric bootstrap."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,14 @@ from pvalab._errors import DataError
 from pvalab._limits import MAX_DRAWS, check_alpha, whole_number
 from pvalab._random import RNG, repeat, seeded
 from pvalab._results import Result, Summary, interval_labels
+from pvalab.inference._problem import Fittable, Problem
 
-if TYPE_CHECKING:
-    from pvalab.inference._fit import MaximumLikelihood
-    from pvalab.inference._model import Model
+
+class Estimated(Protocol):
+    """What the bootstrap needs of a fit."""
+
+    model: Fittable
+    params: pd.Series
 
 
 class Bootstrap(Result):
@@ -22,7 +27,7 @@ class Bootstrap(Result):
 
     def __init__(
         self,
-        fit: "MaximumLikelihood",
+        fit: Estimated,
         refits: int,
         rng: RNG,
         executor: Executor | None,
@@ -30,7 +35,9 @@ class Bootstrap(Result):
     ) -> None:
         refits = whole_number("refits", refits, 10, MAX_DRAWS)
         generator, seed = seeded(rng)
-        job = partial(_refit, fit.model, fit.params.to_numpy())
+        if (simulate := fit.model.problem.simulate) is None:
+            raise DataError("A Likelihood cannot simulate data, so it has no parametric bootstrap.")
+        job = partial(_refit, simulate, fit.params.to_numpy())
         results = repeat(job, refits, generator, executor=executor, progress=progress)
         fitted = [result for result in results if not isinstance(result, str)]
         failures = [result for result in results if isinstance(result, str)]
@@ -47,7 +54,7 @@ class Bootstrap(Result):
                 f"out. The first reason was: {failures[0]}",
             )
         self._on_bound = np.mean([on_bound for _, on_bound in fitted], axis=0)
-        self._title = fit.model._description
+        self._title = fit.model.description
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         limits = self.draws.quantile([check_alpha(alpha) / 2, 1 - alpha / 2]).T
@@ -61,10 +68,12 @@ class Bootstrap(Result):
 
 
 def _refit(
-    model: "Model", theta: np.ndarray, generator: np.random.Generator
+    simulate: Callable[[np.ndarray, np.random.Generator], Problem],
+    theta: np.ndarray,
+    generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray] | str:
     try:
-        maximum = model._simulated(theta, generator)._maximum
+        maximum = simulate(theta, generator).maximum
     except DataError as error:
         return str(error)
     return maximum.peaks[0], maximum.on_bound

@@ -21,8 +21,12 @@ def compare(fits: Mapping[str, MaximumLikelihood]) -> Summary:
     for name, fit in fits.items():
         if not isinstance(fit, MaximumLikelihood):
             raise DataError(f"{name!r} has no maximised likelihood. Pass the result of fit().")
-        expected = fits[first].model._evidence()
-        for reason, value in fit.model._evidence().items():
+        expected, evidence = fits[first].model.problem.evidence, fit.model.problem.evidence
+        if expected is None or evidence is None:
+            raise DataError(
+                "compare cannot tell what data a Likelihood describes. Use each fit's aic."
+            )
+        for reason, value in evidence.items():
             if expected.get(reason) != value:
                 raise DataError(f"{first!r} and {name!r} cannot be compared by AIC: {reason}")
     table = ranked({name: (len(fit.params), fit.llf) for name, fit in fits.items()})

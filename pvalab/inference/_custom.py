@@ -1,17 +1,20 @@
 """A model made from the user's own log-likelihood."""
 
 from collections.abc import Callable
-from inspect import signature
 from typing import Any
 
 import numpy as np
 
+from pvalab._distributions import check_arguments
 from pvalab._errors import DataError
 from pvalab.inference._fit import MaximumLikelihood
 from pvalab.inference._model import Model
 from pvalab.inference._posterior import Posterior
-from pvalab.inference._priors import Priors, parameters_from, spread_starts
+from pvalab.inference._priors import Priors, spread_starts
+from pvalab.inference._problem import Problem
 from pvalab.inference._space import Space
+
+_STARTS = 15  # nothing is known of this likelihood, so it is searched widely
 
 
 class Likelihood(Model[MaximumLikelihood, Posterior]):
@@ -22,20 +25,20 @@ class Likelihood(Model[MaximumLikelihood, Posterior]):
     their supports are the parameters' ranges.
     """
 
-    _maximum_type = MaximumLikelihood
-    _posterior_type = Posterior
-
     def __init__(self, loglike: Callable[..., Any], priors: Priors) -> None:
-        super().__init__(Space(parameters_from(priors)), "Your log-likelihood")
+        super().__init__(Space.from_priors(priors), "Your log-likelihood")
         check_arguments("loglike", loglike, priors)
         self._function, self._priors = loglike, dict(priors)
-        self._takes_arrays = self._agrees_on_arrays(self._starts()[:3])
+        self._problem = Problem(self._loglike, self.space, spread_starts(priors, _STARTS))
+        self._takes_arrays = self._agrees_on_arrays(self._problem.starts[:3])
 
-    def _default_priors(self) -> Priors:
-        return self._priors
+    @property
+    def problem(self) -> Problem:
+        return self._problem
 
-    def _starts(self) -> np.ndarray:
-        return spread_starts(self._priors, 15)
+    @property
+    def default_priors(self) -> dict[str, Any]:
+        return dict(self._priors)
 
     def _loglike(self, theta: np.ndarray) -> np.ndarray:
         return self._call(theta.T) if self._takes_arrays else self._one_by_one(theta)
@@ -62,12 +65,3 @@ class Likelihood(Model[MaximumLikelihood, Posterior]):
             except (TypeError, IndexError):
                 return together.shape == (len(theta),)
         return together.shape == apart.shape and np.allclose(together, apart, equal_nan=True)
-
-
-def check_arguments(label: str, function: Callable[..., Any], priors: Priors, *first: Any) -> None:
-    try:
-        signature(function).bind(*first, **priors)
-    except TypeError as error:
-        raise DataError(
-            f"{label} must take one argument for each prior ({', '.join(priors)}): {error}."
-        ) from None

@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,24 @@ from scipy.special import ndtri
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._forecast import checked_sizes
 from pvalab._limits import check_alpha
+from pvalab._progress import working
 from pvalab._random import RNG
 from pvalab._results import Estimate, Result, Summary, interval_labels
 from pvalab.inference._bootstrap import Bootstrap
-from pvalab.inference._maximum import Maximum, profile, profile_limit
+from pvalab.inference._maximum import Maximum
+from pvalab.inference._problem import Fittable, Problem
+from pvalab.inference._profile import profile, profile_limits
 
-if TYPE_CHECKING:
-    from pvalab.inference._model import Model
+_FEWEST_DRAWS = 4000  # of the posterior that stands behind a forecast
+_RIVAL_PEAK = 2  # a peak less far below the best, in log-likelihood, is worth a note
+_DELTA_STEP = 1e-4  # of a standard error, for the delta method's slopes
 
 
 class Fit(Result):
     """A fitted `model`, with estimates `params`, their `warnings` and the `settings` used."""
 
-    model: "Model"
+    model: Fittable
+    _problem: Problem
     params: pd.Series
     warnings: tuple[str, ...]
     settings: dict[str, Any]
@@ -49,7 +55,7 @@ class Fit(Result):
         """The estimate of `function(**params)`, which must take arrays."""
 
     def _apply(self, function: Callable[..., Any], theta: np.ndarray) -> np.ndarray:
-        return np.asarray(function(**dict(zip(self.params.index, theta.T, strict=True))), float)
+        return at_rows(function, self.params.index, theta)
 
     def _plausible(self, count: int, generator: np.random.Generator) -> np.ndarray:
         """Rows of parameters that carry the uncertainty left by one copy of the data.
@@ -58,9 +64,9 @@ class Fit(Result):
         the parameters' ranges, and a cloned posterior is √k times too narrow.
         """
         with collected_warnings():
-            posterior = self.model.sample(draws=max(count, 4000), rng=generator)
-        warn(*posterior._sampling_doubts)
-        return posterior._plausible(count, generator)
+            posterior = self.model.sample(draws=max(count, _FEWEST_DRAWS), rng=generator)
+        warn(*posterior.sampling_warnings)
+        return some_rows(posterior.draws, count, generator)
 
     def _futures(
         self,
@@ -93,10 +99,10 @@ class Fit(Result):
         return table.set_axis([*columns, *interval_labels(alpha)], axis=1)
 
     def _impossibly_negative(self, limits: pd.DataFrame) -> pd.Series:
-        return (limits.lower < 0) & (self.model._space.column("lower") >= 0)
+        return (limits.lower < 0) & (self._problem.space.column("lower") >= 0)
 
     def _wald_notes(self, alpha: float) -> list[str]:
-        limits, space = self.conf_int(alpha), self.model._space
+        limits, space = self.conf_int(alpha), self._problem.space
         outside = (limits.lower < space.column("lower")) | (limits.upper > space.column("upper"))
         if not outside.any():
             return []
@@ -107,11 +113,21 @@ class Fit(Result):
         ]
 
 
+def some_rows(draws: pd.DataFrame, count: int, generator: np.random.Generator) -> np.ndarray:
+    return draws.to_numpy()[generator.choice(len(draws), count, replace=count > len(draws))]
+
+
+def at_rows(function: Callable[..., Any], names: Iterable[str], theta: np.ndarray) -> np.ndarray:
+    """A user's `function(**params)` at each row of parameters."""
+    values = np.asarray(function(**dict(zip(names, theta.T, strict=True))), float)
+    return values + np.zeros(len(theta))  # a function that ignores them gives one number
+
+
 def bound_warnings(names: list[str], maximum: Maximum) -> list[str]:
     return [
         f"The maximum-likelihood estimate of {names[i]} is on its bound, "
         f"{maximum.peaks[0, i]:.4g}. It has no standard error or Wald interval, and those of the "
-        "other parameters take it as known. Use fit().profile_conf_int()."
+        "other parameters take it as known. Use sample(), or fit().profile_conf_int()."
         for i in np.flatnonzero(maximum.on_bound)
     ]
 
@@ -125,22 +141,34 @@ def flat_warnings(names: list[str], maximum: Maximum) -> list[str]:
     ]
 
 
+def tied_names(names: list[str], maximum: Maximum) -> str:
+    """The parameters that are not on a ridge, and still have rival values that fit as well."""
+    unfixed = [i for i in range(len(names)) if not maximum.fixes(itemgetter((..., i)))]
+    return "" if maximum.flat.any() else ", ".join(names[i] for i in unfixed)
+
+
 class MaximumLikelihood(Fit):
     """The result of `fit()`: also `llf`, `aic`, and `peaks`, every local maximum that was found."""
 
-    def __init__(self, model: "Model") -> None:
-        maximum, names = model._maximum, model.param_names
-        self.model, self._covariance = model, maximum.covariance
+    def __init__(self, model: Fittable) -> None:
+        self.model, self._problem = model, model.problem
+        maximum, names = self._problem.maximum, self._problem.space.names
+        self._covariance = maximum.covariance
         self.params = pd.Series(maximum.peaks[0], names, name="estimate", copy=True)
         self.llf = float(maximum.heights[0])
         self.aic = 2 * len(names) - 2 * self.llf
         self.peaks = pd.DataFrame(maximum.peaks, columns=names).assign(loglike=maximum.heights)
         self.settings = {"method": "maximum likelihood"}
         doubts = [
-            *model._doubts("marginal"),
+            *self._problem.doubts,
             *bound_warnings(names, maximum),
             *flat_warnings(names, maximum),
         ]
+        if tied := tied_names(names, maximum):
+            doubts.append(
+                f"Separate peaks of the likelihood are equally high, and differ in {tied}. The "
+                "data cannot choose between them: see .peaks."
+            )
         if not maximum.converged:
             doubts.append(
                 "The search was still climbing when it stopped, so the likelihood may have no peak "
@@ -151,17 +179,17 @@ class MaximumLikelihood(Fit):
     def summary(self, alpha: float = 0.05) -> Summary:
         notes = [f"Log-likelihood {self.llf:.4f}, AIC {self.aic:.2f}.", *self._wald_notes(alpha)]
         gaps = self.llf - self.peaks.loglike[1:]
-        if (gaps < 2).any() and not self.model._maximum.flat.any():
+        if (gaps < _RIVAL_PEAK).any() and not self._problem.maximum.flat.any():
             where = ", ".join(f"{name} = {self.peaks[name][1]:.3g}" for name in self.params.index)
             notes.append(f"Another peak is only {gaps[1]:.2g} lower in log-likelihood, at {where}.")
         table = self._table(alpha, ("estimate", "SE"))
-        return Summary(self.model._description, table, notes, self.warnings, self.settings)
+        return Summary(self.model.description, table, notes, self.warnings, self.settings)
 
     def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
         """The estimate of `function(**params)`, with its SE by the delta method."""
-        maximum, theta = self.model._maximum, self.params.to_numpy()
+        maximum, theta = self._problem.maximum, self.params.to_numpy()
         known = np.isfinite(self.bse.to_numpy())
-        steps = np.diag(1e-4 * np.where(known, self.bse, maximum.flat * np.abs(theta)))
+        steps = np.diag(_DELTA_STEP * np.where(known, self.bse, maximum.flat * np.abs(theta)))
         change = (self._apply(function, theta + steps) - self._apply(function, theta - steps)) / 2
         gradient = change[known] / np.diag(steps)[known]
         variance = gradient @ self._covariance[np.ix_(known, known)] @ gradient
@@ -175,24 +203,23 @@ class MaximumLikelihood(Fit):
         )
 
     def _index(self, name: str) -> int:
-        if name not in self.model.param_names:
-            raise unknown_name("parameter", name, self.model.param_names)
-        return self.model.param_names.index(name)
+        if name not in self._problem.space.names:
+            raise unknown_name("parameter", name, self._problem.space.names)
+        return self._problem.space.names.index(name)
 
-    def _profile_starts(self) -> np.ndarray:
-        return np.vstack([self.model._maximum.peaks[:3], self.model._starts()[:3]])
-
+    @working("profiling")
     def profile(self, name: str, values: ArrayLike) -> pd.Series:
         """For each of the `values`, the log-likelihood maximised over the other parameters."""
-        model, index = self.model, self._index(name)
-        grid, parameter = np.array(values, float, ndmin=1), model._space.parameters[index]
+        index = self._index(name)
+        grid, parameter = np.array(values, float, ndmin=1), self._problem.space.parameters[index]
         if not grid.size or not ((grid >= parameter.lower) & (grid <= parameter.upper)).all():
             raise DataError(
                 f"Give values of {name} from {parameter.lower:g} to {parameter.upper:g}."
             )
-        heights, _ = profile(model._loglike, model._space, index, grid, self._profile_starts())
+        heights = profile(self._problem, index, grid)
         return pd.Series(heights, pd.Index(grid, name=name), name="profile log-likelihood")
 
+    @working("profiling")
     def profile_conf_int(
         self, alpha: float = 0.05, *, names: Iterable[str] | None = None
     ) -> pd.DataFrame:
@@ -200,13 +227,9 @@ class MaximumLikelihood(Fit):
 
         A limit that the data do not set is the parameter's own bound, which may be infinite.
         """
-        model, drop = self.model, ndtri(1 - check_alpha(alpha) / 2) ** 2 / 2
-        chosen = [names] if isinstance(names, str) else list(names or model.param_names)
-        shared = model._loglike, model._space, model._maximum, self._profile_starts()
-        rows = [
-            [profile_limit(*shared, self._index(name), side, drop) for side in (-1, 1)]
-            for name in chosen
-        ]
+        drop = ndtri(1 - check_alpha(alpha) / 2) ** 2 / 2
+        chosen = [names] if isinstance(names, str) else list(names or self.params.index)
+        rows = profile_limits(self._problem, [self._index(name) for name in chosen], drop)
         return pd.DataFrame(rows, chosen, ["lower", "upper"])
 
     def bootstrap(

@@ -5,6 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+_LEAST_FREEDOM = 4  # plus one for each parameter: tails that suit 4 would waste proposals with 30
+_K_MEANS_STEPS, _EM_STEPS = 3, 4  # a proposal need only be roughly right
+_EMPTY = 1e-3  # the effective points below which a component is dropped
+# The guess counts for a quarter of a point for each parameter, and fades once there are 3 for each.
+_GUESS_POINTS, _ENOUGH_POINTS = 0.25, 3
+
 
 @dataclass(frozen=True)
 class Mixture:
@@ -16,8 +22,7 @@ class Mixture:
 
     @property
     def freedom(self) -> int:
-        # Tails that suit 4 parameters would waste most proposals with 30.
-        return 4 + self.centres.shape[1]
+        return _LEAST_FREEDOM + self.centres.shape[1]
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -99,12 +104,12 @@ def fit_mixture(
     ranks = np.empty_like(z)
     np.put_along_axis(ranks, order, np.cumsum(weights[order], axis=0) / weights.sum(), axis=0)
     seeds = ranks[generator.choice(len(z), components, p=weights / weights.sum())]
-    for _ in range(3):
+    for _ in range(_K_MEANS_STEPS):
         nearest = ((seeds**2).sum(axis=1)[:, None] - 2 * seeds @ ranks.T).argmin(axis=0)
         shares = (nearest == np.arange(components)[:, None]) * weights
         seeds = shares @ ranks / (shares.sum(axis=1)[:, None] + 1e-12)
     mixture = _from_shares(z, shares, guess)
-    for _ in range(4 if components > 1 else 0):
+    for _ in range(_EM_STEPS if components > 1 else 0):
         parts = mixture.log_parts(z)
         parts = np.exp(parts - parts.max(axis=0))
         mixture = _from_shares(z, parts * (weights / parts.sum(axis=0)), guess)
@@ -112,12 +117,12 @@ def fit_mixture(
 
 
 def _from_shares(z: np.ndarray, shares: np.ndarray, guess: np.ndarray) -> Mixture:
-    shares = shares[shares.sum(axis=1) > 1e-3]
+    shares = shares[shares.sum(axis=1) > _EMPTY]
     sizes = shares.sum(axis=1)
     centres = shares @ z / sizes[:, None]
     gaps = np.ascontiguousarray(z.T) - centres[:, :, None]
     scatter = (gaps * shares[:, None, :]) @ gaps.transpose(0, 2, 1)
     # The guess must fade fast, or it would fatten the components that follow a thin, curved ridge.
-    trust = z.shape[1] / 4 * np.minimum(3 * z.shape[1] / sizes, 1) ** 2
+    trust = _GUESS_POINTS * z.shape[1] * np.minimum(_ENOUGH_POINTS * z.shape[1] / sizes, 1) ** 2
     covariances = (scatter + trust[:, None, None] * guess) / (sizes + trust)[:, None, None]
     return Mixture(sizes, centres, covariances * (1 + 1e-9 * np.eye(z.shape[1])))

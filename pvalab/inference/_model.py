@@ -1,22 +1,23 @@
 """What every model can do once it has a log-likelihood."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
-from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
+from pvalab._batches import guarded
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._limits import MAX_CLONES, MAX_DRAWS, MAX_PARAMETERS, check_cells, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab.inference._fit import MaximumLikelihood
-from pvalab.inference._maximum import Maximum, maximise
 from pvalab.inference._posterior import Posterior
-from pvalab.inference._priors import Priors, completed, matched
+from pvalab.inference._priors import Priors, complete_priors, matched
+from pvalab.inference._problem import Problem
 from pvalab.inference._sampler import draw_chains
 from pvalab.inference._sequence import CloneSequence
-from pvalab.inference._space import Batched, Space, guarded
+from pvalab.inference._space import Space
 from pvalab.inference._target import Target
 
 M = TypeVar("M", bound=MaximumLikelihood)
@@ -26,13 +27,12 @@ P = TypeVar("P", bound=Posterior)
 class Model(ABC, Generic[M, P]):
     """The common part of the count models, `Leslie` and `Likelihood`.
 
-    To fit a log-likelihood of your own, use `Likelihood`.
+    To fit a log-likelihood of your own, use `Likelihood`. A subclass gives its `problem` and its
+    `default_priors`.
     """
 
     #: Each sampling method, and the number of draws that it takes by default.
     _methods: ClassVar[Mapping[str, int]] = {"marginal": 10_000}
-    _maximum_type: type[M]
-    _posterior_type: type[P]
 
     def __init__(self, space: Space, description: str) -> None:
         if len(space.parameters) > MAX_PARAMETERS:
@@ -40,69 +40,47 @@ class Model(ABC, Generic[M, P]):
                 f"The model has {len(space.parameters)} parameters, and the limit is "
                 f"{MAX_PARAMETERS}. Merge classes, or estimate fewer rates."
             )
-        self._space, self._description = space, description
+        self.space, self.description = space, description
 
+    @property
     @abstractmethod
-    def _loglike(self, theta: np.ndarray) -> np.ndarray:
-        """The log-likelihood of each row of parameters."""
+    def problem(self) -> Problem:
+        """The log-likelihood, and all else that fitting needs."""
 
+    @property
     @abstractmethod
-    def _starts(self) -> np.ndarray:
-        """Rows of parameters from which to look for peaks, the most plausible first."""
+    def default_priors(self) -> dict[str, Any]:
+        """The priors that hold wherever you give none."""
 
-    @abstractmethod
-    def _default_priors(self) -> Priors: ...
+    # A subclass overrides these four to add a sampling method, or results of its own.
 
-    def _evidence(self) -> Mapping[str, Hashable]:
-        """What the likelihood is a probability of. Likelihoods compare only if this is equal."""
-        raise DataError("compare cannot tell what data a Likelihood describes. Use each fit's aic.")
-
-    def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "Model":
-        """The same model, for data simulated from it."""
-        raise DataError("A Likelihood cannot simulate data, so it has no parametric bootstrap.")
-
-    def _doubts(self, method: str) -> list[str]:
-        """Warnings that hold for every fit of this model by this method."""
-        return []
-
-    def _accurate_loglike(self, theta: np.ndarray) -> np.ndarray:
-        return self._loglike(theta)
-
-    @cached_property
-    def _maximum(self) -> Maximum:
-        return maximise(self._loglike, self._space, self._starts())
-
-    def _guide(self, method: str) -> tuple[Batched, Maximum]:
-        """The function that shapes a sampling method's proposals, and its peaks."""
-        return self._loglike, self._maximum
+    def _problem_for(self, method: str) -> Problem:
+        return self.problem
 
     def _chains(
         self, method: str, target: Target, draws: int, generator: np.random.Generator
     ) -> np.ndarray:
         return draw_chains(target, draws, generator)
 
-    @cached_property
-    def _weak_priors(self) -> Priors:
-        return self._default_priors()
+    def _maximum_result(self) -> M:
+        return cast(M, MaximumLikelihood(self))
+
+    def _posterior_result(self, *sampled: Any) -> P:
+        return cast(P, Posterior(self, *sampled))
 
     def __repr__(self) -> str:
-        return f"<{self._description}; parameters {', '.join(self.param_names)}>"
+        return f"<{self.description}; parameters {', '.join(self.param_names)}>"
 
     @property
     def param_names(self) -> list[str]:
-        return self._space.names
-
-    @property
-    def default_priors(self) -> dict[str, Any]:
-        """The priors that hold wherever you give none."""
-        return dict(self._weak_priors)
+        return self.space.names
 
     def _vector(self, params: Mapping[str, float]) -> np.ndarray:
         given = dict(params)
         for name in given:
             if name not in self.param_names:
                 raise unknown_name("parameter", name, self.param_names)
-        for p in self._space.parameters:
+        for p in self.space.parameters:
             if p.name not in given:
                 raise DataError(f"No value for {p.name}. Give {', '.join(self.param_names)}.")
             if not (p.lower <= given[p.name] <= p.upper and np.isfinite(given[p.name])):
@@ -113,11 +91,12 @@ class Model(ABC, Generic[M, P]):
 
     def loglike(self, params: Mapping[str, float]) -> float:
         """The log-likelihood at a value for each parameter's name."""
-        return float(guarded(self._accurate_loglike, self._vector(params)[None])[0])
+        return float(guarded(self.problem.loglike, self._vector(params)[None])[0])
 
+    @working("fitting")
     def fit(self) -> M:
         """Maximum likelihood from several starts, with SEs from the observed information."""
-        result = self._maximum_type(self)
+        result = self._maximum_result()
         warn(*result.warnings)
         return result
 
@@ -148,6 +127,7 @@ class Model(ABC, Generic[M, P]):
         """
         return self._posterior(whole_number("k", k, 1, MAX_CLONES), priors, method, draws, rng)
 
+    @working("cloning")
     def clone_sequence(
         self,
         ks: Iterable[int] = (1, 4, 16, 64),
@@ -173,11 +153,12 @@ class Model(ABC, Generic[M, P]):
                 fits[k] = self.clone(k, priors, method=method, draws=draws, rng=generator)
             if update_priors:
                 drawn = fits[k].draws
-                priors = {p.name: matched(p, drawn[p.name].values) for p in self._space.parameters}
+                priors = {p.name: matched(p, drawn[p.name].values) for p in self.space.parameters}
         result = CloneSequence(fits, update_priors, seed)
         warn(*result.warnings)
         return result
 
+    @working("sampling")
     def _posterior(
         self, k: int | None, priors: Priors | None, method: str, draws: int | None, rng: RNG
     ) -> P:
@@ -186,12 +167,10 @@ class Model(ABC, Generic[M, P]):
         draws = self._methods[method] if draws is None else draws
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The sampler", draws, 10, len(self.param_names))
-        priors = completed(priors, self._weak_priors, self._space)
+        priors = complete_priors(priors, self.default_priors, self.space)
         generator, seed = seeded(rng)
-        loglike, maximum = self._guide(method)
-        starts = np.vstack([maximum.peaks, self._starts()[:1]])
-        target = Target(loglike, self._space, priors, k or 1, starts)
+        target = Target(self._problem_for(method), priors, k or 1)
         chains = self._chains(method, target, draws, generator)
-        result = self._posterior_type(self, target, chains, maximum, k, method, seed)
+        result = self._posterior_result(target, chains, target.problem.maximum, k, method, seed)
         warn(*result.warnings)
         return result

@@ -2,24 +2,25 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import check_alpha
 from pvalab._results import Estimate, Summary
-from pvalab.inference._fit import Fit, bound_warnings, flat_warnings
+from pvalab.inference._fit import Fit, bound_warnings, flat_warnings, some_rows
 from pvalab.inference._maximum import Maximum
 from pvalab.inference._priors import describe_priors
+from pvalab.inference._problem import Fittable
 from pvalab.inference._target import Target
 
-if TYPE_CHECKING:
-    from pvalab.inference._model import Model
+_MOST_RHAT, _FEWEST_EFFECTIVE = 1.05, 200
+_MINOR_PEAKS, _WIDER_SD = 0.01, 1.05  # a share of the draws, or an effect, that is worth a warning
+_PULLED, _EXCLUDED = 0.5, 1e-4  # SEs from the maximum, and the prior's mass beyond it
 
 
 def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
@@ -30,6 +31,30 @@ def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
     if kind == "hdi":
         return np.moveaxis(array_stats.hdi(draws, prob=1 - alpha, axis=0), -1, 0)
     raise unknown_name("kind of interval", kind, ["equal-tailed", "hdi"])
+
+
+def _rhat_and_ess(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's rank-normalised R-hat and bulk ESS, of (parameter, chain, draw).
+
+    R-hat is the larger of those for the draws and for their distances from the median (Vehtari et
+    al. 2021). ArviZ would rank the draws anew for each, which takes longer than drawing them.
+    """
+    half = chains.shape[2] // 2
+    halves = np.concatenate([chains[..., :half], chains[..., -half:]], axis=1)
+    distances = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
+    bulk, folded = _normal_scores(halves), _normal_scores(distances)
+    rhat = np.maximum(*(array_stats.rhat(scores, method="identity") for scores in (bulk, folded)))
+    return rhat, array_stats.ess(bulk, method="identity")
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Blom's scores of each parameter's draws. Ties share their mean rank."""
+    scores = []
+    for values in draws:
+        _, places, ties = np.unique(values, return_inverse=True, return_counts=True)
+        ranks = np.cumsum(ties) - (ties - 1) / 2
+        scores.append(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[places])
+    return np.reshape(scores, draws.shape)
 
 
 class _ClonedEstimate(Estimate):
@@ -43,11 +68,12 @@ class Posterior(Fit):
 
     `params` are posterior means. After `sample()`, `k` is None, `bse` are posterior SDs and the
     intervals are credible intervals. After `clone(k)`, `bse` = √k · SD with Wald intervals.
+    `sampling_warnings` are those of the `warnings` that concern the chains.
     """
 
     def __init__(
         self,
-        model: "Model",
+        model: Fittable,
         target: Target,
         chains: np.ndarray,
         maximum: Maximum,
@@ -55,37 +81,35 @@ class Posterior(Fit):
         method: str,
         seed: int,
     ) -> None:
-        names, theta = model.param_names, chains.reshape(-1, chains.shape[2])
+        self._problem = target.problem
+        names, theta = self._problem.space.names, chains.reshape(-1, chains.shape[2])
         self.model, self.k, self.priors = model, k, dict(target.priors)
         self._chains = np.ascontiguousarray(np.moveaxis(chains, 2, 0))
         self.draws = pd.DataFrame(theta, columns=names)
         self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
-        # ArviZ would rank the draws three times over, which takes longer than drawing them.
-        scores = ndtri((rankdata(theta.T, axis=1) - 0.375) / (len(theta) + 0.25))
-        self._rhat = array_stats.rhat(scores.reshape(self._chains.shape), method="split")
-        self._ess = array_stats.ess(scores.reshape(self._chains.shape), method="mean")
+        self._rhat, self._ess = _rhat_and_ess(self._chains)
         self._peak = target.peak_of(theta)
         priors = ", ".join(
             f"{name} ~ {text}" for name, text in describe_priors(self.priors).items()
         )
         self.settings = {"method": method, "k": k, "draws": len(theta), "seed": seed}
         self.settings["priors"] = priors
-        self._sampling_doubts = self._convergence_warnings()
-        doubts = [*self._sampling_doubts, *self._peak_warnings(), *self._prior_warnings(maximum)]
-        doubts += model._doubts(method)
+        self.sampling_warnings = self._convergence_warnings()
+        doubts = [*self.sampling_warnings, *self._peak_warnings(), *self._prior_warnings(maximum)]
+        doubts += self._problem.doubts
         if k is None:
             del self.settings["k"]
         else:
             doubts += bound_warnings(names, maximum) + flat_warnings(names, maximum)
             undefined = maximum.on_bound | maximum.flat
             self._covariance[undefined] = self._covariance[:, undefined] = np.nan
-        self._maximum = maximum
+        self.maximum = maximum
         self.warnings = tuple(doubts)
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
-        """Rank-normalised `r_hat`, bulk effective sample size `ess`, and the mean's `mc_error`."""
+        """ArviZ's `r_hat`, bulk effective sample size `ess`, and the mean's `mc_error`."""
         columns = {
             "r_hat": self._rhat,
             "ess": self._ess,
@@ -144,29 +168,28 @@ class Posterior(Fit):
     def _plausible(self, count: int, generator: np.random.Generator) -> np.ndarray:
         if self.k is not None:
             return super()._plausible(count, generator)
-        rows = generator.choice(len(self.draws), count, replace=count > len(self.draws))
-        return self.draws.to_numpy()[rows]
+        return some_rows(self.draws, count, generator)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         table = self._table(alpha, ("mean", "SD") if self.k is None else ("estimate", "SE"))
         table["MC error"] = self.diagnostics.mc_error
         table["ESS"] = np.nan_to_num(self._ess).round().astype(int)
         table["R-hat"] = self._rhat
-        notes = [] if self._sampling_doubts else ["The chains agree, and are long enough."]
+        notes = [] if self.sampling_warnings else ["The chains agree, and are long enough."]
         notes += [] if self.k is None else self._wald_notes(alpha)
         how = "Bayesian posterior" if self.k is None else f"data cloning, k = {self.k:,}"
-        title = f"{self.model._description}: {how}"
+        title = f"{self.model.description}: {how}"
         return Summary(title, table, notes, self.warnings, self.settings)
 
     def _convergence_warnings(self) -> list[str]:
         names, doubts = self.params.index, []
-        if (apart := ~(self._rhat < 1.05)).any():
+        if (apart := ~(self._rhat < _MOST_RHAT)).any():
             doubts.append(
                 f"The chains disagree about {', '.join(names[apart])} (R-hat up to "
                 f"{self._rhat.max():.2f}), and may be on different peaks. Do not trust their "
                 "average: raise draws, or narrow the priors."
             )
-        if (short := ~(self._ess > 200)).any():
+        if (short := ~(self._ess > _FEWEST_EFFECTIVE)).any():
             doubts.append(
                 f"The draws of {', '.join(names[short])} are worth as few as {self._ess.min():.0f} "
                 "independent ones. Raise draws."
@@ -178,7 +201,7 @@ class Posterior(Fit):
             return []
         main = self._peak == np.bincount(self._peak).argmax()
         widening = (self.draws.std() / self.draws[main].std()).max()
-        if main.mean() > 0.99 and widening < 1.05:
+        if main.mean() > 1 - _MINOR_PEAKS and widening < _WIDER_SD:
             return []
         other = self.peaks.iloc[1]
         where = ", ".join(f"{name} = {other[name]:.3g}" for name in self.params.index)
@@ -191,13 +214,13 @@ class Posterior(Fit):
         doubts = []
         for i, (name, prior) in enumerate(self.priors.items()):
             best, (lower, upper) = maximum.peaks[0, i], prior.support()
-            pulled = abs(self.params[name] - best) > np.sqrt(maximum.covariance[i, i]) / 2
+            pulled = abs(self.params[name] - best) > _PULLED * np.sqrt(maximum.covariance[i, i])
             if not maximum.flat[i] and not lower <= best <= upper:
                 doubts.append(
                     f"The prior for {name} ({lower:.4g} to {upper:.4g}) excludes the maximum-"
                     f"likelihood estimate, {best:.4g}. No number of clones can reach it."
                 )
-            elif pulled and min(prior.cdf(best), prior.sf(best)) < 1e-4:
+            elif pulled and min(prior.cdf(best), prior.sf(best)) < _EXCLUDED:
                 doubts.append(
                     f"The prior for {name} all but excludes the maximum-likelihood estimate, "
                     f"{best:.4g}, and pulls the result to {self.params[name]:.4g}."

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pvalab._distributions import RandomVariable, frozen, prior_range
 from pvalab._errors import DataError, unknown_name
 from pvalab.inference._space import Parameter, Space
 
 Priors = Mapping[str, Any]
+
+_HALTON_SKIP = 20  # the sequence's first points lie on a diagonal
 
 
 def lognormal(log_mean: float, *, log_variance: float) -> Any:
@@ -28,56 +31,36 @@ def gamma_precision(shape: float, rate: float) -> Any:
 
 def describe_priors(priors: Priors) -> dict[str, str]:
     """Each prior as the `scipy.stats` call that makes it, such as "norm(0, 1)"."""
-    described = {}
-    for name, prior in priors.items():
-        arguments = [f"{value:.6g}" for value in prior.args]
-        arguments += [f"{key}={value:.6g}" for key, value in prior.kwds.items()]
-        described[name] = f"{prior.dist.name}({', '.join(arguments)})"
-    return described
+    return {name: _described(frozen(prior)) for name, prior in priors.items()}
 
 
-def support(name: str, prior: Any) -> tuple[float, float]:
-    if not isinstance(getattr(prior, "dist", None), stats.rv_continuous):
-        raise DataError(
-            f"The prior for {name} must be a continuous scipy.stats distribution with its "
-            f"parameters, such as scipy.stats.norm(0, 1), not {prior!r}."
-        )
-    lower, upper = prior.support()
-    if np.ndim(lower) or not lower < upper:
-        raise DataError(f"The prior for {name} has impossible parameters. Is its scale above 0?")
-    return float(lower), float(upper)
-
-
-def parameters_from(priors: Priors) -> list[Parameter]:
-    """Parameters that range over their priors' supports."""
-    if not isinstance(priors, Mapping) or not priors:
-        raise DataError("priors must be a dict with a distribution for each parameter's name.")
-    parameters = []
-    for name, prior in priors.items():
-        lower, upper = support(name, prior)
-        low, middle, high = prior.ppf([0.25, 0.5, 0.75])
-        scale = min(high - low, middle - lower, upper - middle)
-        parameters.append(Parameter(name, lower, upper, float(scale)))
-    return parameters
+def _described(prior: Any) -> str:
+    if isinstance(prior, RandomVariable):
+        return prior.name
+    arguments = [f"{value:.6g}" for value in prior.args]
+    arguments += [f"{key}={value:.6g}" for key, value in prior.kwds.items()]
+    return f"{prior.dist.name}({', '.join(arguments)})"
 
 
 def spread_starts(priors: Priors, count: int) -> np.ndarray:
     """The priors' medians, and points spread evenly over their central 90 %."""
-    levels = stats.qmc.Halton(len(priors), scramble=False).random(count + 20)[20:]
+    levels = stats.qmc.Halton(len(priors), scramble=False).fast_forward(_HALTON_SKIP).random(count)
     levels = np.vstack([np.full(len(priors), 0.5), 0.05 + 0.9 * levels])
-    return np.column_stack([p.ppf(q) for p, q in zip(priors.values(), levels.T, strict=True)])
+    return np.column_stack(
+        [frozen(p).ppf(q) for p, q in zip(priors.values(), levels.T, strict=True)]
+    )
 
 
-def completed(priors: Priors | None, defaults: Priors, space: Space) -> dict[str, Any]:
+def complete_priors(priors: Priors | None, defaults: Priors, space: Space) -> dict[str, Any]:
     """The user's priors, checked, with defaults for the rest, in the parameters' order."""
     if priors is not None and not isinstance(priors, Mapping):
         raise DataError("priors must be a dict with a distribution for each parameter's name.")
     for name in priors or {}:
         if name not in defaults:
             raise unknown_name("parameter", name, space.names)
-    merged = {name: (priors or {}).get(name, defaults[name]) for name in space.names}
+    merged = {name: frozen((priors or {}).get(name, defaults[name])) for name in space.names}
     for parameter in space.parameters:
-        lower, upper = support(parameter.name, merged[parameter.name])
+        lower, upper = prior_range(parameter.name, merged[parameter.name])
         if lower >= parameter.upper or upper <= parameter.lower:
             raise DataError(
                 f"The prior for {parameter.name} covers {lower:g} to {upper:g}, but "

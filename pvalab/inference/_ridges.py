@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvalab._batches import Batched
 from pvalab.inference._newton import climb
-from pvalab.inference._space import Batched
 
 # Curvatures are of the information scaled to a unit diagonal, so 1 means uncorrelated.
 _FLAT = 2e-5  # no data set tells apart values on a ridge that bends less
@@ -49,7 +49,7 @@ def shape_of(
         lead = int(np.abs(axes[:, which]).argmax())
         step = axes[:, which] / sharpness
         step *= strides[lead] / step[lead]
-        ends = climb(function, peak + [step, -step], fixed=lead, tolerance=_PRECISION)
+        ends = climb(function, peak + [step, -step], fixed=[lead], tolerance=_PRECISION)
         allowed = max(_FLAT / 2 * np.sum((step * sharpness) ** 2), _NO_FALL)
         is_level = np.abs(height - ends.values) < allowed
         is_flat[which] |= is_level.any()

@@ -10,9 +10,10 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy import stats
 
+from pvalab._batches import Batched
 from pvalab._results import Result, Summary
+from pvalab.inference._fit import at_rows
 from pvalab.inference._posterior import Posterior
-from pvalab.inference._space import Batched
 
 _LEAST_RISE = 4  # in k; over less, a slope is mostly Monte Carlo error
 _FALLING = -0.75  # the slope is −1 once the likelihood has overcome the prior, and 0 before
@@ -54,7 +55,7 @@ class CloneSequence(Result):
 
     def _judge(self, quantity: Batched) -> str:
         """By the likelihood's shape first, and then by the slope of log variance on log k."""
-        maximum, most = self._last._maximum, max(self.fits)
+        maximum, most = self._last.maximum, max(self.fits)
         if not maximum.fixes(quantity):
             return "not identifiable"
         if most < _LEAST_RISE * self._earlier:
@@ -65,12 +66,13 @@ class CloneSequence(Result):
         if not after > 0:  # a constant, or chains that are stuck
             return "undecided"
         slope = 2 * np.log(after / before) / np.log(most / self._earlier)
-        chains_agree = array_stats.rhat(last.reshape(self._last._chains.shape[1:])) < _MOST_RHAT
+        chains = len(next(iter(self._last.chains.values())))
+        chains_agree = array_stats.rhat(last.reshape(chains, -1)) < _MOST_RHAT
         return "identifiable" if slope < _FALLING and chains_agree else "undecided"
 
     def status_of(self, function: Callable[..., Any]) -> str:
         """As `status`, for the quantity `function(**params)`."""
-        return self._judge(partial(self._last._apply, function))
+        return self._judge(partial(at_rows, function, self._last.params.index))
 
     @property
     def verdict(self) -> str:
@@ -88,7 +90,7 @@ class CloneSequence(Result):
         )
 
     def summary(self) -> Summary:
-        title = f"{self._last.model._description}: cloning diagnostics"
+        title = f"{self._last.model.description}: cloning diagnostics"
         return Summary(title, self.diagnostics, [self.verdict], self.warnings, self.settings)
 
 

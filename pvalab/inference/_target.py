@@ -4,23 +4,35 @@ from functools import cached_property
 
 import numpy as np
 
+from pvalab._batches import Batched, guarded
 from pvalab._errors import DataError
+from pvalab.inference._coordinates import Stretched
 from pvalab.inference._mixture import Mixture
 from pvalab.inference._newton import climb
 from pvalab.inference._priors import Priors
-from pvalab.inference._space import Batched, Space, Stretched, guarded
+from pvalab.inference._problem import Problem
+
+_NEAR_ZERO, _SPIKE = 1e-3, 0.02  # a prior is spiked if it has this mass so near 0, in scales
+_START_MARGIN = 0.03  # from a bound, in scales, for one clone
+_TOLERANCE = 0.01  # in log density: a mode only centres a proposal
+_HOPELESS = 30  # a low mode can still hold mass if it is wide
+_SAME_MODE = 0.45  # SDs
+_LEAST_BEND, _LEAST_BEND_RATIO = 1e-4, 1e-13  # keep a flat direction's variance finite
+_LEAST_MASS = 1e-9  # of the main mode's, for a mode to be kept
+_LEAST_WEIGHT = 0.05  # curvature can hide a long tail, so a mode gets enough proposals to show it
+_VALLEY_DEPTH, _VALLEY_POINTS = 2, 40  # in log density, between modes that count as separate
 
 
 class Target:
-    def __init__(
-        self, loglike: Batched, space: Space, priors: Priors, k: int, starts: np.ndarray
-    ) -> None:
-        self.loglike, self.priors, self.k = loglike, priors, k
+    """The posterior of a `problem` with `priors` and `k` clones. Its points are called z."""
+
+    def __init__(self, problem: Problem, priors: Priors, k: int) -> None:
+        self.problem, self.priors, self.k = problem, priors, k
+        space = problem.space
         lower, upper = np.array([prior.support() for prior in priors.values()], dtype=float).T
         pooled = [space.parameters[i] for i in space.pool[0]] if space.pool else []
-        spiked = any(priors[p.name].cdf(1e-3 * p.scale) > 0.02 for p in pooled)
+        spiked = any(priors[p.name].cdf(_NEAR_ZERO * p.scale) > _SPIKE for p in pooled)
         self.coordinates = Stretched(space.within(lower, upper), spiked)
-        self._starts = self.coordinates.from_theta(starts, margin=0.03 / np.sqrt(k))
 
     def theta(self, z: np.ndarray) -> np.ndarray:
         return self.coordinates.to_theta(z.reshape(-1, z.shape[-1]))[0].reshape(z.shape)
@@ -32,27 +44,33 @@ class Target:
             theta, total = self.coordinates.to_theta(z)
             for values, prior in zip(theta.T, self.priors.values(), strict=True):
                 total += prior.logpdf(values)
-            return total + (log_cloned(theta) if log_cloned else self.k * self.loglike(theta))
+            if log_cloned:
+                return total + log_cloned(theta)
+            return total + self.k * self.problem.loglike(theta)
 
         return guarded(density, z)
 
     @cached_property
     def modes(self) -> Mixture:
         """A component at each mode that could hold mass, with the curvature found there."""
-        summits = climb(self.log_density, self._starts, tolerance=0.01, hopeless=30).distinct(0.2)
+        starts = np.vstack([self.problem.maximum.peaks, self.problem.starts[:1]])
+        z = self.coordinates.from_theta(starts, margin=_START_MARGIN / np.sqrt(self.k))
+        summits = climb(self.log_density, z, tolerance=_TOLERANCE, hopeless=_HOPELESS)
+        summits = summits.distinct(_SAME_MODE)
         if not np.isfinite(summits.values[0]):
             raise DataError(
                 "The priors allow no parameter values under which these data could arise. "
                 "Widen them, or check their units."
             )
         bends, axes = np.linalg.eigh(summits.curvature)
-        bends = np.maximum(np.abs(bends), np.maximum(1e-4, 1e-13 * bends.max(axis=1)[:, None]))
+        least = np.maximum(_LEAST_BEND, _LEAST_BEND_RATIO * bends.max(axis=1, keepdims=True))
+        bends = np.maximum(np.abs(bends), least)
         covariances = (axes / bends[:, None, :]) @ axes.transpose(0, 2, 1)
         log_mass = summits.values - 0.5 * np.log(bends).sum(axis=1)
         mass = np.exp(log_mass - log_mass.max())
-        kept = np.argsort(-mass)[: (mass > 1e-9).sum()]
-        # The curvature can hide a long tail, so every mode gets enough proposals to show its mass.
-        return Mixture(np.maximum(mass[kept], 0.05), summits.points[kept], covariances[kept])
+        kept = np.argsort(-mass)[: (mass > _LEAST_MASS).sum()]
+        weights = np.maximum(mass[kept], _LEAST_WEIGHT)
+        return Mixture(weights, summits.points[kept], covariances[kept])
 
     def peak_of(self, theta: np.ndarray) -> np.ndarray:
         """For each point, its mode's number. Modes with no deep valley between them share one."""
@@ -60,11 +78,12 @@ class Target:
         if len(centres) == 1:
             return np.zeros(len(theta), dtype=int)
         number = np.arange(len(centres))
-        for later in number[1:].copy():
+        for later in range(1, len(centres)):
             for earlier in range(later):
-                heights = self.log_density(np.linspace(centres[earlier], centres[later], 40))
-                if heights.min() > min(heights[0], heights[-1]) - 2:
+                line = np.linspace(centres[earlier], centres[later], _VALLEY_POINTS)
+                heights = self.log_density(line)
+                if heights.min() > min(heights[0], heights[-1]) - _VALLEY_DEPTH:
                     number[later] = number[earlier]
                     break
-        z = self.coordinates.from_theta(theta, margin=1e-300)
+        z = self.coordinates.from_theta(theta, margin=np.finfo(float).tiny)
         return number[self.modes.log_parts(z).argmax(axis=0)]

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,9 @@ from pvalab.io._count_layout import (
     keep_rows,
     years_run_across,
 )
-from pvalab.io._grid import load
-from pvalab.io._notes import Notes, listed, quoted
-from pvalab.io._numbers import Missing, Numbers, as_list
+from pvalab.io._notes import listed, quoted
+from pvalab.io._numbers import as_list
+from pvalab.io._options import Options, Reading
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, find_table
 from pvalab.io._times import find_time, read_times
@@ -35,12 +35,7 @@ def read_counts(
     columns: str | Iterable[str] | None = None,
     series: str | Iterable[str] | None = None,
     where: Mapping[str, object] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    missing: Missing = None,
+    **options: Unpack[Options],
 ) -> pd.DataFrame:
     """Counts by time: a column for each series or class, a row for every step, NaN in the gaps.
 
@@ -53,13 +48,14 @@ def read_counts(
 
     The other options are those of all readers: see `help(pvalab.io)`.
     """
-    notes = Notes()
-    grid = load(source, sheet, encoding, separator, notes)
+    reading = Reading(source, options)
+    notes, header = reading.notes, reading.header
+    grid = reading.grid()
     if header is None and years_run_across(grid):
         notes.add("The years run across the top, so each row was read as a series.")
         grid = grid.turn()
     table = find_table(grid, header, {*TIME_WORDS, *COUNT_WORDS}, notes)
-    numbers = Numbers(grid, decimal, missing, notes)
+    numbers = reading.numbers(grid)
 
     filters = keep_rows(table, where or {})
     clock = None if time is False else find_time(table) if time is None else table.column(time)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ from pvalab._errors import DataError
 from pvalab._limits import MAX_MATRICES
 from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
 from pvalab.io._cells import MATRIX_TEXT, TIME_WORDS, plain, readings
-from pvalab.io._grid import Grid, load_all
+from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, listed, quoted
-from pvalab.io._numbers import Missing, Numbers
+from pvalab.io._numbers import Numbers
+from pvalab.io._options import Options, Reading
 from pvalab.io._records import read_stages
 from pvalab.io._roles import LONG_MATRICES, find_records, require, roles_in
 from pvalab.io._source import Source, check_table_size
@@ -27,12 +29,7 @@ def read_matrices(
     *,
     transpose: bool | None = None,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    missing: Missing = None,
+    **options: Unpack[Options],
 ) -> dict[str, pd.DataFrame]:
     """Square matrices by name, with column = from and row = to. Every sheet is read.
 
@@ -48,11 +45,12 @@ def read_matrices(
         raise DataError(f"transpose must be True or False, not {transpose!r}.")
     if isinstance(source, str) and MATRIX_TEXT.search(source):
         source = source.encode()
-    notes = Notes()
+    reading = Reading(source, options)
+    notes, header = reading.notes, reading.header
     matrices: list[Matrix] = []
-    grids = load_all(source, sheet, encoding, separator, notes)
+    grids = reading.every_grid()
     for grid in grids:
-        numbers = Numbers(grid, decimal, missing, notes)
+        numbers = reading.numbers(grid)
         if columns is not None or is_long_form(grid):
             form, found = "one entry a row", _read_long(grid, header, columns, numbers)
         elif has_matrix_text(grid):

@@ -1,6 +1,7 @@
 """Vital rates, life tables and individual fates: a row for each record."""
 
 from collections.abc import Iterable, Mapping
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import pandas as pd
 from pvalab._errors import DataError
 from pvalab._limits import MAX_OFFSPRING, MAX_STAGES
 from pvalab.io._cells import is_gap, is_word
-from pvalab.io._grid import load
-from pvalab.io._notes import Notes, listed, quoted
-from pvalab.io._numbers import Missing, Numbers, as_list
+from pvalab.io._notes import listed, quoted
+from pvalab.io._numbers import Numbers, as_list
+from pvalab.io._options import Options, Reading
 from pvalab.io._roles import FATES, LIFE_TABLE, VITAL_RATES, find_records, require
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, set_aside
@@ -24,20 +25,16 @@ def read_vital_rates(
     source: Source,
     *,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    missing: Missing = None,
+    **options: Unpack[Options],
 ) -> pd.DataFrame:
     """A row for each rate: its distribution, mean, sd, low and high, NaN where not given.
 
     `columns` maps the roles rate, distribution, mean, sd (or variance), low and high to the
     file's own headings. The other options are those of all readers: see `help(pvalab.io)`.
     """
-    notes = Notes()
-    grid = load(source, sheet, encoding, separator, notes)
+    reading = Reading(source, options)
+    notes, header = reading.notes, reading.header
+    grid = reading.grid()
     table, found = find_records(grid, header, VITAL_RATES, columns, notes)
     first = min(table.headings)
     if "rate" not in found and not table.headings[first] and all(map(is_word, table.cells(first))):
@@ -53,7 +50,7 @@ def read_vital_rates(
             raise DataError(
                 f"Cell {grid.cell(i, found['rate'])}: give each rate a name of its own."
             )
-    numbers = Numbers(grid, decimal, missing, notes)
+    numbers = reading.numbers(grid)
     roles = [role for role in ("mean", "sd", "variance", "low", "high") if role in found]
     values = numbers.read(table.places(*(found[role] for role in roles)), percent=True)
     frame = pd.DataFrame(
@@ -82,12 +79,7 @@ def read_life_table(
     source: Source,
     *,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    missing: Missing = None,
+    **options: Unpack[Options],
 ) -> pd.DataFrame:
     """How many (count) of one type (from) left so many (offspring) of another (to).
 
@@ -95,14 +87,15 @@ def read_life_table(
     `columns` maps the roles time, from, to, offspring and count to the file's own headings.
     The other options are those of all readers: see `help(pvalab.io)`.
     """
-    notes = Notes()
-    grid = load(source, sheet, encoding, separator, notes)
+    reading = Reading(source, options)
+    notes, header = reading.notes, reading.header
+    grid = reading.grid()
     table, found = find_records(grid, header, LIFE_TABLE, columns, notes)
     spare = [j for j in table.headings if j not in found.values()]
     typed = {"from", "to"} & set(found) or any(all(map(is_word, table.cells(j))) for j in spare)
     require(table, found, ["from", "to"] * bool(typed) + ["offspring", "count"])
 
-    numbers = Numbers(grid, decimal, missing, notes)
+    numbers = reading.numbers(grid)
     if typed:
         parents, children = read_stages(table, numbers, found["from"], found["to"])
     else:
@@ -132,12 +125,7 @@ def read_fates(
     *,
     dead: str | Iterable[str] | None = None,
     columns: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header: int | None = None,
-    missing: Missing = None,
+    **options: Unpack[Options],
 ) -> pd.DataFrame:
     """A row for each individual and step: its stage, its fate (a stage or "dead"), its offspring.
 
@@ -147,11 +135,12 @@ def read_fates(
 
     The other options are those of all readers: see `help(pvalab.io)`.
     """
-    notes = Notes()
-    grid = load(source, sheet, encoding, separator, notes)
+    reading = Reading(source, options)
+    notes, header = reading.notes, reading.header
+    grid = reading.grid()
     table, found = find_records(grid, header, FATES, columns, notes)
     require(table, found, ["stage", "fate", "offspring"])
-    numbers = Numbers(grid, decimal, missing, notes)
+    numbers = reading.numbers(grid)
     stage, fate = found["stage"], found["fate"]
     deaths = {"dead", *(word.casefold() for word in (_DEAD if dead is None else as_list(dead)))}
     _mark_deaths(table, numbers, stage, fate, deaths)

@@ -77,7 +77,7 @@ def _opened(content: bytes, *, formulas: bool = False) -> Iterator[Any]:
 
 def _read_sheet(sheet: Any, with_formulas: Any, notes: Notes) -> Rows:
     # Read-only sheets, which alone keep memory low, tell of merged cells only in their XML.
-    with sheet._get_source() as file:
+    with sheet._get_source() as file:  # noqa: SLF001
         xml = file.read()
     rows: Rows = {}
     empty_text: set[tuple[int, int]] = set()

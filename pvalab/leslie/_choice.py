@@ -6,7 +6,7 @@ from typing import Any
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._results import Summary
-from pvalab.inference._compare import ranked
+from pvalab.inference import ranked
 from pvalab.leslie._model import Leslie
 
 # AIC by which a rival must win. Killing every old animal, or letting noise make animals, ruins a

@@ -11,10 +11,13 @@ import numpy as np
 from scipy import special
 
 from pvalab._limits import check_cells
-from pvalab.inference._target import Target
+from pvalab._progress import tick
+from pvalab.inference import Target
 from pvalab.leslie._filter import Filter
 
-_CHAINS, _WARMUP, _THIN = 20, 200, 2
+_CHAINS = 20  # side by side, they cost little more than one
+_WARMUP, _THIN = 200, 2  # sweeps; the chains start at the modes
+_SHORTEST_CHAIN = 50  # draws that R-hat needs
 
 
 def gibbs_chains(
@@ -27,7 +30,7 @@ def gibbs_chains(
     """Draws as (chain, draw, parameter). `cells` are the rates' places in the matrix."""
     check_cells('method="gibbs", unlike method="marginal",', 5, _CHAINS, target.k, data.counts.size)
     sampler = _Sampler(data, cells, target, generator)
-    length = max(-(-draws // _CHAINS), 50)
+    length = max(int(np.ceil(draws / _CHAINS)), _SHORTEST_CHAIN)
     trace = [sampler.sweep() for _ in range(_WARMUP + _THIN * length)]
     return np.stack(trace[_WARMUP::_THIN], axis=1)
 
@@ -65,6 +68,7 @@ class _Sampler:
         self.blocks = [(column, years) for column, years in blocks if years.size]
 
     def sweep(self) -> np.ndarray:
+        tick()
         for column, years in self.blocks:
             self._impute(column, years)
         for index, (row, column) in enumerate(self.cells):

@@ -1,6 +1,7 @@
 """The stochastic Leslie model of de la Horra et al. (2013), and two repairs of it."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +12,17 @@ from pvalab._counts import count_table, refuse
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_STAGES
 from pvalab._random import RNG, seeded
-from pvalab.inference import Model, gamma_precision, lognormal
-from pvalab.inference._priors import Priors
-from pvalab.inference._space import Parameter, Space, in_chunks
-from pvalab.inference._target import Target
-from pvalab.leslie._filter import Filter
+from pvalab.inference import (
+    Model,
+    Parameter,
+    Problem,
+    Space,
+    Target,
+    gamma_precision,
+    lognormal,
+)
 from pvalab.leslie._gibbs import gibbs_chains
+from pvalab.leslie._life_cycle import LifeCycle
 from pvalab.leslie._results import LeslieMaximum, LesliePosterior
 
 NOISES = ("normal", "lognormal")
@@ -34,8 +40,6 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
     """
 
     _methods: ClassVar = {"marginal": 10_000, "gibbs": 4_000}
-    _maximum_type = LeslieMaximum
-    _posterior_type = LesliePosterior
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
                 raise unknown_name("class", name, classes)
         if not chosen:
             raise DataError("fertile names no class. At least one must breed.")
-        self._options: dict[str, Any] = {
+        self.options: dict[str, Any] = {
             "fertile": chosen,
             "plus_group": plus_group,
             "noise": noise,
@@ -71,9 +75,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         ]
         self._rows, self._columns = np.transpose(self._cells)
         self._check_counts()
-        structure = np.zeros((size, size), dtype=bool)
-        structure[self._rows, self._columns] = True
-        self._filter = Filter(table.to_numpy(), structure, self._on_logs)
+        self._life = LifeCycle(table, self._cells, self._on_logs)
 
         self._sizes = table.mean().to_numpy()
         parents = self._sizes[self._columns[: len(births)]]
@@ -132,25 +134,31 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         starts[2, len(self._cells) :] *= 2
         return starts
 
-    def _default_priors(self) -> Priors:
+    @property
+    def default_priors(self) -> dict[str, Any]:
         births, rates = (self._rows == 0).sum(), len(self._cells)
         priors = [stats.halfnorm(scale=3 * max(self._fertility, 1))] * births
         priors += [stats.uniform(0, 1)] * (rates - births)
         priors += [stats.halfnorm(scale=1 if self._on_logs else size) for size in self._sizes]
         return dict(zip(self.param_names, priors, strict=True))
 
-    def _unpack(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The matrices (to, from, batch) and the noise SDs (class, batch)."""
-        size, columns = len(self._sizes), np.ascontiguousarray(theta.T)
-        matrix = np.zeros((size, size, len(theta)))
-        matrix[self._rows, self._columns] = columns[:-size]
-        return matrix, columns[-size:]
+    @cached_property
+    def problem(self) -> Problem:
+        counts = self._table.fillna(-1).to_numpy().tobytes()
+        return Problem(
+            self._life.loglike,
+            self.space,
+            self._starts(),
+            evidence={"they are fitted to different counts.": counts},
+            simulate=self._simulated_problem,
+        )
 
-    def _loglike(self, theta: np.ndarray) -> np.ndarray:
-        def batch(rows: np.ndarray) -> np.ndarray:
-            return self._filter.run(*self._unpack(rows))[0]
+    def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
+        """New counts with this model's first year and gaps. Normal noise can make some negative."""
+        return self._life.simulate(self._vector(params), seeded(rng)[0])
 
-        return in_chunks(batch, theta, 1 + 2_000_000 // self._table.size)
+    def _simulated_problem(self, theta: np.ndarray, generator: np.random.Generator) -> Problem:
+        return Leslie(self._life.simulate(theta, generator), **self.options).problem
 
     def _chains(
         self, method: str, target: Target, draws: int, generator: np.random.Generator
@@ -160,42 +168,13 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         if self._on_logs:
             raise DataError('The Gibbs sampler needs noise="normal". Use method="marginal".')
         with np.errstate(all="ignore"):
-            return gibbs_chains(self._filter, self._cells, target, draws, generator)
+            return gibbs_chains(self._life.filter, self._cells, target, draws, generator)
 
-    def _evidence(self) -> Mapping[str, Hashable]:
-        return {"they are fitted to different counts.": self._table.fillna(-1).to_numpy().tobytes()}
+    def _maximum_result(self) -> LeslieMaximum:
+        return LeslieMaximum(self, self._life)
 
-    def _step(
-        self,
-        counts: np.ndarray,
-        matrix: np.ndarray,
-        sigma: np.ndarray,
-        generator: np.random.Generator,
-    ) -> np.ndarray:
-        """Next year's counts, from this year's (..., class, batch)."""
-        expected = np.einsum("ijn,...jn->...in", matrix, counts)
-        noise = sigma * generator.standard_normal(expected.shape)
-        return expected * np.exp(noise) if self._on_logs else expected + noise
-
-    def _run_from(
-        self, first: np.ndarray, theta: np.ndarray, generator: np.random.Generator
-    ) -> np.ndarray:
-        """Simulated counts (time, class, batch), with the data's gaps."""
-        (matrix, sigma), counts = self._unpack(theta), [first]
-        for _ in self._table.index[1:]:
-            counts.append(self._step(counts[-1], matrix, sigma, generator))
-        return np.where(self._filter.missing[:, :, None], np.nan, counts)
-
-    def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
-        """New counts with this model's first year and gaps. Normal noise can make some negative."""
-        return self._simulate(self._vector(params), seeded(rng)[0])
-
-    def _simulate(self, theta: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
-        counts = self._run_from(self._table.bfill().to_numpy()[0, :, None], theta[None], generator)
-        return pd.DataFrame(counts[..., 0], self._table.index, self._table.columns)
-
-    def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "Leslie":
-        return Leslie(self._simulate(theta, generator), **self._options)
+    def _posterior_result(self, *sampled: Any) -> LesliePosterior:
+        return LesliePosterior(self, self._life, *sampled)
 
 
 def horra_priors(model: Leslie) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,14 @@ from pvalab._errors import warn
 from pvalab._forecast import Forecast, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Summary
-from pvalab.inference import Fit, MaximumLikelihood, Posterior
-from pvalab.inference._posterior import limits_of
+from pvalab._tables import chosen_stages
+from pvalab.inference import Fit, MaximumLikelihood, Posterior, limits_of
+from pvalab.leslie._life_cycle import LifeCycle
 from pvalab.leslie._stochastic import stochastic_rates
-from pvalab.matrix import ProjectionMatrix
-from pvalab.matrix._eigen import growth_rates, stable_stages
-from pvalab.matrix._tables import chosen_stages
-
-if TYPE_CHECKING:
-    from pvalab.leslie._model import Leslie
+from pvalab.matrix import ProjectionMatrix, growth_rates, stable_stages
 
 
 class LeslieFit(Fit):
@@ -32,33 +29,25 @@ class LeslieFit(Fit):
     from the posterior under the default priors.
     """
 
-    model: "Leslie"
+    _life: LifeCycle
 
     def _matrices(self, **params: np.ndarray) -> np.ndarray:
-        return np.moveaxis(self.model._unpack(np.column_stack(list(params.values())))[0], 2, 0)
+        return np.moveaxis(self._life.unpack(np.column_stack(list(params.values())))[0], 2, 0)
 
     @property
     def matrix(self) -> ProjectionMatrix:
         """The projection matrix of the estimates."""
-        return ProjectionMatrix(self._matrices(**self.params)[0], list(self.model._table.columns))
+        return ProjectionMatrix(self._matrices(**self.params)[0], list(self._life.table.columns))
 
     @cached_property
     def growth_rate(self) -> Estimate:
-        """λ, the matrix's dominant eigenvalue. See also `stochastic_growth_rate`."""
-        rate = self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
-        if self.model._on_logs:
-            rate._notes = ("This is λ of the median matrix. See stochastic_growth_rate() too.",)
-        return rate
-
-    @property
-    def _breeders(self) -> int:
-        """How many classes, from the first, can still breed."""
-        return int(self.model._columns[self.model._rows == 0].max()) + 1
+        """λ of the matrix, which under lognormal noise is below `stochastic_growth_rate`."""
+        return self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
 
     def _stochastic_rates(self, theta: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        (matrix, sigma), kept = self.model._unpack(theta), self._breeders
+        (matrix, sigma), kept = self._life.unpack(theta), self._life.breeders
         matrices = np.moveaxis(matrix[:kept, :kept], 2, 0)
-        if not self.model._on_logs:
+        if not self._life.on_logs:
             return growth_rates(matrices)
         return stochastic_rates(matrices, sigma[:kept].T, generator)
 
@@ -69,7 +58,7 @@ class LeslieFit(Fit):
         not grow with the numbers, so the two are equal.
         """
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
-        check_cells("The growth rate", draws, self.model._table.shape[1] ** 2)
+        check_cells("The growth rate", draws, self._life.table.shape[1] ** 2)
         generator, seed = seeded(rng)
         rates = self._stochastic_rates(self._plausible(draws, generator), generator)
         return Estimate(
@@ -91,20 +80,20 @@ class LeslieFit(Fit):
                 f"share of {name}",
             )
 
-        return {name: share(i, name) for i, name in enumerate(self.model._table.columns)}
+        return {name: share(i, name) for i, name in enumerate(self._life.table.columns)}
 
     def _completed(
         self, draws: int, generator: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Rows of parameters, and for each the counts (time, class, row) with the gaps drawn."""
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
-        check_cells("The imputation", 4, draws, self.model._table.size)
+        check_cells("The imputation", 4, draws, self._life.table.size)
         theta = self._plausible(draws, generator)
-        return theta, self.model._filter.complete(*self.model._unpack(theta), generator)
+        return theta, self._life.filter.complete(*self._life.unpack(theta), generator)
 
     def _by_class(self, counts: np.ndarray, alpha: float, kind: str) -> pd.DataFrame:
         """The table for draws (time, class, draw) that end at the data's last time."""
-        table = self.model._table.iloc[-len(counts) :]
+        table = self._life.table.iloc[-len(counts) :]
         index = pd.MultiIndex.from_product(
             [table.columns, table.index], names=["class", table.index.name]
         )
@@ -134,7 +123,7 @@ class LeslieFit(Fit):
         """As `impute`, for each count predicted from the year before, counted or imputed."""
         generator, _ = seeded(rng)
         theta, counts = self._completed(draws, generator)
-        predicted = self.model._step(counts[:-1], *self.model._unpack(theta), generator)
+        predicted = self._life.step(counts[:-1], *self._life.unpack(theta), generator)
         return self._by_class(predicted, alpha, kind)
 
     def predictive_check(self, *, draws: int = 1000, rng: RNG = None) -> Summary:
@@ -144,8 +133,8 @@ class LeslieFit(Fit):
         """
         generator, seed = seeded(rng)
         theta, counts = self._completed(draws, generator)
-        simulated, rows = self.model._run_from(counts[0], theta, generator), {}
-        for column, (name, series) in enumerate(self.model._table.items()):
+        simulated, rows = self._life.run_from(counts[0], theta, generator), {}
+        for column, (name, series) in enumerate(self._life.table.items()):
             ours = _features(series.dropna().to_numpy()[:, None])
             for feature, values in _features(simulated[series.notna().to_numpy(), column]).items():
                 observed = ours[feature][0]
@@ -163,6 +152,7 @@ class LeslieFit(Fit):
         settings = {"draws": len(theta), "seed": seed}
         return Summary("Posterior predictive check", table, [verdict], settings=settings)
 
+    @working("forecasting")
     def forecast(
         self,
         horizon: int,
@@ -179,32 +169,33 @@ class LeslieFit(Fit):
         `draws` parameter sets gets `replicates` futures. Without `parameter_uncertainty`, all use
         the estimates. Normal noise cannot take a class below zero, nor revive a population.
         """
-        model, (generator, seed) = self.model, seeded(rng)
+        life, (generator, seed) = self._life, seeded(rng)
         included, doubts = self._included(counted)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
-            matrix, sigma = model._unpack(theta)
-            counts = np.repeat(model._filter.counts[-1][None, :, None], paths.shape[1], axis=0)
+            matrix, sigma = life.unpack(theta)
+            counts = np.repeat(life.filter.counts[-1][None, :, None], paths.shape[1], axis=0)
             counts = np.repeat(counts, len(theta), axis=2)
-            if (gaps := model._filter.missing[-1]).any():
-                mean, covariance = model._filter.run(matrix, sigma)[1][len(model._table) - 1]
+            if (gaps := life.filter.missing[-1]).any():
+                mean, covariance = life.filter.run(matrix, sigma)[1][len(life.table) - 1]
                 noise = generator.standard_normal(counts[:, gaps].shape)
                 drawn = mean + np.einsum("nij,rjn->rin", np.linalg.cholesky(covariance.T), noise)
-                counts[:, gaps] = np.exp(drawn) if model._on_logs else np.maximum(drawn, 0)
+                counts[:, gaps] = np.exp(drawn) if life.on_logs else np.maximum(drawn, 0)
             for total in paths:
                 total[:], is_alive = counts[:, included].sum(axis=1), counts.sum(axis=1) > 0
-                counts = np.clip(model._step(counts, matrix, sigma, generator), 0, 1e100)
+                counts = np.clip(life.step(counts, matrix, sigma, generator), 0, 1e100)
                 counts *= is_alive[:, None]
+                tick()
 
         sizes = horizon, draws, replicates
         paths, theta, more = self._futures(simulate, sizes, parameter_uncertainty, generator)
-        if not model._on_logs:
+        if not life.on_logs:
             doubts.append(
                 "Normal noise is as large for few animals as for many, so it keeps making animals "
                 "in a population that has all but gone. The risk of low numbers is wrong, mostly "
                 'too low. Use noise="lognormal", after merging classes if there are zeros.'
             )
-        table = model._table.loc[:, included]
+        table = life.table.loc[:, included]
         totals = table.interpolate(limit_direction="both").sum(axis=1)
         return checked_forecast(
             paths.T,
@@ -213,7 +204,7 @@ class LeslieFit(Fit):
             remedy="Do not rely on this life cycle. Check fertile=, and try plus_group=True.",
             warnings=[*more, *doubts],
             individuals=is_whole(table),
-            reaches_zero=not model._on_logs,
+            reaches_zero=not life.on_logs,
             settings={
                 "counted": list(table.columns),
                 "parameter draws": len(theta),
@@ -224,10 +215,10 @@ class LeslieFit(Fit):
 
     def _included(self, counted: Iterable[Hashable] | None) -> tuple[np.ndarray, list[str]]:
         """Which classes make up the total, and a warning if the default leaves some out."""
-        classes = self.model._table.columns
+        classes = self._life.table.columns
         if counted is not None:
             return chosen_stages(counted, [str(name) for name in classes]), []
-        matrix, kept = self._matrices(**self.params)[0], self._breeders
+        matrix, kept = self._matrices(**self.params)[0], self._life.breeders
         if kept == len(classes) or matrix[-1, -1] <= growth_rates(matrix[:kept, :kept]):
             return np.ones(len(classes), dtype=bool), []
         return np.arange(len(classes)) < kept, [
@@ -248,13 +239,21 @@ def _features(counts: np.ndarray) -> dict[str, np.ndarray]:
 class LeslieMaximum(LeslieFit, MaximumLikelihood):
     """A Leslie model fitted by maximum likelihood."""
 
+    def __init__(self, model: Any, life: LifeCycle) -> None:
+        super().__init__(model)
+        self._life = life
+
 
 class LesliePosterior(LeslieFit, Posterior):
     """A Leslie model fitted by sampling or cloning."""
+
+    def __init__(self, model: Any, life: LifeCycle, *sampled: Any) -> None:
+        super().__init__(model, *sampled)
+        self._life = life
 
     def decline_probability(self) -> Estimate:
         """P(stochastic λ < 1) after `sample()`, with its Monte Carlo error."""
         generator = seeded(self.settings["seed"])[0].spawn(1)[0]
         rates = self._stochastic_rates(self.draws.to_numpy(), generator)
-        name = "P(stochastic λ < 1)" if self.model._on_logs else "P(λ < 1)"
+        name = "P(stochastic λ < 1)" if self._life.on_logs else "P(λ < 1)"
         return self._probability(rates < 1, name)

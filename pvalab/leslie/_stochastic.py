@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages
+from pvalab.matrix import growth_rates, reproductive_values, stable_stages
 
 _BURN_IN = 20  # steps for the class shares to spread out from the stable ones
 _STEPS = 200

@@ -5,7 +5,13 @@ from pvalab.matrix._break_even import break_even
 from pvalab.matrix._compare import compare, ltre
 from pvalab.matrix._delta import delta_method, delta_method_from_rates
 from pvalab.matrix._distributions import beta, lognormal, normal, uniform
-from pvalab.matrix._eigen import growth_rates
+from pvalab.matrix._eigen import (
+    growth_rates,
+    reachable,
+    reproductive_values,
+    stable_stages,
+    stage_groups,
+)
 from pvalab.matrix._formula import formula
 from pvalab.matrix._projection import ProjectionMatrix
 from pvalab.matrix._rates import distributions
@@ -27,6 +33,10 @@ __all__ = [
     "lognormal",
     "ltre",
     "normal",
+    "reachable",
+    "reproductive_values",
     "resample",
+    "stable_stages",
+    "stage_groups",
     "uniform",
 ]

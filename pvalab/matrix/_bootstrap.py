@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
 from pvalab.matrix._rates import Rates
@@ -22,6 +23,7 @@ class ParametricEstimate(BootstrapEstimate):
         super().__init__(*arguments, **rest)
 
 
+@working("drawing")
 def bootstrap(
     build: Build,
     rates: Any,

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from pvalab._errors import DataError, warn
+from pvalab._tables import finite
 from pvalab.matrix._delta import rate_sensitivities
 from pvalab.matrix._eigen import growth_rates
+from pvalab.matrix._projection import need_growth
 from pvalab.matrix._rates import Rates
 from pvalab.matrix._recipe import Build, Recipe
-from pvalab.matrix._tables import finite
 
 _STRIDES = 2.0 ** np.arange(-6, 11)  # from the mean, in multiples of the mean
 
@@ -28,7 +29,7 @@ def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame
         raise DataError(f"The target growth rate must be above 0, not {target:g}.")
     given = Rates(rates)
     recipe = Recipe(build, given, None)
-    recipe.centre._need_growth("elasticities")
+    need_growth(recipe.centre, "elasticities")
     growth, slopes = recipe.centre.growth_rate, rate_sensitivities(recipe, given)
     warn(*recipe.warnings)
 

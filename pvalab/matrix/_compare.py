@@ -8,9 +8,9 @@ import pandas as pd
 
 from pvalab._errors import DataError
 from pvalab._results import Summary
+from pvalab._tables import entry_name, stacked
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
-from pvalab.matrix._projection import ProjectionMatrix
-from pvalab.matrix._tables import entry_name, stacked
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 
 
 class Comparison(TestableEstimate):
@@ -26,7 +26,7 @@ class Comparison(TestableEstimate):
             count = min(first.draws.size, second.draws.size)
             draws = first.draws[:count] - second.draws[:count][::-1]
             limits = "percentiles of the differences"
-        elif doubt := sum(one.se**4 / one._df for one in self._pair):
+        elif doubt := sum(one.se**4 / one.df for one in self._pair):
             df = se**4 / doubt
             limits = f"Welch's t, {df:.3g} degrees of freedom"
         else:
@@ -81,7 +81,7 @@ def ltre(first: Any, second: Any) -> pd.DataFrame:
     There is a row for each entry that differs, the largest contribution first.
     """
     (one, other), stages, _ = stacked({"first": first, "second": second})
-    midway = ProjectionMatrix._checked_already((one + other) / 2, stages)
+    midway = ProjectionMatrix(Ready((one + other) / 2, stages))
     differs = np.nonzero(one != other)
     slopes = midway.sensitivity.to_numpy()[differs]
     names = [entry_name(stages, row, column) for row, column in zip(*differs, strict=True)]

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._tables import Stages, entry_name, stacked
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate
-from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._rates import Rates
 from pvalab.matrix._recipe import Build, Recipe
-from pvalab.matrix._tables import Stages, entry_name, stacked
 
 
 class DeltaEstimate(MatrixEstimate):
@@ -66,7 +66,7 @@ def delta_method(
             "One matrix has no spread: a covariance needs two or more. Give more matrices, "
             "or covariance=, or use the vital rates' own SDs with delta_method_from_rates."
         )
-    centre = ProjectionMatrix._checked_already(stack.mean(axis=0), stages)
+    centre = ProjectionMatrix(Ready(stack.mean(axis=0), stages))
     slopes = centre.sensitivity.to_numpy().ravel(order="F")
     df = np.inf
     if covariance is not None:

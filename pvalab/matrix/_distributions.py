@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from pvalab._errors import DataError
-from pvalab.matrix._tables import finite
+from pvalab._tables import finite
 
 Z_95 = float(special.ndtri(0.975))
 Number = float | None

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.special import stdtr, stdtrit
 
 from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._files import csv_bytes, write_new
 from pvalab._limits import check_alpha
+from pvalab._progress import tick
 from pvalab._results import Estimate, Summary
+from pvalab._tables import Stages, finite
 from pvalab.matrix._eigen import growth_rates
-from pvalab.matrix._projection import ProjectionMatrix
-from pvalab.matrix._tables import Stages, finite
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 
 GROWTH = "λ"
 Statistic = Callable[[ProjectionMatrix], float] | None
@@ -30,16 +33,19 @@ class TestableEstimate(Estimate):
 
     def __init__(self, estimate: float, se: float, *, df: float = np.inf, **rest: Any) -> None:
         super().__init__(estimate, se, **rest)
-        self._df = df
+        self.df = df
         warn(*self.warnings)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The (lower, upper) limits that leave out `alpha`, half on each side."""
-        if self.draws is not None or self._df == np.inf:
+        if self.draws is not None or self.df == np.inf:
             return super().conf_int(alpha)
-        reach = stdtrit(self._df, 1 - check_alpha(alpha) / 2) * self.se
+        reach = stdtrit(self.df, 1 - check_alpha(alpha) / 2) * self.se
         lower, upper = np.clip([self.estimate - reach, self.estimate + reach], *self._bounds)
         return float(lower), float(upper)
+
+    def pdf(self, values: ArrayLike) -> np.ndarray:
+        return stats.t.pdf(values, self.df, self.estimate, self.se)
 
     def p_value(self, null: float | None = None) -> float:
         """The two-sided p-value: the smallest `alpha` whose interval leaves out `null`.
@@ -51,7 +57,7 @@ class TestableEstimate(Estimate):
         if self.se == 0:
             raise DataError("There is no p-value, because the standard error is 0.")
         if self.draws is None:
-            return float(2 * stdtr(self._df, -abs(self.estimate - null) / self.se))
+            return float(2 * stdtr(self.df, -abs(self.estimate - null) / self.se))
         beyond = min((self.draws <= null).sum(), (self.draws >= null).sum())
         return min(float(2 * (beyond + 1) / (self.draws.size + 1)), 1.0)
 
@@ -151,14 +157,16 @@ def evaluate(
     statistic: Statistic, matrices: np.ndarray, births: np.ndarray | None, stages: Stages
 ) -> np.ndarray:
     """λ of the whole stack at once, or another statistic matrix by matrix."""
+    tick()
     if statistic is None:
         return growth_rates(matrices)
     values = np.empty(len(matrices))
     with collected_warnings():
         for n, matrix in enumerate(matrices):
             part = None if births is None else births[n]
-            value = statistic(ProjectionMatrix._checked_already(matrix, stages, part))
+            value = statistic(ProjectionMatrix(Ready(matrix, stages, part)))
             values[n] = finite("The statistic of each matrix", value)
+            tick()
     return values
 
 

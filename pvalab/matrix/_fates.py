@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_STAGES
-from pvalab.matrix._tables import Stages, stage_names
+from pvalab._tables import Stages, stage_names
 
 DEAD = "dead"
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvalab._errors import DataError, unknown_name
-from pvalab.matrix._tables import square_rows
+from pvalab._tables import square_rows
 
 _MAX_LENGTH = 200_000
 _TOKEN = re.compile(

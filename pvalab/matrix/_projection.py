@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,17 @@ import pandas as pd
 from pvalab._errors import DataError, warn
 from pvalab._limits import MAX_HORIZON, whole_number
 from pvalab._results import Result, Summary
+from pvalab._tables import Stages, amounts, labelled, square, stacked
 from pvalab.matrix._eigen import growth_rates, reachable, reproductive_values, stable_stages
 from pvalab.matrix._structure import Structure
-from pvalab.matrix._tables import Stages, amounts, labelled, square, stacked
+
+
+class Ready(NamedTuple):
+    """A matrix that the package has made: it needs no checks, and its warnings wait to be asked."""
+
+    values: np.ndarray
+    stages: Stages
+    births: np.ndarray | None = None
 
 
 class ProjectionMatrix(Result):
@@ -25,21 +33,20 @@ class ProjectionMatrix(Result):
     """
 
     def __init__(self, matrix: Any, stages: Iterable[object] | None = None) -> None:
-        self.matrix, self.stages = square(matrix, stages)
+        is_ready = isinstance(matrix, Ready)
+        ready = matrix if is_ready else Ready(*square(matrix, stages))
+        self.matrix, self.stages = ready.values.copy(), ready.stages
         self.matrix.flags.writeable = False
-        self._parts: tuple[np.ndarray, np.ndarray] | None = None
-        warn(*self.warnings)
+        self._births = ready.births
+        if not is_ready:
+            warn(*self.warnings)
 
-    @classmethod
-    def _checked_already(
-        cls, values: np.ndarray, stages: Stages, births: np.ndarray | None = None
-    ) -> "ProjectionMatrix":
-        """The quick and silent way in, for matrices that the package made itself."""
-        made = cls.__new__(cls)
-        made.matrix, made.stages = values.copy(), stages
-        made.matrix.flags.writeable = False
-        made._parts = None if births is None else (values - births, births)
-        return made
+    @property
+    def parts(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The (survival, fecundity) matrices, if it was made `from_parts`."""
+        if self._births is None:
+            return None
+        return np.maximum(self.matrix - self._births, 0), self._births.copy()
 
     @cached_property
     def _structure(self) -> Structure:
@@ -67,8 +74,8 @@ class ProjectionMatrix(Result):
                     f"Stage {name}'s survival sums to {total:.10g}, and cannot pass 1. Each column "
                     "holds the fates of one stage: check that rows and columns are not swapped."
                 )
-        whole = cls(moves + births, names)
-        whole._parts = moves, births
+        whole = cls(Ready(moves + births, names, births))
+        warn(*whole.warnings)
         return whole
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -99,8 +106,8 @@ class ProjectionMatrix(Result):
         if breeds.all():
             return self
         kept, stages = np.ix_(breeds, breeds), tuple(compress(self.stages, breeds))
-        births = None if self._parts is None else self._parts[1][kept]
-        return ProjectionMatrix._checked_already(self.matrix[kept], stages, births)
+        births = None if self._births is None else self._births[kept]
+        return ProjectionMatrix(Ready(self.matrix[kept], stages, births))
 
     @property
     def stable_stage(self) -> pd.Series:
@@ -126,13 +133,13 @@ class ProjectionMatrix(Result):
     @property
     def elasticity(self) -> pd.DataFrame:
         """∂ log λ/∂ log a(i, j) = a(i, j) / λ × sensitivity. The elasticities sum to 1."""
-        self._need_growth("elasticities")
+        need_growth(self, "elasticities")
         return self.sensitivity * self.matrix / self.growth_rate
 
     @property
     def damping_ratio(self) -> float:
         """λ / |λ₂|: the factor by which the start is forgotten each step. At 1 it never is."""
-        self._need_growth("damping ratio")
+        need_growth(self, "damping ratio")
         if self._structure.tied or self._structure.period > 1:
             return 1.0
         moduli = np.sort(np.abs(np.linalg.eigvals(self.matrix)))
@@ -188,7 +195,7 @@ class ProjectionMatrix(Result):
         table = pd.concat([self.stable_stage, self.reproductive_value], axis=1)
         notes = list(self._structure.notes)
         facts = {"damping_ratio": "Damping ratio"}
-        if self._parts:
+        if self.parts:
             facts |= {"net_reproductive_rate": "R0", "generation_time": "Generation time"}
         for attribute, label in facts.items():
             try:
@@ -201,14 +208,15 @@ class ProjectionMatrix(Result):
     def _by_stage(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, pd.Index(self.stages, name="stage"), name=name)
 
-    def _need_growth(self, what: str) -> None:
-        if self.growth_rate == 0:
-            raise DataError(f"A matrix with λ = 0 has no {what}. Check its fecundities.")
-
     def _need_parts(self, what: str) -> tuple[np.ndarray, np.ndarray]:
-        if self._parts is None:
+        if self.parts is None:
             raise DataError(
                 f"{what} needs births and survival apart. "
                 "Use ProjectionMatrix.from_parts(survival, fecundity)."
             )
-        return self._parts
+        return self.parts
+
+
+def need_growth(projection: ProjectionMatrix, what: str) -> None:
+    if projection.growth_rate == 0:
+        raise DataError(f"A matrix with λ = 0 has no {what}. Check its fecundities.")

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvalab._distributions import frozen
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
+from pvalab._tables import finite
 from pvalab.matrix._distributions import FAMILIES, Z_95, fixed
-from pvalab.matrix._tables import finite
 
 
 def distributions(rates: Any) -> dict[str, Any]:
@@ -83,8 +84,8 @@ def _distribution(given: Any) -> Any:
         return fixed(finite("A fixed rate", given))
     if isinstance(given, pd.Series):
         return _from_row(given.dropna())
-    if hasattr(given, "dist") and hasattr(given, "rvs"):
-        return given
+    if hasattr(law := frozen(given), "dist") and hasattr(law, "rvs"):
+        return law
     raise DataError(
         f"{given!r} is neither a number nor a frozen distribution. "
         "Use, for example, pva.matrix.beta(mean, sd)."

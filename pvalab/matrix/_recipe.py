@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pvalab._errors import DataError, collected_warnings
+from pvalab._tables import square, stage_names
 from pvalab.matrix._formula import Formula
-from pvalab.matrix._projection import ProjectionMatrix
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._rates import Rates
-from pvalab.matrix._tables import square, stage_names
 
 Build = Callable[..., Any]
 
@@ -38,7 +38,7 @@ class Recipe:
         except DataError as error:
             raise DataError(f"At the mean rates: {error}") from None
         self.stages = own if stages is None else stage_names(stages, len(own))
-        self.centre = ProjectionMatrix._checked_already(values, self.stages, _births(made))
+        self.centre = ProjectionMatrix(Ready(values, self.stages, _births(made)))
         self.warnings = [*rates.warnings, *self.centre.warnings]
         if isinstance(build, Formula) and (unused := set(rates.names) - set(build.names)):
             self.warnings.append(f"The formula makes no use of {', '.join(sorted(unused))}.")
@@ -83,7 +83,7 @@ class Recipe:
     def _one_by_one(self, rates: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
         shape = (len(next(iter(rates.values()))), *self.centre.matrix.shape)
         matrices = np.empty(shape)
-        births = np.empty(shape) if self.centre._parts else None
+        births = np.empty(shape) if self.centre.parts else None
         with collected_warnings(), np.errstate(all="ignore"):
             for draw, values in enumerate(zip(*rates.values(), strict=True)):
                 made = self._build(**dict(zip(rates, values, strict=True)))
@@ -96,4 +96,4 @@ class Recipe:
 
 
 def _births(made: Any) -> np.ndarray | None:
-    return made._parts[1] if isinstance(made, ProjectionMatrix) and made._parts else None
+    return made.parts[1] if isinstance(made, ProjectionMatrix) and made.parts else None

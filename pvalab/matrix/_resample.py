@@ -10,12 +10,13 @@ from scipy.special import ndtr, ndtri
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_DRAWS, check_alpha, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary
+from pvalab._tables import finite
 from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
 from pvalab.matrix._fates import Fates
-from pvalab.matrix._projection import ProjectionMatrix
-from pvalab.matrix._tables import finite
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 
 _FEW_RECORDS = 20
 
@@ -64,6 +65,7 @@ class ResampledEstimate(BootstrapEstimate):
         return float(ndtri((below + 0.5) / (self.draws.size + 1)))
 
 
+@working("drawing")
 def resample(
     fates: pd.DataFrame,
     *,
@@ -84,7 +86,7 @@ def resample(
     name, records = statistic_name(statistic), Fates(fates, stages, newborn)
     generator, seed = seeded(rng)
     observed = records.matrices(records.counts[None])
-    centre = ProjectionMatrix._checked_already(observed[0][0], records.stages, observed[1][0])
+    centre = ProjectionMatrix(Ready(observed[0][0], records.stages, observed[1][0]))
     estimate = evaluate(statistic, *observed, records.stages)[0]
 
     values = np.empty(count)

@@ -5,8 +5,8 @@ from math import lcm
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from pvalab._tables import Stages
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
-from pvalab.matrix._tables import Stages
 
 _MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
 

@@ -12,11 +12,12 @@ from pvalab._errors import DataError, warn
 from pvalab._forecast import Forecast
 from pvalab._forecast_checks import ContinuousForecast
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
+from pvalab._tables import amounts, chosen_stages, finite, stacked
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
-from pvalab.matrix._projection import ProjectionMatrix
-from pvalab.matrix._tables import amounts, chosen_stages, finite, stacked
+from pvalab.matrix._projection import ProjectionMatrix, Ready
 
 _RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
 _BURN_IN = 200  # years that each run takes to forget its start
@@ -45,13 +46,14 @@ class YearlyMatrices(Result):
         self._names = [name for name, chance in zip(names, chances, strict=True) if chance]
         self._stack, self._chances = stack[chances > 0], chances[chances > 0] / chances.sum()
         mean = np.tensordot(self._chances, self._stack, 1)
-        self.mean = ProjectionMatrix._checked_already(mean, self.stages)
+        self.mean = ProjectionMatrix(Ready(mean, self.stages))
         self._breeders = self.mean.breeding_part()
         self._breeds = np.isin(self.stages, self._breeders.stages)
         self._are_a_sample = weights is None
         self.warnings = self.mean.warnings
         warn(*self.warnings)
 
+    @working("simulating")
     def stochastic_growth_rate(self, *, years: int = 100_000, rng: RNG = None) -> Estimate:
         """λs = exp(lim log N(t) / t), the growth of almost every long future, by simulation.
 
@@ -86,6 +88,7 @@ class YearlyMatrices(Result):
             settings={"years": length * _RUNS, "seed": seed},
         )
 
+    @working("forecasting")
     def forecast(
         self,
         horizon: int,
@@ -134,6 +137,7 @@ class YearlyMatrices(Result):
                     rows = np.flatnonzero(drawn == year)
                     numbers[rows] = numbers[rows] @ matrix.T
                 totals[:, time] = numbers @ included
+            tick()
             if not np.isfinite(totals[:, time]).all():
                 raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
         settings = {
@@ -173,6 +177,7 @@ class YearlyMatrices(Result):
             if not growth.all():
                 return np.full(_RUNS, -np.inf)
             numbers /= growth[:, None]
+            tick()
             if time >= _BURN_IN:
                 logs += np.log(growth)
         return logs / (len(sequence) - _BURN_IN)

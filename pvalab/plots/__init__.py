@@ -11,10 +11,11 @@ from pvalab.plots._matrix import (
     life_cycle,
     stage_bars,
 )
-from pvalab.plots._style import COLORS, use_style
+from pvalab.plots._style import COLORS, STYLE, use_style
 
 __all__ = [
     "COLORS",
+    "STYLE",
     "abundance",
     "cloning_diagnostics",
     "contributions",

@@ -8,11 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Ellipse
-from scipy import stats
 
 from pvalab._errors import DataError
 from pvalab._results import Estimate
-from pvalab.matrix._tables import square
+from pvalab._tables import square
 from pvalab.plots._common import density
 from pvalab.plots._style import COLORS, axes, plain
 
@@ -132,7 +131,7 @@ def growth_distribution(
     elif result.se > 0:
         reach = max(4 * result.se, 1.3 * (upper - result.estimate))
         grid = np.linspace(*(limits or (result.estimate - reach, result.estimate + reach)), 300)
-        bell = stats.t.pdf(grid, getattr(result, "_df", np.inf), result.estimate, result.se)
+        bell = result.pdf(grid)
         ax.plot(grid, bell, color=color)
     earlier = sum(line.get_gid() == "interval" for line in ax.lines)
     height, across = 0.1 - 0.05 * earlier, ax.get_xaxis_transform()

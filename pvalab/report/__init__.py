@@ -4,9 +4,10 @@ from pvalab.report._age_classes import age_classes
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
 from pvalab.report._report import Report
-from pvalab.report._series import count_series
+from pvalab.report._series import GROWTH_MODELS, count_series
 
 __all__ = [
+    "GROWTH_MODELS",
     "Report",
     "age_classes",
     "count_series",

@@ -7,13 +7,14 @@ import pandas as pd
 
 from pvalab import DataError, ModelAverage, leslie, plots
 from pvalab._errors import collected_warnings
+from pvalab._forecast_checks import are_far_apart
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
-from pvalab.inference._priors import Priors
+from pvalab.inference import Priors
+from pvalab.report._draft import Draft
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half
 from pvalab.report._parts import CASWELL, HORRA, LELE, add_forecast, growth_finding, trend_finding
 from pvalab.report._report import Report
-from pvalab.statespace._second_opinion import are_far_apart
 
 
 def age_classes(
@@ -42,34 +43,34 @@ def age_classes(
     model, choice = leslie.choose_model(counts, fertile=fertile, plus_group=plus_group, noise=noise)
     table, seed = model.counts, seeded(rng)[1]
     table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
-    report = Report("Age-class counts", model._options | {"seed": seed}, [HORRA, LELE, CASWELL])
-    with report._building(table, describe(table, "classes")):
+    report = Draft("Age-class counts", model.options | {"seed": seed}, [HORRA, LELE, CASWELL])
+    with report.building(table, describe(table, "classes")):
         fit = add_estimates(report, model, method, k, priors, seed)
         report.results["stochastic_growth_rate"] = rate = fit.stochastic_growth_rate(rng=seed)
         report.findings.insert(0, growth_finding(rate, "The stochastic growth rate λ"))
-        report._show("model_comparison", choice)
+        report.show("model_comparison", choice)
         report.tables["matrix"] = fit.matrix.to_frame()
         check = fit.predictive_check(rng=seed)
-        report._show("predictive_check", check)
+        report.show("predictive_check", check)
         report.tables["imputed"] = filled = fit.impute(draws=1000, rng=seed)
         shown = table.columns[:9]
         caption = "The counts, with the gaps filled by the model and 95 % intervals."
-        for ax, name in zip(report._panels("imputed", caption, len(shown)), shown, strict=True):
+        for ax, name in zip(report.panels("imputed", caption, len(shown)), shown, strict=True):
             plots.abundance(filled.loc[name], label="imputed", ylabel=str(name), ax=ax)
-        with report._checking():
+        with report.checking():
             forecast = fit.forecast(horizon, rng=seed)
             counted = forecast.settings["counted"]
             totals = table[counted].sum(axis=1, skipna=False).rename("the total")
             threshold = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
             add_forecast(report, forecast, threshold, totals)
             _add_totals(report, totals, horizon, seed)
-        breeders = ", ".join(map(str, model._options["fertile"]))
+        breeders = ", ".join(map(str, model.options["fertile"]))
         breeders += " (name fewer as fertile if some cannot)" if fertile is None else ""
         report.findings += [f"{choice.notes[0]} Taken to breed: {breeders}.", *check.notes]
-    return report
+    return report.finished
 
 
-def _add_totals(report: Report, totals: pd.Series, horizon: int, seed: int) -> None:
+def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> None:
     """What the totals say with no life cycle at all."""
     risk: Any = report.tables["risk"]
     try:
@@ -84,7 +85,7 @@ def _add_totals(report: Report, totals: pd.Series, horizon: int, seed: int) -> N
         + trend_finding(average.trend, totals, verdict=False)
     )
     if are_far_apart(ours, theirs):
-        report._doubt(
+        report.doubt(
             f"Rival models disagree about the risk: {percent(ours)} by the life cycle, which holds "
             f"its rates constant, and {percent(theirs)} from the totals, whose trend may fade or "
             "be regulated. Quote both, or look less far ahead."

@@ -7,9 +7,8 @@ import pandas as pd
 from pvalab import DataError, Summary, plots
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._limits import MAX_CLONES, whole_number
-from pvalab.inference import MaximumLikelihood, Model, Posterior, describe_priors
-from pvalab.inference._priors import Priors
-from pvalab.report._report import Report
+from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors, describe_priors
+from pvalab.report._draft import Draft
 
 _METHODS = ("fit", "sample", "clone")
 _MOST_PROFILED = 6  # parameters; profiles of more take minutes
@@ -36,7 +35,7 @@ def or_half(threshold: float | None, counts: pd.Series) -> float:
 
 
 def add_estimates(
-    report: Report, model: Model, method: str, k: int, priors: Priors | None, seed: int
+    report: Draft, model: Model, method: str, k: int, priors: Priors | None, seed: int
 ) -> Any:
     """Fit the model, and show its credible intervals first: they cover better than the others."""
     fit: MaximumLikelihood | Posterior
@@ -49,25 +48,25 @@ def add_estimates(
     else:
         fit = model.fit() if method == "fit" else model.sample(priors, rng=seed)
     report.results["fit"] = fit
-    report.settings |= {"model": model._description, "method": method}
+    report.settings |= {"model": model.description, "method": method}
     if method != "sample":
         weak = ", ".join(f"{n} ~ {p}" for n, p in describe_priors(model.default_priors).items())
         report.settings["priors behind the simulations' parameter uncertainty"] = weak
         with collected_warnings():
             limits = model.sample(draws=4000, rng=seed).conf_int()
-        title = f"{model._description}: 95 % credible intervals, under weak priors"
+        title = f"{model.description}: 95 % credible intervals, under weak priors"
         note = "Quote these. In a short series, the intervals below hold the truth less often."
-        report._show("credible_intervals", Summary(title, limits, [note]))
-    report._show("estimates", fit.summary())
+        report.show("credible_intervals", Summary(title, limits, [note]))
+    report.show("estimates", fit.summary())
     if isinstance(fit, Posterior):
         report.settings |= {"k": fit.k} if fit.k else {}
         report.settings["priors"] = fit.settings["priors"]
         report.tables["draws"] = fit.draws
         names = model.param_names[:12]
-        panels = report._panels("posteriors", "Each parameter's prior and posterior.", len(names))
+        panels = report.panels("posteriors", "Each parameter's prior and posterior.", len(names))
         for ax, name in zip(panels, names, strict=True):
             plots.prior_and_posterior(fit, name, legend=name == names[0], ax=ax)
     elif len(model.param_names) <= _MOST_PROFILED:
         limits = fit.profile_conf_int()
-        report._show("profile_intervals", Summary("95 % profile intervals", limits))
+        report.show("profile_intervals", Summary("95 % profile intervals", limits))
     return fit

@@ -8,6 +8,7 @@ import pandas as pd
 from pvalab import GaltonWatson, Summary, matrix, plots
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
+from pvalab.report._draft import Draft
 from pvalab.report._matrices import add_matrix
 from pvalab.report._parts import CASWELL, CLOEZ, add_forecast, growth_finding
 from pvalab.report._report import Report
@@ -28,17 +29,17 @@ def fates(
     """As `life_table`, with the records' joint law. Also λ by resampling them."""
     seed = seeded(rng)[1]
     settings = {"newborn": newborn, "prior": prior, "draws": draws, "seed": seed}
-    report = Report("Individual fates", settings, [CASWELL, CLOEZ])
-    with report._building(records, f"{len(records)} records of one individual over one step."):
+    report = Draft("Individual fates", settings, [CASWELL, CLOEZ])
+    with report.building(records, f"{len(records)} records of one individual over one step."):
         estimate = matrix.resample(records, newborn=newborn, draws=draws, rng=seed)
         report.results["growth_rate"] = estimate
         model = GaltonWatson.from_fates(records, newborn, prior=prior)
         _add_branching(report, model, draws, population, risk, threshold, horizon, seed)
         # With few records these limits are too narrow, so the posterior's come first.
         report.findings.append(growth_finding(estimate, "By resampling, with no prior, λ"))
-        report._show("growth_rate", estimate.summary())
+        report.show("growth_rate", estimate.summary())
         add_matrix(report, estimate.matrix)
-    return report
+    return report.finished
 
 
 def life_table(
@@ -57,15 +58,15 @@ def life_table(
     With the `population` now alive, by type, also its risk of extinction and its forecast.
     """
     seed = seeded(rng)[1]
-    report = Report("A life table", {"prior": prior, "draws": draws, "seed": seed}, [CLOEZ])
-    with report._building(table, f"{len(table)} rows of offspring counts."):
+    report = Draft("A life table", {"prior": prior, "draws": draws, "seed": seed}, [CLOEZ])
+    with report.building(table, f"{len(table)} rows of offspring counts."):
         model = GaltonWatson(table, prior=prior)
         _add_branching(report, model, draws, population, risk, threshold, horizon, seed)
-    return report
+    return report.finished
 
 
 def _add_branching(
-    report: Report,
+    report: Draft,
     model: GaltonWatson,
     draws: int,
     population: Mapping[str, int] | None,
@@ -80,10 +81,10 @@ def _add_branching(
         growth_finding(posterior.growth_rate(), "The population's posterior mean λ"),
         f"The chance that it can grow, P(λ > 1), is {percent(float(posterior.viability()))}.",
     ]
-    report._show("estimates", posterior.summary())
+    report.show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
-    report._show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
-    left, right = report._panels(
+    report.show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
+    left, right = report.panels(
         "extinction", f"The posterior of λ. {title}, by type.", 2, (10, 3.5)
     )
     plots.density(posterior.draws["growth_rate"], xlabel="λ (per step)", ax=left)
@@ -95,17 +96,17 @@ def _add_branching(
         if upper < float("inf"):
             finding += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."
         report.findings.append(finding)
-        with report._checking():
+        with report.checking():
             add_forecast(report, posterior.forecast(horizon, population, rng=seed), threshold)
     report.results["release"] = plan = posterior.plan_release(risk, present=population)
-    report._show("release", plan.summary())
+    report.show("release", plan.summary())
     if plan.feasible and plan.animals.any():
         animals = ", ".join(f"{n:,} of the type {name}" for name, n in plan.animals.items() if n)
         report.findings.append(
             f"For a risk of at most {100 * risk:g} %, the smallest release is {animals}."
         )
     sensitivity = model.prior_sensitivity(population, risk=risk, draws=draws, rng=seed)
-    report._show("prior_sensitivity", sensitivity)
+    report.show("prior_sensitivity", sensitivity)
     report.findings += sensitivity.notes
     for text in sensitivity.warnings:
-        report._doubt(text)
+        report.doubt(text)

@@ -10,6 +10,7 @@ from pvalab import DataError, ProjectionMatrix, Summary, matrix, plots
 from pvalab._errors import collected_warnings
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
+from pvalab.report._draft import Draft
 from pvalab.report._parts import CASWELL, MORRIS, add_forecast, growth_finding
 from pvalab.report._report import Report
 
@@ -36,8 +37,8 @@ def matrices(
     seed, frames = seeded(rng)[1], {name: pd.DataFrame(grid) for name, grid in matrices.items()}
     data = pd.concat(frames, names=["matrix", "to"])
     data.attrs = next(iter(frames.values())).attrs
-    report = Report("Projection matrices", {"seed": seed}, [CASWELL, MORRIS])
-    with report._building(data, f"Matrices: {', '.join(map(str, frames))}."):
+    report = Draft("Projection matrices", {"seed": seed}, [CASWELL, MORRIS])
+    with report.building(data, f"Matrices: {', '.join(map(str, frames))}."):
         if len(frames) == 1:
             only = ProjectionMatrix(*matrices.values())
             label = "The growth rate λ" + " of the stages that can breed" * only.hides_decline
@@ -46,12 +47,12 @@ def matrices(
                 "its uncertainty: that needs several matrices, vital rates with SDs, or fates."
             )
             add_matrix(report, only)
-            return report
+            return report.finished
         start = 1000 if initial is None else initial
         report.settings |= {"uncertainty": uncertainty, "initial": start}
         years = matrix.YearlyMatrices(matrices)
         _add_growth(report, matrices, years, uncertainty, seed)
-        with report._checking():
+        with report.checking():
             forecast = years.forecast(
                 horizon,
                 start,
@@ -63,15 +64,15 @@ def matrices(
             add_forecast(report, forecast, threshold, who=f"With the {len(frames)} years resampled")
             _add_start(report, forecast.settings, initial)
             if len(frames) < _FEW_YEARS:
-                report._doubt(
+                report.doubt(
                     f"{len(frames)} years are few. They cannot show a rare bad year, and one more "
                     "could change the risk entirely. Quote its range, not the one number."
                 )
-    return report
+    return report.finished
 
 
 def _add_growth(
-    report: Report,
+    report: Draft,
     matrices: Mapping[str, pd.DataFrame],
     years: matrix.YearlyMatrices,
     uncertainty: str,
@@ -95,10 +96,10 @@ def _add_growth(
             report.findings.append(
                 f"Among the {count} matrices, λ varies with an SD of {asked.se:.3g}."
             )
-            report._show("growth_rate_of_mean", of_mean.summary())
+            report.show("growth_rate_of_mean", of_mean.summary())
         # The spread among years says nothing of whether their mean grows.
         summary = asked.summary()
-        report._show("growth_rate", replace(summary, notes=summary.notes[-1:]))
+        report.show("growth_rate", replace(summary, notes=summary.notes[-1:]))
     else:
         report.findings.append(f"{label} is {years.mean.breeding_part().growth_rate:.5g}.")
     report.results["stochastic_growth_rate"] = stochastic = years.stochastic_growth_rate(
@@ -111,11 +112,11 @@ def _add_growth(
     )
     add_matrix(report, years.mean)
     if has_interval:
-        (ax,) = report._panels("contributions", "The entries that add most to the variance of λ.")
+        (ax,) = report.panels("contributions", "The entries that add most to the variance of λ.")
         plots.contributions(asked, ax=ax)
 
 
-def _add_start(report: Report, settings: Mapping[str, Any], initial: Any) -> None:
+def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None:
     start, counted = pd.Series(settings["start"]), settings["counted"]
     report.tables["start"] = start.rename_axis("stage").to_frame("individuals")
     report.settings["counted"] = counted
@@ -126,7 +127,7 @@ def _add_start(report: Report, settings: Mapping[str, Any], initial: Any) -> Non
     if len(counted) < len(start):
         finding += f" Only {', '.join(counted)} count towards the total and the threshold."
     if initial is None:
-        report._doubt(
+        report.doubt(
             f"{finding} That is an assumed 1,000 in the stable shares, not a count. The risk "
             "depends on it: give the real number as initial."
         )
@@ -134,7 +135,7 @@ def _add_start(report: Report, settings: Mapping[str, Any], initial: Any) -> Non
         report.findings.append(finding)
     shares = start[counted] / start[counted].sum()
     if len(counted) > 1 and shares.max() > _DOMINANT_SHARE:
-        report._doubt(
+        report.doubt(
             f"{percent(shares.max())} of the total is the stage {shares.idxmax()!r}, so the "
             "threshold is mostly about that stage. If it is seeds, eggs or larvae, leave it out: "
             "name the others as counted."
@@ -163,8 +164,8 @@ def vital_rates(
 ) -> Report:
     """The parametric bootstrap and the delta method, for a `layout` as in `pva.matrix.formula`."""
     seed, build = seeded(rng)[1], matrix.formula(layout)
-    report = Report("Vital rates", {"layout": layout, "draws": draws, "seed": seed}, [CASWELL])
-    with report._building(rates, f"{len(rates)} vital rates, taken as independent."):
+    report = Draft("Vital rates", {"layout": layout, "draws": draws, "seed": seed}, [CASWELL])
+    with report.building(rates, f"{len(rates)} vital rates, taken as independent."):
         estimate = matrix.bootstrap(build, rates, draws=draws, rng=seed)
         delta = matrix.delta_method_from_rates(build, rates)
         report.results |= {"growth_rate": estimate, "delta_method": delta}
@@ -175,33 +176,33 @@ def vital_rates(
             report.findings.append(growth_finding(breeders, "λ of the stages that can breed"))
         else:
             report.findings.append(growth_finding(estimate))
-        report._show("growth_rate", estimate.summary())
-        report._show("delta_method", delta.summary())
+        report.show("growth_rate", estimate.summary())
+        report.show("delta_method", delta.summary())
         report.tables["draws"] = estimate.to_frame()
         caption = "The draws of λ, and the rates that add most to its variance."
-        left, right = report._panels("growth_rate", caption, 2)
+        left, right = report.panels("growth_rate", caption, 2)
         plots.growth_distribution(estimate, ax=left)
         plots.contributions(delta, ax=right)
         needed = matrix.break_even(build, rates)
-        report._show("break_even", Summary("The value of each rate that gives λ = 1", needed))
+        report.show("break_even", Summary("The value of each rate that gives λ = 1", needed))
         add_matrix(report, estimate.matrix)
-    return report
+    return report.finished
 
 
-def add_matrix(report: Report, projection: ProjectionMatrix) -> None:
+def add_matrix(report: Draft, projection: ProjectionMatrix) -> None:
     report.results["matrix"] = projection
     for text in projection.warnings:
-        report._doubt(text)
+        report.doubt(text)
     report.tables["matrix"] = whole = projection.to_frame()
     part = _deciding_part(projection)
-    report._show("stages", part.summary())
+    report.show("stages", part.summary())
     if not _has_elasticities(projection):
-        (ax,) = report._panels("matrix", "The matrix. Columns are from, rows are to.", 1, (5, 4.2))
+        (ax,) = report.panels("matrix", "The matrix. Columns are from, rows are to.", 1, (5, 4.2))
         plots.entry_map(whole, title="matrix", ax=ax)
         return
     for name in ("sensitivity", "elasticity"):
         report.tables[name] = getattr(part, name).reindex_like(whole).fillna(0)
     caption = "The matrix, and the elasticity of λ to each entry. Columns are from, rows are to."
-    left, right = report._panels("matrix", caption, 2, (9.5, 4.2))
+    left, right = report.panels("matrix", caption, 2, (9.5, 4.2))
     plots.entry_map(whole, title="matrix", ax=left)
     plots.entry_map(report.tables["elasticity"], title="elasticity", ax=right)

@@ -6,7 +6,7 @@ import pandas as pd
 from pvalab import Estimate, Forecast, plots
 from pvalab._forecast_checks import step_name, time_name
 from pvalab._results import percent
-from pvalab.report._report import Report
+from pvalab.report._draft import Draft
 
 CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
 CLOEZ = (
@@ -69,7 +69,7 @@ def _verdict(lower: float, upper: float) -> str:
 
 
 def add_forecast(
-    report: Report,
+    report: Draft,
     forecast: Forecast,
     threshold: float,
     observed: pd.Series | None = None,
@@ -82,7 +82,7 @@ def add_forecast(
     report.tables |= {"forecast": abundance, "risk": curve}
     report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
     event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
-    future, risk = report._panels("forecast", f"The forecast, and the chance of {event}.", 2)
+    future, risk = report.panels("forecast", f"The forecast, and the chance of {event}.", 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
     plots.forecast(forecast, observed=observed, threshold=threshold, log=spans_decades, ax=future)
     if spans_decades and threshold:  # far below the threshold, the band says nothing more

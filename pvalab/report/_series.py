@@ -7,19 +7,18 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, Diffusion, ModelAverage, Summary, hindcast, plots, statespace
-from pvalab._counts import is_whole
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._forecast_checks import step_name, time_name
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
-from pvalab.inference._priors import Priors
+from pvalab.inference import Priors
+from pvalab.report._draft import Draft
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half
 from pvalab.report._parts import DENNIS, DENNIS_1991, LELE, add_forecast, trend_finding
 from pvalab.report._report import Report
 from pvalab.statespace import AverageFit
-from pvalab.statespace._columns import unlike_replicates
 
-GROWTH: dict[str, Any] = {
+GROWTH_MODELS: dict[str, Any] = {
     "Gompertz": statespace.Gompertz,
     "DensityIndependent": statespace.DensityIndependent,
     "Ricker": statespace.Ricker,
@@ -54,59 +53,54 @@ def count_series(
     `method`: "fit", "sample" or "clone" (with `k`). The forecast is that model's if you name it, or
     give it `priors`, an `initial`, or an `observation` of "poisson" or "none".
     """
-    if growth not in (None, "ModelAverage", *GROWTH):
-        raise unknown_name("growth", growth, ["ModelAverage", *GROWTH])
+    if growth not in (None, "ModelAverage", *GROWTH_MODELS):
+        raise unknown_name("growth", growth, ["ModelAverage", *GROWTH_MODELS])
     check_method(method, k, priors)
     is_set_up = bool(priors) or initial is not None or observation not in (None, "lognormal")
     if growth == "ModelAverage" and is_set_up:
         raise DataError("observation, initial and priors are for one model. Name it in growth.")
-    is_named, seed = growth in GROWTH or is_set_up, seeded(rng)[1]
+    is_named, seed = growth in GROWTH_MODELS or is_set_up, seeded(rng)[1]
 
     model = ModelAverage(counts, combine=combine)
     table = model.counts
     table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
     first = table.iloc[:, 0]
-    observation = observation or usual_observation(table if combine == "replicates" else first)
-    kind = GROWTH.get(str(growth), statespace.Gompertz)
+    kind = GROWTH_MODELS.get(str(growth), statespace.Gompertz)
     single = partial(kind, observation=observation, initial=initial)
     settings = {
         "growth": growth or ("Gompertz" if is_named else "ModelAverage"),
         "combine": combine or "not given",
-        "observation": observation,
+        "observation": observation or "to suit the counts",
         "initial": initial or "default",
         "seed": seed,
     }
-    report = Report("A count series", settings, [DENNIS_1991, DENNIS, LELE])
+    report = Draft("A count series", settings, [DENNIS_1991, DENNIS, LELE])
     add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
-    with report._building(table, describe(table, "series")):
-        with report._checking():
+    with report.building(table, describe(table, "series")):
+        with report.checking():
             report.results["average"] = average = model.sample(rng=seed)
         report.findings.append(trend_finding(average.trend, first))
         if first.dropna().iloc[-1] == 0:
             last_seen = time_name(first.index, first[first > 0].index[-1])
-            report._doubt(f"None has been counted since {last_seen}. They may be gone already.")
+            report.doubt(f"None has been counted since {last_seen}. They may be gone already.")
         fit = add_single() if is_named else average
-        with report._checking():
+        with report.checking():
             forecast = fit.forecast(horizon, series=first.name, rng=seed)
-            who = f"By {kind._name} growth alone" if is_named else "With the rival models weighed"
+            who = f"By {kind.name} growth alone" if is_named else "With the rival models weighed"
             add_forecast(report, forecast, or_half(threshold, first), first, who)
-        _add_rivals(report, average, first, horizon, seed, kind._name if is_named else None)
+        _add_rivals(report, average, first, horizon, seed, kind.name if is_named else None)
         _add_abundance(report, fit, table, combine, seed)
         if combine and table.shape[1] > 1:
             _add_columns(report, fit, table, combine, threshold, horizon, seed)
         _add_hindcast(report, single if is_named else ModelAverage, first, seed)
-        report._show("average", average.summary())
+        report.show("average", average.summary())
         if not is_named:
             _add_aside(report, add_single)
-    return report
-
-
-def usual_observation(counts: pd.DataFrame | pd.Series) -> str:
-    return "poisson" if (counts.to_numpy() == 0).any() and is_whole(counts) else "lognormal"
+    return report.finished
 
 
 def _add_single(
-    report: Report,
+    report: Draft,
     build: Callable[..., statespace.CountModel],
     table: pd.DataFrame,
     combine: str | None,
@@ -117,17 +111,17 @@ def _add_single(
 ) -> Any:
     model = build(table, combine="replicates" if combine == "replicates" else "separate")
     fit = add_estimates(report, model, method, k, priors, seed)
-    report._show("residual_checks", fit.check_residuals())
+    report.show("residual_checks", fit.check_residuals())
     if not isinstance(model, statespace.DensityIndependent):
         with collected_warnings():
-            report._show("model_comparison", statespace.against_random_walk(model.fit()))
+            report.show("model_comparison", statespace.against_random_walk(model.fit()))
     return fit
 
 
-def _add_aside(report: Report, add_single: Callable[[], Any]) -> None:
+def _add_aside(report: Draft, add_single: Callable[[], Any]) -> None:
     """Gompertz's model, which has no part in the findings, and so neither have its warnings."""
     try:
-        with report._aside("One model alone: Gompertz's, which the findings do not rest on"):
+        with report.aside("One model alone: Gompertz's, which the findings do not rest on"):
             add_single()
     except DataError:  # it needs more counts, and cannot take an index with zeros
         report.results["fit"] = report.results["average"]
@@ -137,7 +131,7 @@ def _add_aside(report: Report, add_single: Callable[[], Any]) -> None:
 
 
 def _add_rivals(
-    report: Report,
+    report: Draft,
     average: AverageFit,
     counts: pd.Series,
     horizon: int,
@@ -164,12 +158,12 @@ def _add_rivals(
         "The final risk under each model, with its range over 95 % of the plausible parameters. "
         "In brackets is the weight that the counts give to the model."
     )
-    (ax,) = report._panels("risk_by_model", caption, size=(8.5, 2.8))
+    (ax,) = report.panels("risk_by_model", caption, size=(8.5, 2.8))
     plots.risk_by_model(table, ax=ax)
 
 
 def _add_textbook(
-    report: Report, counts: pd.Series, threshold: float, horizon: int
+    report: Draft, counts: pd.Series, threshold: float, horizon: int
 ) -> dict[str, pd.Series]:
     if (counts == 0).any():
         report.findings.append("The textbook method (Dennis et al. 1991) cannot take zeros.")
@@ -178,7 +172,7 @@ def _add_textbook(
         report.results["diffusion"] = diffusion = Diffusion(counts)
         steps = horizon + int(counts.index[-1] - counts.last_valid_index())
         report.tables["diffusion_risk"] = curve = diffusion.extinction_curve(threshold, steps)
-    report._show("diffusion", diffusion.summary())
+    report.show("diffusion", diffusion.summary())
     beside = report.figures["forecast"].axes[1]
     beside.plot(curve.probability, "--", color=plots.COLORS["grey"], label="textbook")
     beside.legend(loc="best")
@@ -206,7 +200,7 @@ def _exact(chance: float) -> str:
 
 
 def _add_abundance(
-    report: Report, fit: Any, table: pd.DataFrame, combine: str | None, seed: int
+    report: Draft, fit: Any, table: pd.DataFrame, combine: str | None, seed: int
 ) -> None:
     options = {} if isinstance(fit, AverageFit) else {"parameter_uncertainty": True, "rng": seed}
     smoothed = {}
@@ -219,12 +213,12 @@ def _add_abundance(
     report.tables["abundance"] = pd.concat(smoothed, names=["series"])
     shown = list(smoothed)[: _MOST_PICTURED if combine else 1]
     caption = "The counts, and the estimated true abundance with its 95 % interval."
-    for ax, name in zip(report._panels("abundance", caption, len(shown)), shown, strict=True):
+    for ax, name in zip(report.panels("abundance", caption, len(shown)), shown, strict=True):
         plots.abundance(smoothed[name], ylabel=str(name), ax=ax)
 
 
 def _add_columns(
-    report: Report,
+    report: Draft,
     fit: Any,
     table: pd.DataFrame,
     combine: str | None,
@@ -252,14 +246,11 @@ def _add_columns(
         report.warnings += [f"For {name}: {text}" for text in doubts]
     how = "as replicates with shared parameters" if combine == "replicates" else "each on its own"
     report.findings.insert(0, f"The columns are analysed {how}. {table.columns[0]} comes first.")
-    if combine == "replicates":
-        for text in unlike_replicates(table):
-            report._doubt(text)
     risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
-    report._show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
+    report.show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
 
 
-def _add_hindcast(report: Report, build: Callable[..., Any], counts: pd.Series, seed: int) -> None:
+def _add_hindcast(report: Draft, build: Callable[..., Any], counts: pd.Series, seed: int) -> None:
     if counts.count() < _FEWEST_FOR_HINDCAST:
         return
     span = counts.last_valid_index() - counts.first_valid_index() + 1
@@ -275,8 +266,8 @@ def _add_hindcast(report: Report, build: Callable[..., Any], counts: pd.Series, 
         f"Its 95 % limits held {held} of the {len(later)} counts that followed."
     )
     if held < 0.7 * len(later):
-        report._doubt(f"{finding} The population has surprised it once: distrust a low risk.")
+        report.doubt(f"{finding} The population has surprised it once: distrust a low risk.")
     else:
         report.findings.append(finding)
-    (ax,) = report._panels("hindcast", "The test: the later counts, forecast from the early ones.")
+    (ax,) = report.panels("hindcast", "The test: the later counts, forecast from the early ones.")
     plots.hindcast(test, ax=ax)

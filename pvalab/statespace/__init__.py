@@ -16,6 +16,7 @@ from pvalab.statespace._hindcast import Hindcast, hindcast
 from pvalab.statespace._model import CountModel
 from pvalab.statespace._presets import lele_priors
 from pvalab.statespace._results import CountFit
+from pvalab.statespace._series import Outline
 
 __all__ = [
     "AverageFit",
@@ -28,6 +29,7 @@ __all__ = [
     "Gompertz",
     "Hindcast",
     "ModelAverage",
+    "Outline",
     "Ricker",
     "ThetaLogistic",
     "against_random_walk",

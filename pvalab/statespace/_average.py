@@ -10,11 +10,11 @@ import pandas as pd
 from pvalab._counts import detection_limit
 from pvalab._errors import DataError, warn
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
-from pvalab.inference._importance import importance_sample
-from pvalab.inference._priors import Priors, completed
+from pvalab.inference import Priors, complete_priors, importance_sample
 from pvalab.statespace._average_fit import AverageFit, Sampled
-from pvalab.statespace._columns import combined, first_alone, logged_already
+from pvalab.statespace._columns import combined, first_alone, logged_already, unlike_replicates
 from pvalab.statespace._rivals import RIVALS, SPACE, Rival, default_priors
 from pvalab.statespace._trend_filter import LogCounts, present
 
@@ -43,6 +43,7 @@ class ModelAverage:
         if combine is None and self._table.shape[1] > 1:
             self._doubts.append(first_alone(self._table))
         _check(self._fitted)
+        self._doubts += unlike_replicates(self._fitted)
         self._doubts += logged_already(self._fitted) + _doubts(self._fitted)
 
     def __repr__(self) -> str:
@@ -58,13 +59,14 @@ class ModelAverage:
         """The priors that hold wherever you give none."""
         return dict(default_priors())
 
+    @working("sampling")
     def sample(
         self, priors: Priors | None = None, *, draws: int = 4000, rng: RNG = None
     ) -> AverageFit:
         """The posterior over the three models and their parameters, by importance sampling."""
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The sampler", draws, max(len(self._table), 30))
-        priors = completed(priors, default_priors(), SPACE)
+        priors = complete_priors(priors, default_priors(), SPACE)
         generator, seed = seeded(rng)
         series = _on_log_scale(self._fitted)
         samples = {

@@ -13,10 +13,10 @@ from pvalab._errors import collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast, checked_sizes, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import check_alpha
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary, interval_labels, percent
-from pvalab.inference._importance import Weighted, resample
-from pvalab.inference._priors import Priors, describe_priors
+from pvalab.inference import Priors, Weighted, describe_priors, resample
 from pvalab.statespace._columns import listed
 from pvalab.statespace._rivals import futures, heavy_noise
 from pvalab.statespace._trend_filter import (
@@ -160,6 +160,7 @@ class AverageFit(Result):
         table = pd.DataFrame(np.exp(quantiles.T), counts.index, ["median", "lower", "upper"])
         return table.assign(count=counts)
 
+    @working("forecasting")
     def forecast(
         self,
         horizon: int,

@@ -59,6 +59,8 @@ def first_alone(table: pd.DataFrame) -> str:
 
 def unlike_replicates(table: pd.DataFrame) -> list[str]:
     """A warning if some column differs from the first in its level, trend or noise."""
+    if table.shape[1] == 1:
+        return []
     logs = table.apply(log_counts)
     first, *others = logs.columns
     unlike = [name for name in others if _differ(logs[[first, name]].dropna(), len(others))]
@@ -87,7 +89,7 @@ def _differ(pair: pd.DataFrame, tests: int) -> bool:
 
 def logged_already(table: pd.DataFrame) -> list[str]:
     """A warning if a column is named as logarithms, or is as small and smooth as they are."""
-    for name, column in table.items():
+    for name, column in table.items() if not is_whole(table) else []:
         values = column.dropna()
         if len(values) < 3 or is_whole(values) or values.max() > _LARGEST_LOG:
             continue

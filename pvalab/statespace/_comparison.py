@@ -1,8 +1,10 @@
 """Whether a fitted growth function beats a random walk."""
 
+from typing import Any
+
 from pvalab._errors import collected_warnings
 from pvalab._results import Summary
-from pvalab.inference._compare import ranked
+from pvalab.inference import ranked
 from pvalab.statespace._growth import DensityIndependent
 from pvalab.statespace._results import CountMaximum
 
@@ -15,20 +17,16 @@ def against_random_walk(fit: CountMaximum) -> Summary:
     Only a stationary start gives the first count a probability. That term is credited to both
     models, so the gap between them rests on the later counts.
     """
-    series = fit.model._series
+    model: Any = fit.model
     with collected_warnings():
-        walk = DensityIndependent(
-            series.table,
-            observation=series.observation,
-            initial="first" if series.known is None else list(series.known),
-        ).fit()
-    credit, notes = 0.0, []
-    if series.start == "stationary":
-        credit = sum(fit._steps(column)[0].loglike[0] for column in range(len(series.tracks)))
-        notes = ["Both are credited with the stationary model's term for the first count."]
+        walk = model.with_growth(DensityIndependent).fit()
+    credit = fit.first_count_loglike
+    notes = ["Both are credited with the stationary model's term for the first count."] * bool(
+        credit
+    )
     rows = {
-        fit.model._name: (len(fit.params), fit.llf),
-        walk.model._name: (len(walk.params), walk.llf + credit),
+        model.name: (len(fit.params), fit.llf),
+        DensityIndependent.name: (len(walk.params), walk.llf + credit),
     }
     table = ranked(rows)
     gap = table["ΔAIC"].iloc[-1]

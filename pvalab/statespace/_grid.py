@@ -8,14 +8,37 @@ integral is the count's share of the likelihood, and the integrand gives the new
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from math import lgamma
+from math import isnan, lgamma, log2
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import wrightomega
 
-from pvalab.statespace._process import LOG_2PI, Process, Track
+from pvalab.statespace._process import DEEPEST_FALL, LOG_2PI, Process, Track
+
+# Nodes at resolution 1. A count pins the state down, a small Poisson count skews it, and a gap
+# leaves it wide.
+_LOGNORMAL_NODES, _GAP_NODES = 14, 32
+_POISSON_NODES, _SMALL_COUNT_NODES, _SMALL_COUNT = 12, 24, 10
+_REACH, _REACH_PER_DOUBLING, _EXTRA_REACH_IN_GAPS = 5.0, 0.8, 1.5  # of the nodes, in SDs
+# A component's least variance, in squared spacings. It leaves a ripple of 2 exp(−2π² · overlap).
+_OVERLAP, _OVERLAP_PER_DOUBLING = 0.5, 0.1
+_MOST_WIDENING = 0.9  # the share of the state's variance that may be moved into the components
 
 _TINY = 1e-8  # stands for a standard deviation of zero
+_NOT_ZERO = 1e-300  # added to what is divided by
+_UNDERFLOW, _LARGEST_EXPONENT = 1e-120, 300  # exp is very slow where it underflows
+_TAIL_PENALTY = 20  # in log density, on the normal tail that stands in where the sum underflows
+
+
+class _Forecast(NamedTuple):
+    """The state before a count: Σ `prior` · normal(`centres`, `width`²), and that sum's moments."""
+
+    prior: np.ndarray
+    centres: np.ndarray
+    width: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
 
 
 @dataclass
@@ -42,63 +65,60 @@ def grid_loglike(process: Process, tracks: list[Track], resolution: int) -> np.n
 def grid_filter(
     process: Process, data: np.ndarray, start: tuple[np.ndarray, np.ndarray], resolution: int
 ) -> Iterator[Step]:
-    """Doubling `resolution` doubles the nodes and widens their range."""
-    mean, width = start[0], np.maximum(start[1], _TINY)
-    prior, centres, variance = np.ones((1, len(mean))), mean[None], width**2
+    """Weigh the forecast by each count, then grow it. Doubling `resolution` doubles the nodes."""
+    mean, sd = start[0], np.maximum(start[1], _TINY)
+    forecast = _Forecast(np.ones((1, len(mean))), mean[None], sd, mean, sd**2)
     sigma2 = np.maximum(process.sigma, _TINY) ** 2
-    overlap = 0.5 + 0.1 * np.log2(resolution)  # leaves a ripple of 2 exp(−2π² · overlap) a step
+    overlap = _OVERLAP + _OVERLAP_PER_DOUBLING * log2(resolution)
     is_known = not start[1].any()
     for y in data.tolist():
-        if is_known and y != y:
-            step = Step(prior, centres, width, centres, prior, np.zeros_like(mean))
+        if is_known and isnan(y):
+            step = Step(*forecast[:3], forecast.centres, forecast.prior, np.zeros_like(mean))
         else:
-            nodes, log_measure = _place(y, mean, variance, process.tau, resolution)
-            log_terms = log_measure + _log_predicted(nodes, prior, centres, width, mean, variance)
-            top = log_terms.max(axis=0)
-            weights = np.exp(log_terms - top)
-            total = weights.sum(axis=0)
-            # In a gap the integral is 1, less the mass that crashes off the grid for good.
-            step = Step(prior, centres, width, nodes, weights / total, top + np.log(total))
+            step = _weigh(forecast, *_place(y, forecast, process.tau, resolution))
         yield step
-        is_known, prior = False, step.weights
-        centres, width, mean, variance = _predict(process, step, sigma2, overlap)
+        is_known, forecast = False, _grow(process, step, sigma2, overlap)
 
 
-def _predict(
-    process: Process, step: Step, sigma2: np.ndarray, overlap: float
-) -> tuple[np.ndarray, ...]:
-    """The next state's components, their width, and its overall mean and variance."""
+def _weigh(forecast: _Forecast, nodes: np.ndarray, log_measure: np.ndarray) -> Step:
+    """In a gap the integral is 1, less the mass that crashes off the grid for good."""
+    log_terms = log_measure + _log_density(forecast, nodes)
+    top = log_terms.max(axis=0)
+    weights = np.exp(log_terms - top)
+    total = weights.sum(axis=0)
+    return Step(*forecast[:3], nodes, weights / total, top + np.log(total))
+
+
+def _grow(process: Process, step: Step, sigma2: np.ndarray, overlap: float) -> _Forecast:
     nodes, weights = step.nodes, step.weights
-    centres = np.maximum(process.advance(nodes), nodes - 30)  # a crash to e⁻³⁰ is as good as any
+    centres = np.maximum(process.advance(nodes), nodes - DEEPEST_FALL)
     mean = (weights * centres).sum(axis=0)
     if len(nodes) == 1:
-        return centres, np.sqrt(sigma2), mean, sigma2
+        return _Forecast(weights, centres, np.sqrt(sigma2), mean, sigma2)
     centres -= mean
-    spread = (weights * centres**2).sum(axis=0) + 1e-300
+    spread = (weights * centres**2).sum(axis=0) + _NOT_ZERO
     # Components narrower than their spacing would leave holes between them. Widen them, and draw
     # them together so that the mean and variance stay as they were.
     filtered = (weights * (nodes - (weights * nodes).sum(axis=0)) ** 2).sum(axis=0)
-    floor = spread * np.minimum(overlap * (nodes[1] - nodes[0]) ** 2 / (filtered + 1e-300), 0.9)
-    width2 = (sigma2**4 + floor**4) ** 0.25
+    floor = spread * np.minimum(
+        overlap * (nodes[1] - nodes[0]) ** 2 / (filtered + _NOT_ZERO), _MOST_WIDENING
+    )
+    width2 = np.sqrt(np.hypot(sigma2**2, floor**2))  # the larger of the two, with no kink
     shrink = np.sqrt(np.maximum(1 - (width2 - sigma2) / spread, 0))
-    return mean + np.minimum(shrink, 1) * centres, np.sqrt(width2), mean, spread + sigma2
+    centres = mean + np.minimum(shrink, 1) * centres
+    return _Forecast(weights, centres, np.sqrt(width2), mean, spread + sigma2)
 
 
-def _log_predicted(
-    nodes: np.ndarray,
-    prior: np.ndarray,
-    centres: np.ndarray,
-    width: np.ndarray,
-    mean: np.ndarray,
-    variance: np.ndarray,
-) -> np.ndarray:
+def _log_density(forecast: _Forecast, nodes: np.ndarray) -> np.ndarray:
+    prior, centres, width, mean, variance = forecast
     normal = -0.5 * ((nodes - mean) ** 2 / variance + (np.log(variance) + LOG_2PI))
     if len(centres) == 1:
         return normal
     density = np.einsum("jin,in->jn", kernel(nodes, centres, width), prior)
     log_density = np.log(density * (1 / np.sqrt(2 * np.pi) / width))
     # Far from the data the sum underflows. The normal tail then still shows a search the way.
-    return np.where(density > 1e-120, np.maximum(log_density, normal - 20), normal - 20)
+    tail = normal - _TAIL_PENALTY
+    return np.where(density > _UNDERFLOW, np.maximum(log_density, tail), tail)
 
 
 def kernel(nodes: np.ndarray, centres: np.ndarray, width: np.ndarray) -> np.ndarray:
@@ -106,7 +126,7 @@ def kernel(nodes: np.ndarray, centres: np.ndarray, width: np.ndarray) -> np.ndar
     unit = np.sqrt(0.5) / width
     terms = (nodes * unit)[:, None] - centres * unit
     terms *= terms
-    np.minimum(terms, 300, out=terms)  # exp is very slow where it underflows
+    np.minimum(terms, _LARGEST_EXPONENT, out=terms)
     return np.exp(np.negative(terms, out=terms), out=terms)
 
 
@@ -116,22 +136,23 @@ def _ladder(count: int) -> np.ndarray:
 
 
 def _place(
-    y: float, mean: np.ndarray, variance: np.ndarray, tau: np.ndarray | None, resolution: int
+    y: float, forecast: _Forecast, tau: np.ndarray | None, resolution: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Nodes that cover the state given the count y, and log(spacing · p(y | node))."""
-    reach = 5.0 + 0.8 * np.log2(resolution)  # in standard deviations
-    if y != y:
-        count, half = 32 * resolution, (reach + 1.5) * np.sqrt(variance)
+    mean, variance = forecast.mean, forecast.variance
+    reach = _REACH + _REACH_PER_DOUBLING * log2(resolution)
+    if isnan(y):
+        count, half = _GAP_NODES * resolution, (reach + _EXTRA_REACH_IN_GAPS) * np.sqrt(variance)
         return mean + half * (2 * _ladder(count) - 1), np.log(2 * half / (count - 1))
     if tau is None:
-        count = (12 if y >= 10 else 24) * resolution
+        count = (_POISSON_NODES if y >= _SMALL_COUNT else _SMALL_COUNT_NODES) * resolution
         low, high = _poisson_range(y, mean, variance, reach)
         nodes = low + (high - low) * _ladder(count)
         constant = np.log((high - low) / (count - 1)) - lgamma(y + 1)
         return nodes, y * nodes - np.exp(nodes) + constant
     if not tau.any():
         return np.full((1, len(mean)), y), np.zeros_like(mean)
-    count, tau = 14 * resolution, np.maximum(tau, _TINY)
+    count, tau = _LOGNORMAL_NODES * resolution, np.maximum(tau, _TINY)
     gain = variance / (variance + tau**2)
     half = reach * np.sqrt(gain)  # in units of τ
     errors = (mean - y) * tau / (variance + tau**2) + half * (2 * _ladder(count) - 1)
@@ -145,7 +166,7 @@ def _poisson_range(y: float, mean: np.ndarray, variance: np.ndarray, reach: floa
     """
     shifted = mean + variance * y
     omega = wrightomega(shifted + np.log(variance))
-    n, fall = omega / variance + 1e-300, reach**2 / 2
+    n, fall = omega / variance + _NOT_ZERO, reach**2 / 2
     half = reach * np.sqrt(variance / (1 + omega))
     d = np.array([-half, np.minimum(half, np.log1p(fall / n + np.sqrt(2 * fall / n)))])
     rise = n * np.expm1(d)

@@ -4,13 +4,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from pvalab._errors import DataError
-from pvalab.inference._custom import check_arguments
-from pvalab.inference._priors import Priors, parameters_from, spread_starts
-from pvalab.inference._space import Parameter, Space
+from pvalab._distributions import check_arguments
+from pvalab._errors import DataError, collected_warnings
+from pvalab.inference import Parameter, Priors, Space
 from pvalab.statespace._model import CountModel
+from pvalab.statespace._restricted import Restricted
+
+_FAR_CAPACITY = 10  # times the counts: no count says anything of a capacity so far from them
 
 
 def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
@@ -22,79 +25,91 @@ def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 class DensityIndependent(CountModel):
     """X(t) = X(t−1) + mu + σ E: a random walk with drift. See `CountModel` for the arguments."""
 
-    _name = "Density-independent"
-    _is_linear = True
+    name = "Density-independent"
+    is_linear = True
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         (mu,) = params
         return x + mu
 
-    def _growth_space(self) -> Space:
-        return Space([Parameter("mu", scale=self._noise)])
+    def growth_space(self) -> Space:
+        return Space([Parameter("mu", scale=self.outline.noise)])
 
-    def _growth_priors(self) -> Priors:
+    def growth_priors(self) -> Priors:
         return {"mu": stats.norm(0, 2)}
 
-    def _growth_starts(self) -> np.ndarray:
-        return np.array([[self._series.pairs()[1].mean()]])
+    def growth_starts(self) -> np.ndarray:
+        return np.array([[self.outline.growth.mean()]])
 
 
 class Gompertz(CountModel):
     """X(t) = a + c X(t−1) + σ E, with −1 ≤ c ≤ 1. See `CountModel` for the arguments."""
 
-    _name = "Gompertz"
-    _is_linear = True
-    _initials = ("stationary", "first")
+    name = "Gompertz"
+    is_linear = True
+    initials = ("stationary", "first")
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         a, c = params
         return a + c * x
 
-    def _stationary(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        a, c, sigma = theta.T[:3]
+    def stationary(self, *params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        a, c, sigma = params
         return a / (1 - c), sigma / np.sqrt(1 - c**2)
 
-    def _growth_space(self) -> Space:
-        parameters = [Parameter("a", scale=self._noise), Parameter("c", -1, 1)]
-        return Space(parameters, tie=(0, 1, -self._level))
+    def growth_space(self) -> Space:
+        parameters = [Parameter("a", scale=self.outline.noise), Parameter("c", -1, 1)]
+        return Space(parameters, tie=(0, 1, -self.outline.level))
 
-    def _growth_priors(self) -> Priors:
+    def growth_priors(self) -> Priors:
         # a is (1 − c) times the mean log abundance, so its size depends on the unit of the counts.
         # A wide prior on a then weighs against c near 1, by the factor 1 − c under a stationary
         # start. A uniform prior on c would leave that in place, and overstate density dependence.
-        near_one = 0.25 if self._series.start == "stationary" else 0.5
-        lowest = 0 if self._series.hides_swings else -1
+        near_one = 0.25 if self.outline.start == "stationary" else 0.5
+        lowest = 0 if self.outline.hides_swings else -1
         return {
-            "a": stats.norm(0, 10 * (1 + abs(self._level))),
+            "a": stats.norm(0, 10 * (1 + abs(self.outline.level))),
             "c": stats.beta(1.5, near_one, loc=lowest, scale=1 - lowest),
         }
 
-    def _growth_starts(self) -> np.ndarray:
-        c = np.array([0.5, 0.9] if self._series.hides_swings else [0.5, 0.9, -0.8])
-        return np.column_stack([(1 - c) * self._level, c])
+    def growth_starts(self) -> np.ndarray:
+        c = np.array([0.5, 0.9] if self.outline.hides_swings else [0.5, 0.9, -0.8])
+        return np.column_stack([(1 - c) * self.outline.level, c])
+
+    def restricted_conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Profile intervals for c, sigma and tau, from the restricted likelihood (REML).
+
+        Unlike the other intervals for c, they hold the truth when regulation is weak. They take the
+        counts to be stationary, and need lognormal or no counting error.
+        """
+        if self.outline.observation == "poisson" or self.outline.start == "known":
+            raise DataError("A restricted likelihood needs no Poisson error and no known start.")
+        full = Gompertz(self._hidden.series.table, observation=self.outline.observation).problem
+        with collected_warnings():  # an estimate on its bound is no fault in a profile
+            return Restricted(full, self.outline.level).fit().profile_conf_int(alpha)
 
 
 class Ricker(CountModel):
     """N(t) = N(t−1) exp(a + b N(t−1) + σ E). See `CountModel` for the arguments."""
 
-    _name = "Ricker"
+    name = "Ricker"
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         a, b = params
         return x + a + b * np.exp(x)
 
-    def _growth_space(self) -> Space:
-        typical = float(np.nanmean(np.exp(self._series.logs)))
+    def growth_space(self) -> Space:
+        typical = float(np.nanmean(np.exp(self.outline.logs)))
         parameters = [Parameter("a", scale=0.5), Parameter("b", scale=0.5 / typical)]
         return Space(parameters, tie=(0, 1, -typical))
 
-    def _growth_priors(self) -> Priors:
-        return {"a": stats.norm(0, 3), "b": stats.norm(0, 3 * np.exp(-self._level))}
+    def growth_priors(self) -> Priors:
+        return {"a": stats.norm(0, 3), "b": stats.norm(0, 3 * np.exp(-self.outline.level))}
 
-    def _growth_starts(self) -> np.ndarray:
-        before, growth = self._series.pairs()
+    def growth_starts(self) -> np.ndarray:
+        before, growth = self.outline.before, self.outline.growth
         starts = [_line(np.exp(before), growth)]
-        if self._series.observation == "lognormal":  # counting error can mimic all of the slope
+        if self.outline.observation == "lognormal":  # counting error can mimic all of the slope
             starts.append((growth.mean(), 0))
         return np.array(starts)
 
@@ -102,21 +117,21 @@ class Ricker(CountModel):
 class BevertonHolt(CountModel):
     """N(t) = N(t−1) exp(a + σ E) / (1 + b N(t−1)), with b ≥ 0. See `CountModel` for the rest."""
 
-    _name = "Beverton-Holt"
+    name = "Beverton-Holt"
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         a, b = params
         return x + a - np.log1p(b * np.exp(x))
 
-    def _growth_space(self) -> Space:
-        return Space([Parameter("a"), Parameter("b", 0, scale=np.exp(-self._level))])
+    def growth_space(self) -> Space:
+        return Space([Parameter("a"), Parameter("b", 0, scale=np.exp(-self.outline.level))])
 
-    def _growth_priors(self) -> Priors:
-        return {"a": stats.norm(0, 3), "b": stats.lognorm(2, scale=np.exp(-self._level))}
+    def growth_priors(self) -> Priors:
+        return {"a": stats.norm(0, 3), "b": stats.lognorm(2, scale=np.exp(-self.outline.level))}
 
-    def _growth_starts(self) -> np.ndarray:
-        before, growth = self._series.pairs()
-        slopes = np.array([0.7, 0.1]) * np.exp(-self._level)
+    def growth_starts(self) -> np.ndarray:
+        before, growth = self.outline.before, self.outline.growth
+        slopes = np.array([0.7, 0.1]) * np.exp(-self.outline.level)
         return np.array([[np.mean(growth + np.log1p(b * np.exp(before))), b] for b in slopes])
 
 
@@ -126,26 +141,36 @@ class ThetaLogistic(CountModel):
     theta is kept from 0.1 to 10: towards 0 the model becomes Gompertz's, with an infinite a.
     """
 
-    _name = "Theta-logistic"
+    name = "Theta-logistic"
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         a, capacity, theta = params
         return x - a * np.expm1(theta * (x - np.log(capacity)))
 
-    def _growth_space(self) -> Space:
-        capacity = Parameter("K", 0, scale=np.exp(self._level))
+    def growth_space(self) -> Space:
+        capacity = Parameter("K", 0, scale=np.exp(self.outline.level))
         return Space([Parameter("a", 0), capacity, Parameter("theta", 0.1, 10)])
 
-    def _growth_priors(self) -> Priors:
+    def growth_priors(self) -> Priors:
         return {
             "a": stats.halfnorm(scale=3),
-            "K": stats.lognorm(2, scale=np.exp(self._level)),
+            "K": stats.lognorm(2, scale=np.exp(self.outline.level)),
             "theta": stats.loguniform(0.1, 10),
         }
 
-    def _growth_starts(self) -> np.ndarray:
-        capacity = np.exp(np.nanquantile(self._series.logs, 0.65))
+    def growth_starts(self) -> np.ndarray:
+        capacity = np.exp(np.nanquantile(self.outline.logs, 0.65))
         return np.array([[0.5, capacity, 1], [0.15, capacity, 3]])
+
+    def growth_doubts(self, *params: float) -> list[str]:
+        _, capacity, _ = params
+        counts = np.exp(self.outline.logs)
+        if np.nanmin(counts) / _FAR_CAPACITY < capacity < np.nanmax(counts) * _FAR_CAPACITY:
+            return []
+        return [
+            f"The counts give no capacity: the best K, {capacity:.3g}, is far outside their range, "
+            "and only serves to draw a trend. Use DensityIndependent or ModelAverage."
+        ]
 
 
 class CustomGrowth(CountModel):
@@ -155,40 +180,30 @@ class CustomGrowth(CountModel):
     ranges, and the search for the maximum starts from their central parts.
     """
 
-    _name = "Custom"
-
     def __init__(
         self,
         counts: Any,
         growth: Callable[..., Any],
         priors: Priors,
         *,
-        observation: str = "lognormal",
+        observation: str | None = "lognormal",
         initial: float | Sequence[float] | str | None = None,
         combine: str | None = None,
     ) -> None:
-        self._parameters = parameters_from(priors)
-        if reserved := {"sigma", "tau"} & set(priors):
-            raise DataError(f"{min(reserved)} names the noise. Give that prior to sample or clone.")
-        check_arguments("growth", growth, priors, "abundance")
+        Space.from_priors(priors)  # refuses what is not a dict of priors
         self._growth, self._priors = growth, dict(priors)
         super().__init__(counts, observation=observation, initial=initial, combine=combine)
+        check_arguments("growth", growth, priors, "abundance")
         try:
-            self._advance(np.full((3, 2), self._level), *self._growth_starts()[:2].T)
+            self.advance(np.full((3, 2), self.outline.level), *self.growth_starts()[:2].T)
         except (TypeError, ValueError) as error:
             raise DataError(
                 f"growth must work on arrays: use np.exp and np.where, not math and if ({error})."
             ) from error
 
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
         named = dict(zip(self._priors, params, strict=True))
         return np.log(np.maximum(self._growth(np.exp(x), **named), 1e-300))
 
-    def _growth_space(self) -> Space:
-        return Space(self._parameters)
-
-    def _growth_priors(self) -> Priors:
+    def growth_priors(self) -> Priors:
         return self._priors
-
-    def _growth_starts(self) -> np.ndarray:
-        return spread_starts(self._priors, 3)

@@ -13,6 +13,7 @@ from tqdm.auto import tqdm
 from pvalab._counts import count_table, detection_limit
 from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._limits import MAX_HORIZON, whole_number
+from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary, percent
 from pvalab.statespace._columns import listed
@@ -107,7 +108,8 @@ def hindcast(
     run = map if executor is None else executor.map
     jobs = run(partial(_test, model, horizon), named.values(), generator.spawn(len(named)))
     bar = tqdm(jobs, "series", len(named), leave=False, disable=not progress or len(named) == 1)
-    results: dict[Hashable, Any] = dict(zip(named, bar, strict=True))
+    with working(None):  # this bar speaks for the fits inside
+        results: dict[Hashable, Any] = dict(zip(named, bar, strict=True))
     failed = {name: result for name, result in results.items() if isinstance(result, str)}
     reason = next(iter(failed.values()), "No series were given.")
     if len(failed) == len(named):

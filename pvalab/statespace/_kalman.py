@@ -1,29 +1,69 @@
-"""The exact likelihood of a linear model with normal errors on the log scale."""
+"""The Kalman filter, which takes the hidden log abundance to be normal at every step.
+
+That is exact for a linear model with lognormal or no counting error. For any other it is a quick
+approximation, which guides the searches on the grid.
+"""
 
 import numpy as np
+from scipy.special import gammaln, wrightomega
 
-from pvalab.statespace._process import LOG_2PI, Process, Track
+from pvalab.statespace._process import DEEPEST_FALL, LOG_2PI, Process, Track, side_by_side
 
 
-def kalman_loglike(process: Process, tracks: list[Track]) -> np.ndarray:
-    """The Kalman filter for X(t) = a + c X(t−1) + σ E, Y(t) = X(t) + τ F.
+def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np.ndarray:
+    """All series go through together: arrays are (series, parameters)."""
+    mean, sd = (np.array(moments) for moments in zip(*process.starts, strict=True))
+    variance, total, sigma2 = sd**2, np.zeros_like(mean), process.sigma**2
+    if is_linear:
+        intercept = process.advance(np.zeros_like(sigma2))
+        slope = process.advance(np.ones_like(sigma2)) - intercept
+    counts = side_by_side(tracks)[:, :, None]
+    is_seen = ~np.isnan(counts)
+    for y, seen, share in zip(counts, is_seen, is_seen.mean(axis=(1, 2)).tolist(), strict=True):
+        if share > 0:
+            if process.tau is None:
+                update = _after_poisson_count(mean, variance, y)
+            else:
+                update = _after_log_count(mean, variance, y, process.tau)
+            if share < 1:
+                unchanged = mean, variance, 0
+                update = [np.where(seen, *pair) for pair in zip(update, unchanged, strict=True)]
+            mean, variance, loglike = update
+            total += loglike
+        if is_linear:
+            mean, variance = intercept + slope * mean, slope**2 * variance + sigma2
+        else:
+            mean, variance = _through_growth(process, mean, variance, sigma2)
+    return total.sum(axis=0)
 
-    If X is normal(m, P) before a count, then Y is normal(m, P + τ²), and the count moves m by
-    the share P / (P + τ²) of its surprise.
-    """
-    assert process.tau is not None
-    a = process.advance(np.zeros_like(process.sigma))
-    c = process.advance(np.ones_like(process.sigma)) - a
-    c2, sigma2, tau2 = c**2, process.sigma**2, process.tau**2
-    deviance = np.zeros_like(a)
-    for track, (mean, sd) in zip(tracks, process.starts, strict=True):
-        variance = sd**2
-        for y in track.informative.tolist():
-            if y == y:  # not NaN
-                total, surprise = variance + tau2, y - mean
-                deviance += np.log(total) + surprise * surprise / total
-                gain = variance / total
-                mean, variance = mean + gain * surprise, gain * tau2
-            mean, variance = a + c * mean, c2 * variance + sigma2
-        deviance += LOG_2PI * np.isfinite(track.data).sum()
-    return -deviance / 2
+
+def _after_log_count(
+    mean: np.ndarray, variance: np.ndarray, y: np.ndarray, tau: np.ndarray
+) -> list[np.ndarray]:
+    """If X is normal(m, P), then Y is normal(m, P + τ²), and moves m by P / (P + τ²) of Y − m."""
+    tau2, surprise = tau * tau, y - mean
+    spread = variance + tau2
+    gain = variance / spread
+    loglike = -0.5 * (LOG_2PI + np.log(spread) + surprise * surprise / spread)
+    return [mean + gain * surprise, gain * tau2, loglike]
+
+
+def _after_poisson_count(mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    """Laplace's approximation, at the mode x that solves x = m + P (y − eˣ)."""
+    shifted = mean + variance * y
+    omega = wrightomega(shifted + np.log(variance))  # P eˣ
+    mode, after = shifted - omega, variance / (1 + omega)
+    expected = np.exp(mode)
+    loglike = y * mode - expected - gammaln(y + 1)
+    loglike -= 0.5 * (variance * (y - expected) ** 2 + np.log1p(omega))
+    return [mode - 0.5 * expected * after**2, after, loglike]  # the skew puts the mean lower
+
+
+def _through_growth(
+    process: Process, mean: np.ndarray, variance: np.ndarray, sigma2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The next mean and variance, from the growth of two points one SD either side of the mean."""
+    sd = np.sqrt(variance)
+    points = np.array([mean - sd, mean + sd])
+    low, high = np.maximum(process.advance(points), points - DEEPEST_FALL)
+    return (low + high) / 2, (high - low) ** 2 / 4 + sigma2

@@ -1,147 +1,151 @@
 """Data cloning as Lele et al. (2007) define it: k copies of the hidden states.
 
-Only the joint density of states and counts is ever computed, never the likelihood. Updating the
+Only the joint density of states and counts is computed, and neither filter is used. Updating the
 parameters with the states held still would crawl, since k copies pin them down. So each copy is
-stored as standardised noise ε, with X = m(θ) + R(θ)⁻¹ ε for a normal approximation to the states
-given the counts, and the states move with θ. The Jacobian 1/|R| keeps the sampler exact whatever m
-and R are: a poor approximation costs time, not accuracy.
+stored as standard noise ε, and its states are rebuilt from ε for each θ, one step after another:
+
+    X(t) = f(X(t−1)) + σ (shift(t) + scale(t) ε(t)).
+
+The shift and scale lean each step towards the counts still to come, by a normal approximation. The
+Jacobian keeps the sampler exact whatever they are: a poor approximation costs time, not accuracy.
+
+For a linear model with normal errors the approximation is exact, and the density is the Kalman
+log-likelihood − Σ ε²/2. The copies then cancel, so agreement with method="marginal" checks the code
+and not the mathematics.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpttrf, dpttrs, dtbtrs
 
+from pvalab._batches import in_chunks
 from pvalab._limits import check_cells
-from pvalab.inference._space import in_chunks
-from pvalab.statespace._process import Process, Track
+from pvalab.statespace._process import Process, side_by_side
+from pvalab.statespace._series import Series
 
-_FLOOR = 1e-5  # stands for a standard deviation of zero
+_LEAST_TAU = 1e-5  # stands for no counting error
+_REFINEMENTS = 3  # of the path around which a nonlinear model is made linear
+_SLOPE_STEP = 1e-3
+_STEEPEST, _FARTHEST = 10, 5  # a slope, and a path's distance from the counts, beyond all use
+_CHUNK_STATES = 50_000  # that stay in the cache
+# A few copies mix slowly, since nothing averages out their luck, but more chains cost them little.
+_FEW_CHAINS, _MANY_CHAINS, _FEW_STATES = 16, 64, 400
+_STRIDES = [1.0, 0.7, 0.3]  # of the copies' moves: a fresh draw, and two shorter ones
+
+
+class _Outlook(NamedTuple):
+    """The log-likelihood of the counts from a step on, as `pull` · X − `precision` · X² / 2."""
+
+    pull: np.ndarray
+    precision: np.ndarray
 
 
 class States:
-    """The hidden states of all series, end to end. Arrays are (copy, parameters, state)."""
+    """The hidden states of all series. Arrays are (time, copy, series, parameters)."""
 
     def __init__(
-        self, process: Callable[[np.ndarray], Process], tracks: list[Track], guess: np.ndarray
+        self, process: Callable[[np.ndarray], Process], series: Series, is_linear: bool
     ) -> None:
-        self._process = process
-        data = np.concatenate([track.informative for track in tracks])
-        lengths = [len(track.informative) for track in tracks]
-        self.size = len(data)
-        self._seen, self._data = ~np.isnan(data), np.nan_to_num(data)
-        self._firsts = np.cumsum([0, *lengths[:-1]])
-        self._guess = np.concatenate(
-            [
-                guess[t.first : t.first + n, i]
-                for i, (t, n) in enumerate(zip(tracks, lengths, strict=True))
-            ]
-        )
+        self._process, self._is_linear = process, is_linear
+        counts = side_by_side(series.tracks)[:, None, :, None]
+        self._seen, self._counts = ~np.isnan(counts), np.nan_to_num(counts)
+        self.shape = len(counts), len(series.tracks)
+        rows = np.add.outer(np.arange(len(counts)), [track.first for track in series.tracks])
+        guess = np.take_along_axis(series.filled, np.minimum(rows, len(series.table) - 1), axis=0)
+        self._guess = guess[:, None, :, None]
 
-    def density(self, theta: np.ndarray, is_linear: bool) -> Callable[[np.ndarray], np.ndarray]:
-        """The function from ε to log p(X, counts | θ) − log |R|, by copy and row of θ."""
+    def density(self, theta: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The function from ε to log p(X, counts | θ) + log |dX/dε|, by copy and row of θ."""
         process = self._process(theta)
-        sd = np.repeat(process.sigma[:, None], self.size, axis=1)
-        sd[:, self._firsts] = np.transpose([sd for _, sd in process.starts])
-        precision = np.clip(np.nan_to_num(sd), _FLOOR, 1e5) ** -2.0
-        error_precision = None
-        if process.tau is not None:
-            error_precision = np.clip(process.tau, _FLOOR, 1e5)[:, None] ** -2.0
-        mode, pivots, links = self._approximate(process, precision, error_precision, is_linear)
-        constant = 0.5 * (np.log(precision / pivots)).sum(axis=1)
-        if error_precision is not None:
-            constant += 0.5 * self._seen.sum() * np.log(error_precision[:, 0])
-        band = np.array([np.append(0, links), np.ones(pivots.size)])
-        spread = pivots**-0.5
+        path = self._guess + np.zeros(len(theta))
+        outlook = self._outlook(process, path)
+        for _ in range(0 if self._is_linear else _REFINEMENTS - 1):
+            likeliest = self._states(process, outlook, np.zeros_like(path))[0]
+            path = np.fmin(np.fmax(likeliest, self._guess - _FARTHEST), self._guess + _FARTHEST)
+            outlook = self._outlook(process, path)
 
         def log_joint(noise: np.ndarray) -> np.ndarray:
-            scaled = (noise * spread).reshape(len(noise), -1)
-            x = dtbtrs(band, scaled.T, diag="U", overwrite_b=True)[0].T.reshape(-1, *mode.shape)
-            x += mode
-            shocks = x - self._expected(process, x)
-            if error_precision is None:
-                fit = (self._data * x - np.exp(x)) @ self._seen
+            x, log_prior = self._states(process, outlook, noise)
+            if process.tau is None:
+                fit = self._counts * x - np.exp(x)
             else:
-                fit = -0.5 * error_precision[:, 0] * ((x - self._data) ** 2 @ self._seen)
-            return constant + fit - 0.5 * np.einsum("knt,knt,nt->kn", shocks, shocks, precision)
+                tau = np.maximum(process.tau, _LEAST_TAU)
+                fit = -0.5 * ((x - self._counts) / tau) ** 2 - np.log(tau)
+            return (log_prior + np.where(self._seen, fit, 0)).sum(axis=(0, 2))
 
         return log_joint
 
-    def _expected(self, process: Process, x: np.ndarray) -> np.ndarray:
-        expected = np.empty_like(x)
-        expected[..., 1:] = process.advance(x[..., :-1].swapaxes(-1, -2)).swapaxes(-1, -2)
-        expected[..., self._firsts] = np.transpose([mean for mean, _ in process.starts])
-        return expected
+    def _outlook(self, process: Process, path: np.ndarray) -> _Outlook:
+        """Carry each count's information backwards, with the model made linear around `path`."""
+        if process.tau is None:
+            precision = self._seen * np.exp(path)
+            pull = self._seen * self._counts + precision * (path - 1)
+        else:
+            precision = self._seen / np.maximum(process.tau, _LEAST_TAU) ** 2
+            pull = precision * self._counts
+        below, above = (process.advance(path + step) for step in (-_SLOPE_STEP, _SLOPE_STEP))
+        slope = np.clip((above - below) / (2 * _SLOPE_STEP), -_STEEPEST, _STEEPEST)
+        intercept, sigma2 = (above + below) / 2 - slope * path, process.sigma**2
+        for t in range(len(path) - 1, 0, -1):
+            passed = slope[t - 1] / (1 + sigma2 * precision[t])
+            pull[t - 1] += passed * (pull[t] - precision[t] * intercept[t - 1])
+            precision[t - 1] += passed * slope[t - 1] * precision[t]
+        return _Outlook(pull, precision)
 
-    def _approximate(
-        self,
-        process: Process,
-        precision: np.ndarray,
-        error_precision: np.ndarray | None,
-        is_linear: bool,
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Gauss-Newton steps to the states' mode, and the LDLᵀ factors of the precision there.
-
-        The precision is tridiagonal, so all rows of θ go through LAPACK as one long matrix.
-        """
-        x = np.repeat(self._guess[None], len(precision), axis=0)
-        for _ in range(1 if is_linear else 5):
-            expected, above, below = self._expected(process, x + [[[0]], [[1e-3]], [[-1e-3]]])
-            # One row's NaN would spread to all the others.
-            slope = np.fmin(np.fmax((above - below) / 2e-3, -10), 10)
-            pull = precision * np.fmin(np.fmax(x - expected, -1e3), 1e3)
-            if error_precision is None:
-                bend, gradient = np.exp(x), self._data - np.exp(x)
-            else:
-                bend, gradient = error_precision, error_precision * (self._data - x)
-            diagonal = (self._seen * bend + precision * (1 + 1e-13)).ravel()
-            gradient = (self._seen * gradient - pull).ravel()
-            diagonal[:-1] += (precision * slope**2).ravel()[1:]
-            gradient[:-1] += (pull * slope).ravel()[1:]
-            pivots, links, _ = dpttrf(diagonal, -(precision * slope).ravel()[1:])
-            step = dpttrs(pivots, links, gradient)[0].reshape(x.shape)
-            x += step if is_linear else np.clip(step, -2, 2)
-        return x, pivots.reshape(x.shape), links
+    def _states(
+        self, process: Process, outlook: _Outlook, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The states that ε stands for, and each step's log density and Jacobian."""
+        expected, first_sd = (np.array(moments) for moments in zip(*process.starts, strict=True))
+        sd = process.sigma + np.zeros_like(outlook.pull)
+        sd[0] = first_sd
+        scale2 = 1 / (1 + sd**2 * outlook.precision)
+        shocks = np.sqrt(scale2) * noise + sd * scale2 * outlook.pull
+        resistance, x = sd * scale2 * outlook.precision, np.empty_like(shocks)
+        for t in range(len(x)):
+            shocks[t] -= resistance[t] * expected
+            x[t] = expected + sd[t] * shocks[t]
+            expected = process.advance(x[t])
+        return x, 0.5 * (np.log(scale2) - shocks**2)
 
 
 class Guide:
-    """The joint density of a few fixed copies. It only shapes the proposals for θ."""
+    """The joint density of two fixed, opposite copies. It only shapes the proposals for θ."""
 
-    def __init__(self, states: States, is_linear: bool) -> None:
-        self._states, self._is_linear = states, is_linear
-        signs = np.where(np.arange(states.size) % 4 < 2, 1.0, -1.0)
-        self._noise = np.array([signs, -signs])[:, None]
+    def __init__(self, states: States) -> None:
+        self._states, (steps, series) = states, states.shape
+        signs = np.resize([1.0, 1.0, -1.0, -1.0], (series, steps)).T
+        self._noise = np.stack([signs, -signs], axis=1)[..., None]
 
     def __call__(self, theta: np.ndarray) -> np.ndarray:
         def mean(rows: np.ndarray) -> np.ndarray:
-            return self._states.density(rows, self._is_linear)(self._noise).mean(axis=0)
+            return self._states.density(rows)(self._noise).mean(axis=0)
 
-        return in_chunks(mean, theta, 1 + 20_000 // self._states.size)
+        return in_chunks(mean, theta, 1 + _CHUNK_STATES // self._noise.size)
 
 
 class Copies:
     """The k copies for each chain."""
 
-    chains = 8
-
-    def __init__(
-        self, states: States, is_linear: bool, k: int, generator: np.random.Generator
-    ) -> None:
-        check_cells('method="latent", unlike method="marginal",', 10, k, self.chains, states.size)
-        self._states, self._is_linear = states, is_linear
-        self._noise = generator.standard_normal((k, self.chains, states.size))
+    def __init__(self, states: States, k: int, generator: np.random.Generator) -> None:
+        steps, series = states.shape
+        self.chains = _MANY_CHAINS if k * steps * series < _FEW_STATES else _FEW_CHAINS
+        check_cells('method="latent", unlike method="marginal",', 5, steps, k, series, self.chains)
+        self._states = states
+        self._noise = generator.standard_normal((steps, k, series, self.chains))
 
     def log_joint(self, theta: np.ndarray) -> np.ndarray:
-        return self._states.density(theta, self._is_linear)(self._noise).sum(axis=0)
+        return self._states.density(theta)(self._noise).sum(axis=0)
 
     def refresh(self, theta: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """A Metropolis step for each copy, by a proposal that preserves the normal law of ε."""
-        old, step = self._noise, generator.choice([1.0, 0.7, 0.3])
-        new = np.sqrt(1 - step**2) * old + step * generator.standard_normal(old.shape)
+        old, stride = self._noise, generator.choice(_STRIDES)
+        new = np.sqrt(1 - stride**2) * old + stride * generator.standard_normal(old.shape)
         with np.errstate(all="ignore"):
-            log_joint = self._states.density(theta, self._is_linear)
+            log_joint = self._states.density(theta)
             change = log_joint(new) - log_joint(old)
-        proposal = 0.5 * np.einsum("knt,knt->kn", new - old, new + old)
+        proposal = 0.5 * np.einsum("tksn,tksn->kn", new - old, new + old)
         accepted = change + proposal + generator.standard_exponential(change.shape) > 0
-        old[accepted] = new[accepted]
+        self._noise = np.where(accepted[:, None], new, old)
         return np.where(accepted, change, 0).sum(axis=0)

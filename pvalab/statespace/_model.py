@@ -3,31 +3,31 @@
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
-from functools import cached_property, partial
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
-from pvalab._errors import DataError, unknown_name, warn
+from pvalab._errors import DataError, unknown_name
 from pvalab._random import RNG, seeded
-from pvalab.inference import Model
-from pvalab.inference._maximum import Maximum, maximise
-from pvalab.inference._priors import Priors
-from pvalab.inference._sampler import draw_chains
-from pvalab.inference._space import Batched, Parameter, Space, guarded, in_chunks
-from pvalab.inference._target import Target
+from pvalab.inference import (
+    Model,
+    Parameter,
+    Priors,
+    Problem,
+    Space,
+    Target,
+    draw_chains,
+    spread_starts,
+)
 from pvalab.statespace._columns import combined, logged_already, unlike_replicates
-from pvalab.statespace._grid import grid_loglike
-from pvalab.statespace._kalman import kalman_loglike
 from pvalab.statespace._latent import Copies, Guide, States
-from pvalab.statespace._process import Process
 from pvalab.statespace._results import CountMaximum, CountPosterior
 from pvalab.statespace._series import Series, known_abundances
+from pvalab.statespace._state_space import StateSpace
 
-_ACCURACY = 0.004  # the change in log-likelihood, on doubling the grid, that is accepted
-_FINEST = 8
 # Starts for (σ, τ), as shares of the counts' noise. The likelihood often has one peak that blames
 # the process and one that blames the counts.
 _SPLITS: dict[str, list[tuple[float, ...]]] = {
@@ -35,69 +35,176 @@ _SPLITS: dict[str, list[tuple[float, ...]]] = {
     "poisson": [(0.7,), (0.15,)],
     "none": [(0.9,)],
 }
+_ERRORS = {"lognormal": "lognormal", "poisson": "Poisson", "none": "no observation"}
+_PRIOR_STARTS = 3  # besides the priors' medians
 
 
 class CountModel(Model[CountMaximum, CountPosterior]):
     """X(t) = f(X(t−1)) + σ E(t), where X is log abundance and E is standard normal.
 
     `counts` is a Series indexed by time, or a DataFrame. Gaps may be NaN or absent rows.
-    `observation` is "lognormal" (log count = X + τ F), "poisson" (count ~ Poisson(eˣ)) or "none".
-    `initial` is the known abundance at the first time in the index, or "first" to take each
-    series' first count as given, or "stationary" (`Gompertz` only, and its default). Under
-    "poisson" the likelihood is of the counts, otherwise of their logarithms.
+    `observation` is "lognormal" (log count = X + τ F), "poisson" (count ~ Poisson(eˣ)) or "none";
+    None picks Poisson for whole numbers with zeros. `initial` is the known abundance at the first
+    time in the index, or "first" to take each series' first count as given, or "stationary"
+    (`Gompertz` only, and its default). Under "poisson" the likelihood is of the counts, otherwise
+    of their logarithms.
 
     `combine` says what several columns are: "replicates" that share their parameters, parts to
     "sum", or "separate" populations, of which the results describe the first. Without it they are
     replicates, with a warning if they look unlike.
+
+    A growth model of your own is a subclass with `advance` and `growth_priors`. The other `growth_`
+    methods have defaults. All may read `self.outline`, which gives the scale of the counts.
     """
 
+    name: ClassVar[str] = "Custom"
+    is_linear: ClassVar[bool] = False  # if so, the Kalman filter is exact
+    initials: ClassVar[tuple[str, ...]] = ("first",)  # the first is the default
     _methods: ClassVar = {"marginal": 10_000, "latent": 4_000}
-    _maximum_type = CountMaximum
-    _posterior_type = CountPosterior
-    _name: ClassVar[str]
-    _is_linear: ClassVar[bool] = False
-    _initials: ClassVar[tuple[str, ...]] = ("first",)
 
     def __init__(
         self,
         counts: Any,
         *,
-        observation: str = "lognormal",
+        observation: str | None = "lognormal",
         initial: float | Sequence[float] | str | None = None,
         combine: str | None = None,
     ) -> None:
-        initial = self._initials[0] if initial is None else initial
-        if isinstance(initial, str) and initial not in self._initials:
-            raise unknown_name("initial", initial, [*self._initials, "a known abundance"])
-        self._table, self._column_doubts = combined(counts, combine)
+        initial = self.initials[0] if initial is None else initial
+        if isinstance(initial, str) and initial not in self.initials:
+            raise unknown_name("initial", initial, [*self.initials, "a known abundance"])
+        self._table, doubts = combined(counts, combine)
         self._initial, fitted = initial, self._table
         if combine == "separate":
             fitted, initial = fitted.iloc[:, :1], self._initial_of(0)
-        self._series = Series(fitted, observation, initial)
-        self._column_doubts += logged_already(fitted)
-        self._column_doubts += unlike_replicates(fitted) if combine is None else []
-        self._level = float(np.nanmean(self._series.logs))
-        growth = self._series.pairs()[1]
-        self._noise = max(float(growth.std()), 1e-3) if growth.size else 1.0
-        space = self._growth_space()
-        self._growth_count = len(space.parameters)
-        noises = ["sigma", "tau"] if observation == "lognormal" else ["sigma"]
-        parameters = [
-            *space.parameters,
-            *(Parameter(n, 0, np.inf, self._noise, True) for n in noises),
-        ]
-        if self._series.count < len(parameters):
+        series = Series(fitted, observation, initial)
+        self.outline = series.outline()
+        growth = self.growth_space()
+        self._hidden = StateSpace(
+            series, self.advance, self.stationary, len(growth.parameters), self.is_linear
+        )
+        super().__init__(self._with_noise(growth), self._described())
+        if series.count < len(self.param_names):
             raise DataError(
-                f"Too few counts: {self._series.count} can be fitted, which is fewer than this "
-                f"model's {len(parameters)} parameters. Twenty or more are advisable."
+                f"Too few counts: {series.count} can be fitted, which is fewer than this "
+                f"model's {len(self.param_names)} parameters. Twenty or more are advisable."
             )
-        error = {"none": "no observation", "poisson": "Poisson"}.get(observation, observation)
-        description = f"{self._name} growth, {error} error"
-        if fitted.shape[1] > 1:
-            description += f", {fitted.shape[1]} columns as replicates"
-        elif self._table.shape[1] > 1:
-            description += f", {fitted.columns[0]!r} alone"
-        super().__init__(Space(parameters, space.tie), description)
+        doubts += logged_already(fitted) + (unlike_replicates(fitted) if combine is None else [])
+        self._doubts = (*doubts, *self._series_doubts())
+        self._problem: Problem | None = None
+        self._weak_priors: Priors | None = None
+
+    @abstractmethod
+    def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
+        """f(x), on arrays, for the growth parameters in the order of `growth_priors`."""
+
+    @abstractmethod
+    def growth_priors(self) -> Priors:
+        """A weak prior for each growth parameter, by name."""
+
+    def growth_space(self) -> Space:
+        """The growth parameters' ranges and scales. By default, those of their priors."""
+        return Space.from_priors(self.growth_priors())
+
+    def growth_starts(self) -> np.ndarray:
+        """Rows of growth parameters from which to search. By default, spread over the priors."""
+        return spread_starts(self.growth_priors(), _PRIOR_STARTS)
+
+    def growth_doubts(self, *params: float) -> list[str]:
+        """Warnings about the growth parameters' maximum-likelihood estimates."""
+        return []
+
+    def stationary(self, *params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """X's long-run mean and SD, from the growth parameters and σ, if it is in `initials`."""
+        raise NotImplementedError
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """The counts, with a row for every time step."""
+        return self._table.copy()
+
+    @property
+    def default_priors(self) -> dict[str, Any]:
+        if self._weak_priors is None:
+            noise = stats.halfnorm(scale=max(1.0, 3 * self.outline.noise))
+            noises = self.param_names[self._hidden.growth_count :]
+            self._weak_priors = {**self.growth_priors(), **dict.fromkeys(noises, noise)}
+        return dict(self._weak_priors)
+
+    @property
+    def problem(self) -> Problem:
+        if self._problem is None:
+            plain = self._hidden.problem(self.space, self._starts())
+            own = self.growth_doubts(*plain.maximum.peaks[0, : self._hidden.growth_count])
+            doubts = (*self._doubts, *own, *plain.doubts)
+            self._problem = replace(plain, doubts=doubts, found=plain.maximum)
+        return self._problem
+
+    def loglike(self, params: Mapping[str, float]) -> float:
+        """The log-likelihood at a value for each parameter's name."""
+        return self._hidden.accurate_loglike(self._vector(params))
+
+    def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
+        """New counts with the same times, gaps and kind of start as this model's."""
+        return self._hidden.simulate(self._vector(params), seeded(rng)[0])
+
+    def with_growth(self, kind: type["CountModel"]) -> "CountModel":
+        """Another kind of model for the fitted counts, with the same error and a like start."""
+        series = self._hidden.series
+        start = series.start if series.start in kind.initials else "first"
+        initial = start if series.known is None else list(series.known)
+        return kind(series.table, observation=series.observation, initial=initial)
+
+    def _with_noise(self, growth: Space) -> Space:
+        if reserved := {"sigma", "tau"} & set(growth.names):
+            raise DataError(f"{min(reserved)} names the noise. Give that prior to sample or clone.")
+        names = ["sigma", "tau"] if self.outline.observation == "lognormal" else ["sigma"]
+        noises = [Parameter(name, 0, scale=self.outline.noise, is_sd=True) for name in names]
+        return Space([*growth.parameters, *noises], growth.tie)
+
+    def _described(self) -> str:
+        fitted = self._hidden.series.table.columns
+        description = f"{self.name} growth, {_ERRORS[self.outline.observation]} error"
+        if len(fitted) > 1:
+            return f"{description}, {len(fitted)} columns as replicates"
+        return f"{description}, {fitted[0]!r} alone" if self._table.shape[1] > 1 else description
+
+    def _series_doubts(self) -> list[str]:
+        series, size = self._hidden.series, len(self.param_names)
+        doubts = list(series.doubts)
+        if series.count < 2 * size:
+            doubts.append(f"{series.count} counts are too few to trust {size} estimates.")
+        if self.outline.hides_swings and self._hidden.growth_count > 1:
+            doubts.append(
+                "The counts are nearly all an even number of steps apart, so they cannot show a "
+                "population that swings up and down in between. Distrust any estimate that says "
+                "it does; Gompertz's c is sought above 0."
+            )
+        return doubts
+
+    def _starts(self) -> np.ndarray:
+        noises = np.multiply(_SPLITS[self.outline.observation], self.outline.noise)
+        return np.array([[*growth, *noise] for growth in self.growth_starts() for noise in noises])
+
+    def _states(self) -> States:
+        return States(self._hidden.process, self._hidden.series, self._hidden.is_gaussian)
+
+    def _problem_for(self, method: str) -> Problem:
+        if method == "marginal":
+            return self.problem
+        return Problem(Guide(self._states()), self.space, self._starts(), doubts=self._doubts)
+
+    def _chains(
+        self, method: str, target: Target, draws: int, generator: np.random.Generator
+    ) -> np.ndarray:
+        copies = Copies(self._states(), target.k, generator) if method == "latent" else None
+        return draw_chains(target, draws, generator, copies)
+
+    def _maximum_result(self) -> CountMaximum:
+        return CountMaximum(self, self._hidden, self._alone)
+
+    def _posterior_result(self, *sampled: Any) -> CountPosterior:
+        return CountPosterior(self, self._hidden, self._alone, *sampled)
 
     def _initial_of(self, column: int) -> Any:
         if isinstance(self._initial, str):
@@ -106,209 +213,10 @@ class CountModel(Model[CountMaximum, CountPosterior]):
 
     def _alone(self, name: Hashable) -> "CountModel":
         """The same model, for one column."""
-        twin, initial = self._twin(), self._initial_of(self._table.columns.get_loc(name))
-        vars(twin).pop("_weak_priors", None)
-        options = {"observation": self._series.observation, "initial": initial}
-        CountModel.__init__(twin, self._table[[name]], **options)
-        return twin
-
-    def _twin(self) -> "CountModel":
-        twin = copy(self)
-        for cached in ("_settled", "_maximum", "_states"):
-            vars(twin).pop(cached, None)
-        return twin
-
-    @abstractmethod
-    def _advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
-        """f(x), for the growth parameters."""
-
-    @abstractmethod
-    def _growth_space(self) -> Space: ...
-
-    @abstractmethod
-    def _growth_priors(self) -> Priors: ...
-
-    @abstractmethod
-    def _growth_starts(self) -> np.ndarray: ...
-
-    def _stationary(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The long-run mean and SD of X, for a model that lists "stationary" in `_initials`."""
-        raise NotImplementedError
-
-    @property
-    def counts(self) -> pd.DataFrame:
-        """The counts, with a row for every time step."""
-        return self._table.copy()
-
-    def _default_priors(self) -> Priors:
-        noise = stats.halfnorm(scale=max(1.0, 3 * self._noise))
-        return {
-            **self._growth_priors(),
-            **dict.fromkeys(self.param_names[self._growth_count :], noise),
-        }
-
-    def _starts(self) -> np.ndarray:
-        splits = _SPLITS[self._series.observation]
-        return np.array(
-            [
-                [*growth, *np.multiply(split, self._noise)]
-                for growth in self._growth_starts()
-                for split in splits
-            ]
+        if name not in self._table.columns:
+            raise unknown_name("series", name, self._table.columns)
+        twin, initial = copy(self), self._initial_of(self._table.columns.get_loc(name))
+        CountModel.__init__(
+            twin, self._table[[name]], observation=self.outline.observation, initial=initial
         )
-
-    def _process(self, theta: np.ndarray) -> Process:
-        series, columns = self._series, np.ascontiguousarray(theta.T)
-        growth, sigma = columns[: self._growth_count], columns[self._growth_count]
-        zero = np.zeros_like(sigma)
-        tau = {"lognormal": columns[-1], "poisson": None, "none": zero}[series.observation]
-        openings = [track.opening for track in series.tracks]
-        if series.known is not None:
-            starts = [(zero + np.log(known), zero) for known in series.known]
-        elif series.start == "stationary":
-            starts = [self._stationary(theta)] * len(openings)
-        elif tau is None:
-            # The mean and SD of log N given one Poisson count, under Jeffreys' prior.
-            shapes = np.add(openings, 0.5)
-            moments = zip(special.digamma(shapes), special.polygamma(1, shapes) ** 0.5, strict=True)
-            starts = [(zero + mean, zero + sd) for mean, sd in moments]
-        else:
-            starts = [(zero + opening, tau) for opening in openings]
-        return Process(lambda x: self._advance(x, *growth), sigma, tau, starts)
-
-    @property
-    def _is_gaussian(self) -> bool:
-        return self._is_linear and self._series.observation != "poisson"
-
-    def _loglike_at(self, resolution: int, theta: np.ndarray) -> np.ndarray:
-        tracks = self._series.tracks
-        if self._is_gaussian:
-            return kalman_loglike(self._process(theta), tracks)
-        return in_chunks(
-            lambda rows: grid_loglike(self._process(rows), tracks, resolution),
-            theta,
-            max(512 // resolution**2, 16),
-        )
-
-    def _refined(self, resolution: int, theta: np.ndarray, value: float) -> tuple[float, float]:
-        """One point's log-likelihood on a grid twice as fine, and its distance from `value`."""
-        finer = float(guarded(partial(self._loglike_at, 2 * resolution), theta)[0])
-        return finer, 0.0 if finer == value else abs(finer - value)
-
-    @cached_property
-    def _settled(self) -> tuple[int, Maximum, float]:
-        """The coarsest grid that is accurate at the maximum, that maximum, and the error left."""
-        resolution, starts = 1, self._starts()
-        while True:
-            maximum = maximise(partial(self._loglike_at, resolution), self._space, starts)
-            error = (
-                0.0
-                if self._is_gaussian
-                else self._refined(resolution, maximum.peaks[:1], maximum.heights[0])[1]
-            )
-            if error < _ACCURACY or resolution == _FINEST:
-                return resolution, maximum, error
-            resolution *= 2
-            margin = 0.02 * self._space.column("scale")  # a climb cannot leave a bound
-            lower, upper = self._space.column("lower"), self._space.column("upper")
-            rivals = maximum.peaks[maximum.heights > maximum.heights[0] - 2 - 2 * error]
-            starts = np.clip(rivals[:3], lower + margin, upper - margin)
-
-    @cached_property
-    def _maximum(self) -> Maximum:
-        return self._settled[1]
-
-    def _loglike(self, theta: np.ndarray) -> np.ndarray:
-        return self._loglike_at(self._settled[0], theta)
-
-    def _accurate_loglike(self, theta: np.ndarray) -> np.ndarray:
-        value = float(self._loglike_at(2, theta)[0])
-        for resolution in (2, 4, _FINEST):
-            value, error = self._refined(resolution, theta, value)
-            if error < 1e-4:
-                break
-        warn(*_grid_warnings(error))
-        return np.array([value])
-
-    def _doubts(self, method: str) -> list[str]:
-        series = self._series
-        doubts = [*self._column_doubts, *series.doubts]
-        if series.count < 2 * len(self.param_names):
-            doubts.append(
-                f"{series.count} counts are too few to trust {len(self.param_names)} estimates."
-            )
-        if series.hides_swings and self._growth_count > 1:
-            doubts.append(
-                "The counts are nearly all an even number of steps apart, so they cannot show a "
-                "population that swings up and down in between. Distrust any estimate that says "
-                "it does; Gompertz's c is sought above 0."
-            )
-        return doubts + ([] if method == "latent" else _grid_warnings(self._settled[2]))
-
-    @cached_property
-    def _states(self) -> States:
-        return States(self._process, self._series.tracks, self._series.filled)
-
-    def _guide(self, method: str) -> tuple[Batched, Maximum]:
-        if method == "marginal":
-            return super()._guide(method)
-        guide = Guide(self._states, self._is_gaussian)
-        return guide, maximise(guide, self._space, self._starts())
-
-    def _chains(
-        self, method: str, target: Target, draws: int, generator: np.random.Generator
-    ) -> np.ndarray:
-        if method == "marginal":
-            return super()._chains(method, target, draws, generator)
-        copies = Copies(self._states, self._is_gaussian, target.k, generator)
-        return draw_chains(target, draws, generator, copies)
-
-    def _evidence(self) -> Mapping[str, Hashable]:
-        series = self._series
-        return {
-            "they are fitted to different counts.": np.nan_to_num(series.table, nan=-1).tobytes(),
-            "one likelihood is of the counts (Poisson error), and one of their logarithms.": (
-                series.observation == "poisson"
-            ),
-            'one takes the first count as given. Give both initial="first", or the same number.': (
-                np.isnan(series.used().to_numpy()).tobytes()
-            ),
-        }
-
-    def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
-        """New counts with the same times, gaps and kind of start as this model's."""
-        return self._simulate(self._vector(params), seeded(rng)[0])
-
-    def _simulate(self, theta: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
-        series, process = self._series, self._process(theta[None])
-        x = np.zeros(series.table.shape)
-        with np.errstate(all="ignore"):
-            for column, (track, start) in enumerate(
-                zip(series.tracks, process.starts, strict=True)
-            ):
-                state = generator.normal(*start)
-                for row in range(track.first, len(x)):
-                    x[row, column] = state[0]
-                    state = generator.normal(process.advance(state), process.sigma)
-        if not (x < 40).all():
-            raise DataError("With these parameters the simulated population grows beyond 10¹⁷.")
-        if process.tau is None:
-            counts = generator.poisson(np.exp(x)).astype(float)
-        else:
-            counts = np.exp(generator.normal(x, process.tau))
-        return series.table.mask(series.used().notna(), counts)
-
-    def _simulated(self, theta: np.ndarray, generator: np.random.Generator) -> "CountModel":
-        twin, series = self._twin(), self._series
-        initial = series.start if series.known is None else series.known
-        twin._series = Series(self._simulate(theta, generator), series.observation, initial)
         return twin
-
-
-def _grid_warnings(error: float) -> list[str]:
-    if error < 0.01:
-        return []
-    return [
-        f"The log-likelihood is accurate only to about {error:.2g} here, even on the finest grid. "
-        "This happens when nearly noiseless dynamics are chaotic, or fit the counts very badly."
-    ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 LOG_2PI = np.log(2 * np.pi)
+DEEPEST_FALL = 30  # in log abundance in one step: as good as any crash, and far from an overflow
 
 
 @dataclass(frozen=True)
@@ -38,3 +39,12 @@ class Track:
     def informative(self) -> np.ndarray:
         """The data up to the last count. Later steps add nothing to the likelihood."""
         return self.data[: max(np.flatnonzero(~np.isnan(self.data)), default=0) + 1]
+
+
+def side_by_side(tracks: list[Track]) -> np.ndarray:
+    """The informative data as (step, series). Each starts in the first row, and ends in NaNs."""
+    columns = [track.informative for track in tracks]
+    data = np.full((max(map(len, columns)), len(columns)), np.nan)
+    for place, column in enumerate(columns):
+        data[: len(column), place] = column
+    return data

@@ -1,63 +1,58 @@
 """What a fitted count model says about the hidden abundances, past and future."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pvalab._errors import DataError, unknown_name
+from pvalab._errors import DataError
 from pvalab._forecast import Forecast, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import check_alpha
+from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary
 from pvalab.inference import Fit, MaximumLikelihood, Posterior
 from pvalab.statespace._grid import Step, grid_filter, smoothed_weights
 from pvalab.statespace._second_opinion import SecondOpinion
-
-if TYPE_CHECKING:
-    from pvalab.statespace._model import CountModel
+from pvalab.statespace._state_space import StateSpace
 
 _SMOOTHING_DRAWS = 200
+_FINE_GRID, _COARSE_GRID = 8, 2  # resolutions for one row of parameters, and for many
 _LARGEST_POISSON = 1e15  # NumPy cannot draw much beyond this, and the error is nothing there
 
 
 class CountFit(Fit):
     """The methods that `fit`, `sample` and `clone` of a count model add to their results."""
 
-    model: "CountModel"
+    _hidden: StateSpace
+    _alone: Callable[[Hashable], Any]  # gives the model of one column
 
     @abstractmethod
-    def _repeated(self, model: "CountModel") -> "CountFit":
+    def _repeated(self, model: Any) -> "CountFit":
         """Another model, fitted as this one was."""
 
     def for_series(self, series: Hashable) -> "CountFit":
         """The same model, fitted in the same way to one column alone."""
-        if series not in self.model._table.columns:
-            raise unknown_name("series", series, self.model._table.columns)
-        if list(self.model._series.table.columns) == [series]:
+        if list(self._hidden.series.table.columns) == [series]:
             return self
-        return self._repeated(self.model._alone(series))
+        return self._repeated(self._alone(series))
 
-    def _holding(self, series: Hashable | None) -> tuple["CountFit", int]:
-        """The fit that holds this series, and the series' place in it."""
-        names = list(self.model._series.table.columns)
+    def _column(self, series: Hashable | None) -> int | None:
+        """The series' place in this fit, or None if it needs a fit of its own."""
+        names = list(self._hidden.series.table.columns)
         if series is None and len(names) > 1:
             raise DataError(f"Choose one of the replicates with series=: {names}.")
-        if series is not None and series not in names:
-            return self.for_series(series), 0
-        return self, 0 if series is None else names.index(series)
+        if series is None:
+            return 0
+        return names.index(series) if series in names else None
 
-    def _steps(self, column: int, theta: np.ndarray | None = None) -> list[Step]:
-        """The filter's steps at the estimates, or more coarsely at many rows of parameters."""
-        resolution = 8 if theta is None else 2
-        process = self.model._process(self.params.to_numpy()[None] if theta is None else theta)
-        data = self.model._series.tracks[column].data
-        with np.errstate(all="ignore"):
-            return list(grid_filter(process, data, process.starts[column], resolution))
+    def _steps(self, column: int) -> list[Step]:
+        return self._hidden.steps(column, self.params.to_numpy()[None], _FINE_GRID)
 
     def smooth(
         self,
@@ -72,14 +67,20 @@ class CountFit(Fit):
         The parameters are held at their estimates, which makes the limits too narrow for a short
         series. With `parameter_uncertainty` they vary as in `forecast`.
         """
-        (fit, column), levels = self._holding(series), [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
-        theta = fit._plausible(_SMOOTHING_DRAWS, seeded(rng)[0]) if parameter_uncertainty else None
-        steps = fit._steps(column, theta)
+        if (column := self._column(series)) is None:
+            own = self.for_series(series)
+            return own.smooth(alpha, parameter_uncertainty=parameter_uncertainty, rng=rng)
+        levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
+        if parameter_uncertainty:
+            theta = self._plausible(_SMOOTHING_DRAWS, seeded(rng)[0])
+            steps = self._hidden.steps(column, theta, _COARSE_GRID)
+        else:
+            steps = self._steps(column)
         quantiles = [
             _quantiles(step.nodes, weights, levels)
             for step, weights in zip(steps, smoothed_weights(steps), strict=True)
         ]
-        counts = fit.model._series.table.iloc[-len(steps) :, column]
+        counts = self._hidden.series.table.iloc[-len(steps) :, column]
         table = pd.DataFrame(np.exp(quantiles), counts.index, ["median", "lower", "upper"])
         return table.assign(count=counts)
 
@@ -89,8 +90,8 @@ class CountFit(Fit):
         They are independent standard normal values if the model is right. A Poisson count takes
         the middle of its range of levels.
         """
-        series = self.model._series
-        tau = self.model._process(self.params.to_numpy()[None]).tau
+        series = self._hidden.series
+        tau = self._hidden.process(self.params.to_numpy()[None]).tau
         values = np.full(series.table.shape, np.nan)
         for column, track in enumerate(series.tracks):
             for row, (y, step) in enumerate(zip(track.data, self._steps(column), strict=True)):
@@ -116,6 +117,7 @@ class CountFit(Fit):
             verdict = f"The residuals show {' and '.join(failed)}. The model misses something."
         return Summary("Residual checks", pd.DataFrame({"p-value": p_values}), [verdict])
 
+    @working("forecasting")
     def forecast(
         self,
         horizon: int,
@@ -135,12 +137,20 @@ class CountFit(Fit):
         all futures use the estimates. A forecast that contradicts the counts gives a warning, and
         so does a risk that is far from `ModelAverage`'s.
         """
-        (fit, column), (generator, seed) = self._holding(series), seeded(rng)
-        model = fit.model
+        if (column := self._column(series)) is None:
+            return self.for_series(series).forecast(
+                horizon,
+                observed=observed,
+                draws=draws,
+                replicates=replicates,
+                parameter_uncertainty=parameter_uncertainty,
+                rng=rng,
+            )
+        hidden, (generator, seed) = self._hidden, seeded(rng)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
-            process, data = model._process(theta), model._series.tracks[column].data
-            for step in grid_filter(process, data, process.starts[column], resolution=2):
+            process, data = hidden.process(theta), hidden.series.tracks[column].data
+            for step in grid_filter(process, data, process.starts[column], _COARSE_GRID):
                 present = step
             below = np.cumsum(present.weights, axis=0)[:-1, None] < generator.random(
                 paths.shape[1:]
@@ -150,15 +160,16 @@ class CountFit(Fit):
                 abundance[:] = np.exp(x)
                 x = process.advance(x) + process.sigma * generator.standard_normal(x.shape)
                 x = np.clip(x, -600, 80)  # beyond these, extinct or boundless
+                tick()
 
         sizes = horizon, draws, replicates
-        paths, theta, doubts = fit._futures(simulate, sizes, parameter_uncertainty, generator)
-        counts, horizon = model._series.table.iloc[:, column], len(paths) - 1
+        paths, theta, doubts = self._futures(simulate, sizes, parameter_uncertainty, generator)
+        counts, horizon = hidden.series.table.iloc[:, column], len(paths) - 1
         return checked_forecast(
             paths.T,
             future_times(counts.index, horizon),
             counts,
-            counted=_counted(paths, model._process(theta).tau, generator).T if observed else None,
+            counted=_counted(paths, hidden.process(theta).tau, generator).T if observed else None,
             remedy="Do not rely on this model. pva.ModelAverage weighs a trend against regulation.",
             rivals=SecondOpinion(counts, horizon, observed, paths[0].size, seed),
             warnings=doubts,
@@ -198,16 +209,37 @@ def _level(y: float, step: Step, tau: np.ndarray | None) -> float:
 class CountMaximum(CountFit, MaximumLikelihood):
     """A count model fitted by maximum likelihood."""
 
-    def _repeated(self, model: "CountModel") -> CountFit:
+    def __init__(self, model: Any, hidden: StateSpace, alone: Callable[[Hashable], Any]) -> None:
+        super().__init__(model)
+        self._hidden, self._alone = hidden, alone
+
+    def _repeated(self, model: Any) -> CountFit:
         return model.fit()
+
+    @property
+    def first_count_loglike(self) -> float:
+        """The part of `llf` that is due to the first counts: 0 unless the start is stationary."""
+        series = self._hidden.series
+        if series.start != "stationary":
+            return 0.0
+        return float(sum(self._steps(i)[0].loglike[0] for i in range(len(series.tracks))))
 
 
 class CountPosterior(CountFit, Posterior):
     """A count model fitted by sampling or cloning."""
 
-    def _repeated(self, model: "CountModel") -> CountFit:
-        # Default priors follow the scale of the counts, so only the user's own are handed on.
-        defaults = self.model.default_priors
-        own = {name: prior for name, prior in self.priors.items() if prior is not defaults[name]}
+    def __init__(
+        self, model: Any, hidden: StateSpace, alone: Callable[[Hashable], Any], *sampled: Any
+    ) -> None:
+        super().__init__(model, *sampled)
+        self._hidden, self._alone = hidden, alone
+        # Default priors follow the scale of the counts, so only the user's own suit another column.
+        defaults = model.default_priors
+        self._own_priors = {
+            n: prior for n, prior in self.priors.items() if prior is not defaults[n]
+        }
+
+    def _repeated(self, model: Any) -> CountFit:
+        run = model.sample if self.k is None else partial(model.clone, self.k)
         method, draws, seed = (self.settings[name] for name in ("method", "draws", "seed"))
-        return model._posterior(self.k, own, method, draws, seed)
+        return run(self._own_priors, method=method, draws=draws, rng=seed)

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from pvalab.inference._priors import Priors
-from pvalab.inference._space import Parameter, Space
+from pvalab._progress import tick
+from pvalab.inference import Parameter, Priors, Space
 from pvalab.statespace._trend_filter import Belief, Dynamics
 
 _LEAST_NOISE = 1e-4  # counts on an exact curve would otherwise have an infinite likelihood
@@ -108,6 +108,7 @@ def futures(
     for time in range(1, horizon + 1):
         shocks = change * model.sigma * heavy_noise(level.shape, generator)
         levels[time] = level = np.clip(model.c * level + drift + shocks, *_LOG_RANGE)
+        tick()
         drift = model.persistence * drift + model.wander * generator.standard_normal(level.shape)
     return levels, change * model.tau
 

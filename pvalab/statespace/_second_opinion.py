@@ -8,18 +8,12 @@ import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._forecast import Forecast
+from pvalab._forecast_checks import are_far_apart
 from pvalab._results import percent
 from pvalab.statespace._average import ModelAverage
 
 _DRAWS = 400  # leaves a Monte Carlo error of about 0.02
 _MOST_REPLICATES = 10
-_WIDE_GAP = 0.2
-_SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
-
-
-def are_far_apart(risk: float, other: float) -> bool:
-    low, high = sorted([risk, other])
-    return high - low >= (_SMALL_GAP if high > _LARGE_RATIO * low else _WIDE_GAP)
 
 
 @dataclass

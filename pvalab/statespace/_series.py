@@ -1,26 +1,52 @@
 """From a table of counts to the series that the filters run along."""
 
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvalab._counts import count_table, refuse
+from pvalab._counts import is_whole, refuse
 from pvalab._errors import DataError, unknown_name
 from pvalab.statespace._process import Track
 
 OBSERVATIONS = ("lognormal", "poisson", "none")
+_LEAST_NOISE = 1e-3  # counts on an exact curve still need a scale
 _FEW_ODD_GAPS = 0.25  # so few could all fall where a swing crosses the mean
 
 
-class Series:
-    """Checked counts. `initial` is "stationary", "first", or each series' known first abundance."""
+@dataclass(frozen=True)
+class Outline:
+    """What a growth model may know of the counts, to scale its priors and choose its starts.
 
-    def __init__(self, counts: Any, observation: str, initial: Any) -> None:
+    `logs` are the log counts, with 0.5 added under Poisson error, and `level` is their mean. For
+    successive counts, `before` is the first log count and `growth` the log growth per step, whose
+    SD is `noise`. `start` is "first", "known" or "stationary". `hides_swings` says that the counts
+    are nearly all an even number of steps apart, so that growth which swings back at every step
+    would look calm.
+    """
+
+    logs: np.ndarray
+    level: float
+    before: np.ndarray
+    growth: np.ndarray
+    noise: float
+    observation: str
+    start: str
+    hides_swings: bool
+
+
+class Series:
+    """A `count_table`. `initial` is "stationary", "first", or each series' first abundance."""
+
+    def __init__(self, table: pd.DataFrame, observation: str | None, initial: Any) -> None:
+        if observation is None:
+            has_zeros = (table.to_numpy() == 0).any()
+            observation = "poisson" if has_zeros and is_whole(table) else "lognormal"
         if observation not in OBSERVATIONS:
             raise unknown_name("observation", observation, OBSERVATIONS)
-        self.table = table = count_table(counts)
+        self.table = table
         self.observation = observation
         self.start = initial if isinstance(initial, str) else "known"
         self.known = None if isinstance(initial, str) else known_abundances(initial, table.shape[1])
@@ -86,23 +112,24 @@ class Series:
             [np.interp(steps, steps[np.isfinite(x)], x[np.isfinite(x)]) for x in self.logs.T]
         )
 
-    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """For successive counts, the first log count and the log growth per step."""
-        before, growth = [], []
+    def outline(self) -> Outline:
+        before, changes, gaps = [], [], []
         for column in self.logs.T:
             steps = np.flatnonzero(np.isfinite(column))
             before.append(column[steps[:-1]])
-            growth.append(np.diff(column[steps]) / np.diff(steps))
-        return np.concatenate(before), np.concatenate(growth)
-
-    @property
-    def hides_swings(self) -> bool:
-        """Whether the counts are nearly all an even number of steps apart.
-
-        Growth that overshoots and swings back at every step then looks just like calm growth.
-        """
-        gaps = np.concatenate([np.diff(np.flatnonzero(np.isfinite(x))) for x in self.logs.T])
-        return bool(gaps.size) and bool(np.mean(gaps % 2) < _FEW_ODD_GAPS)
+            changes.append(np.diff(column[steps]))
+            gaps.append(np.diff(steps))
+        growth, is_odd = np.concatenate(changes) / np.concatenate(gaps), np.concatenate(gaps) % 2
+        return Outline(
+            self.logs,
+            float(np.nanmean(self.logs)),
+            np.concatenate(before),
+            growth,
+            noise=max(float(growth.std()), _LEAST_NOISE) if growth.size else 1.0,
+            observation=self.observation,
+            start=self.start,
+            hides_swings=bool(is_odd.sum() < _FEW_ODD_GAPS * is_odd.size),
+        )
 
     def used(self) -> pd.DataFrame:
         """The data that the likelihood is a probability of, laid out as the table."""

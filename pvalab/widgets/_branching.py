@@ -10,11 +10,10 @@ from pvalab import datasets
 from pvalab._errors import collected_warnings
 from pvalab._forecast import Forecast
 from pvalab.branching import GaltonWatson, Posterior, expert_prior
-from pvalab.plots import _branching as pictures
-from pvalab.plots._common import density, forecast, risk_curve
-from pvalab.plots._style import COLORS
+from pvalab.plots import COLORS, density, release_curve, release_plan, risk_curve
 from pvalab.widgets._controls import slider, steps
 from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._risk import risk_explorer
 
 _AGES = {
     "cub": "cubs",
@@ -104,9 +103,9 @@ def acceptable_risk() -> Explorer:
         bears = _bears()
         costs = dict(zip(bears.types, np.linspace(1, price, len(bears.types)), strict=True))
         plan = bears.plan_release(percent / 100, costs=costs)
-        pictures.release_curve(bears.release_curve(30), plan=plan, ax=axes[0])
+        release_curve(bears.release_curve(30), plan=plan, ax=axes[0])
         axes[0].set_ylim(0, max(0.2, 2.5 * plan.target))
-        pictures.release_plan(plan, ax=axes[1])
+        release_plan(plan, ax=axes[1])
         if not plan.feasible:
             return f"The floor is {_percent(plan.floor.estimate)}, above the target."
         animals = ", ".join(f"{age} × {n}" for age, n in plan.animals.items() if n)
@@ -126,35 +125,12 @@ def acceptable_risk() -> Explorer:
 def bear_threshold() -> Explorer:
     """How the risk of quasi-extinction depends on the threshold and the horizon."""
 
-    @lru_cache(maxsize=1)
-    def futures() -> Forecast:
-        return _bears().forecast(60, {"adult": 5}, draws=250, replicates=40, rng=1)
+    def futures(years: int) -> Forecast:
+        return _bears().forecast(years, {"adult": 5}, draws=250, replicates=40, rng=1)
 
-    def draw(axes: list[Axes], threshold: int, horizon: int) -> str:
-        whole = futures()
-        shown = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
-        forecast(shown, threshold=threshold, ylabel="females", ax=axes[0])
-        axes[0].set_ylim(0, min(axes[0].get_ylim()[1], 60))
-        axes[0].legend(loc="upper left", frameon=True, edgecolor="none")
-        curve = shown.quasi_extinction(threshold, alpha=0.1)
-        risk_curve(curve, ax=axes[1])
-        axes[1].set_ylim(0, 0.85)
-        axes[1].legend(loc="upper left")
-        for ax in axes:
-            ax.set_xlabel("years after the release")
-        last = curve.iloc[-1]
-        return (
-            f"Five adults fall to {threshold} or fewer females within {horizon} years with "
-            f"probability {_percent(last.probability)} (Monte Carlo error "
-            f"{_percent(last.mc_error)})."
-        )
-
-    controls = {
-        "threshold": slider("threshold (females)", 2, 0, 4),
-        "horizon": slider("horizon (years)", 25, 5, 60, 5),
-    }
-    alt = "Simulated futures of five adult bears, and their chance of falling to a threshold."
-    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+    threshold = slider("threshold (females)", 2, 0, 4)
+    horizon = slider("horizon (years)", 25, 5, 60, 5)
+    return risk_explorer({"five adults": futures}, threshold, horizon, animals="females", top=60)
 
 
 def _percent(chance: float) -> str:

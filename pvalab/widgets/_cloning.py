@@ -37,10 +37,11 @@ def redstart_cloning() -> Explorer:
     """The redstarts' prior, cloned posterior and maximum-likelihood estimate, as k grows."""
     model = Gompertz(datasets.redstart())
     best = model.fit()
+    prior_for_c = lele_priors(1)["c"]
     presets = {f"the paper's priors {which}": _settings(which) for which in (1, 2, 3)}
 
     def draw(axes: list[Axes], k: int, preset: str, **given: float) -> str:
-        priors = lele_priors(1) | {"a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
+        priors = {"c": prior_for_c, "a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
         for name in ("sigma", "tau"):
             priors[name] = lognormal(given[f"{name}_mean"], log_variance=given[f"{name}_variance"])
         fit = model.clone(k, priors, draws=3000, rng=1)
@@ -98,6 +99,8 @@ def redstart_risk() -> Explorer:
             DensityIndependent(counts).fit().forecast(years, rng=1)
         ),
     }
+    threshold = slider("threshold (birds)", 2.0, 0.5, 6.0, 0.5)
+    horizon = slider("horizon (years)", 20, 1, 50)
     return risk_explorer(
-        forecasts, counts, slider("threshold (birds)", 2.0, 0.5, 6.0, 0.5), "redstarts"
+        forecasts, threshold, horizon, animals="redstarts", top=32, observed=counts
     )

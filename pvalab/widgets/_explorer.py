@@ -9,7 +9,7 @@ import matplotlib as mpl
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._results import html_text, html_warning
-from pvalab.plots._style import STYLE
+from pvalab.plots import STYLE
 from pvalab.widgets._canvas import GAP, Canvas
 
 

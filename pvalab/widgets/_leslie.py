@@ -96,4 +96,7 @@ def sea_lion_risk() -> Explorer:
     forecasts = {name: partial(forecast, name) for name in reversed(_MODELS)}
     totals = counts.sum(axis=1, skipna=False).loc[1992:]
     threshold = slider("threshold (animals)", 1000, 100, 4000, 100)
-    return risk_explorer(forecasts, totals, threshold, "sea lions")
+    horizon, top = slider("horizon (years)", 20, 1, 50), 1.8 * totals.max()
+    return risk_explorer(
+        forecasts, threshold, horizon, animals="sea lions", top=top, observed=totals
+    )

@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 
 from pvalab import matrix
 from pvalab.datasets import kestrel, kestrel_matrix
-from pvalab.plots._common import density
-from pvalab.plots._matrix import growth_distribution
-from pvalab.plots._style import COLORS
+from pvalab.plots import COLORS, density, growth_distribution
 from pvalab.widgets._controls import choice, slider, steps
 from pvalab.widgets._explorer import Explorer
 

@@ -15,9 +15,8 @@ import pandas as pd
 import pvalab as pva
 from pvalab import DataError, report
 from pvalab._errors import collected_warnings
-from pvalab._results import html_table, html_text, html_warning
-from pvalab.report._report import TABLE_STYLE, zipped
-from pvalab.report._series import GROWTH, usual_observation
+from pvalab._files import zipped
+from pvalab._results import TABLE_STYLE, html_table, html_text, html_warning
 from pvalab.widgets._controls import choice
 from pvalab.widgets._form import Call, Form, number, prior_controls, text
 from pvalab.widgets._own_forms import (
@@ -180,8 +179,8 @@ class OwnData(ipw.VBox):
         if self._kind.controls["kind"].value == "age_classes":
             given.setdefault("plus_group", True)
             return pva.Leslie(self.data, **given)
-        build, first = GROWTH[given.pop("growth", "Gompertz")], self.data.iloc[:, 0]
-        return build(first, **{"observation": usual_observation(first)} | given)
+        build, first = report.GROWTH_MODELS[given.pop("growth", "Gompertz")], self.data.iloc[:, 0]
+        return build(first, **{"observation": None} | given)
 
     def _clear(self) -> None:
         """A result must never stand under settings that did not make it."""
@@ -233,7 +232,7 @@ class OwnData(ipw.VBox):
             return dict(bundle)
         # The still picture is what a reader sees where widgets cannot run.
         name = "forecast" if "forecast" in self.report.figures else list(self.report.figures)[-1]
-        still = b64encode(self.report._image(name, "png")).decode()
+        still = b64encode(self.report.picture(name)).decode()
         return {
             **bundle,
             "image/png": still,

@@ -9,7 +9,7 @@ import ipywidgets as ipw
 import pandas as pd
 
 from pvalab import DataError
-from pvalab.report._series import GROWTH
+from pvalab.report import GROWTH_MODELS
 from pvalab.widgets._controls import choice, look
 from pvalab.widgets._form import AUTOMATIC, Form, number, several, text
 
@@ -97,7 +97,8 @@ def _count_series(form: Form, counts: pd.DataFrame) -> None:
     if counts.shape[1] > 1:
         form.add("combine", choice("what are the columns?", _COMBINATIONS))
     form.add(
-        "growth", choice("growth", [("weigh the rival models", ""), *((g, g) for g in GROWTH)])
+        "growth",
+        choice("growth", [("weigh the rival models", ""), *((g, g) for g in GROWTH_MODELS)]),
     )
     errors = [AUTOMATIC, *((name, name) for name in ("lognormal", "poisson", "none"))]
     form.add("observation", choice("counting error", errors))

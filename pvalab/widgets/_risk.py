@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pvalab import Forecast, datasets, plots
+from pvalab._errors import collected_warnings
 from pvalab.statespace import DensityIndependent
 from pvalab.widgets._controls import choice, slider
 from pvalab.widgets._explorer import Explorer
@@ -15,36 +16,45 @@ from pvalab.widgets._explorer import Explorer
 
 def risk_explorer(
     forecasts: Mapping[str, Callable[[int], Forecast]],
-    observed: pd.Series,
     threshold: ipw.Widget,
+    horizon: ipw.Widget,
+    *,
     animals: str,
+    top: float,
+    observed: pd.Series | None = None,
 ) -> Explorer:
-    """Each model's futures are simulated once, so that only the controls change the picture."""
-    longest = 50
+    """Each model's futures are simulated once, so that only the controls change the picture.
+
+    `top` is the most `animals` shown. Without `observed` counts, time runs from a release.
+    """
+    longest, only = horizon.max, next(iter(forecasts))
     futures = cache(lambda model: forecasts[model](longest))
 
-    def draw(axes: list[Axes], model: str, threshold: float, horizon: int) -> str:
-        whole = futures(model)
+    def draw(axes: list[Axes], threshold: float, horizon: int, model: str = only) -> str:
+        with collected_warnings():  # the labs discuss these models' faults
+            whole = futures(model)
         forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
         plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
-        top = 1.8 * observed.max()
         axes[0].set_ylim(0, top)
         axes[0].legend(loc="upper left", ncols=2, columnspacing=1, frameon=True, edgecolor="white")
         curve = forecast.quasi_extinction(threshold, alpha=0.1)
         plots.risk_curve(curve, ax=axes[1])
-        last = curve.iloc[-1]
+        last, when = curve.iloc[-1], f"by {curve.index[-1]}"
+        if observed is None:
+            when = f"within {horizon} years"
+            for ax in axes:
+                ax.set_xlabel("years after the release")
         return (
-            f"The chance of falling to {threshold:,g} or fewer by {curve.index[-1]} is "
-            f"{100 * last.probability:.0f} %. Over 90 % of the plausible parameters it ranges from "
-            f"{100 * last.lower:.0f} % to {100 * last.upper:.0f} %."
+            f"The chance of falling to {threshold:,g} or fewer {when} is "
+            f"{100 * last.probability:.1f} % (Monte Carlo error {100 * last.mc_error:.1f} %). "
+            f"Across 90 % of the plausible parameters it is {100 * last.lower:.0f} to "
+            f"{100 * last.upper:.0f} %."
         )
 
-    controls = {
-        "model": choice("model", list(forecasts)),
-        "threshold": threshold,
-        "horizon": slider("horizon (years)", 20, 1, longest),
-    }
-    alt = f"Past counts and a forecast of {animals}, and the rising risk of reaching a threshold."
+    controls = {"threshold": threshold, "horizon": horizon}
+    if len(forecasts) > 1:
+        controls = {"model": choice("model", list(forecasts)), **controls}
+    alt = f"A forecast of the {animals}, and their rising risk of reaching a threshold."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
 
 

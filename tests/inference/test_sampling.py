@@ -8,8 +8,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pvalab as pva
-from pvalab.inference import Likelihood, _sampler, gamma_precision, lognormal
-from pvalab.inference._space import Folded, Parameter, Space, Stretched
+from pvalab.inference import (
+    Likelihood,
+    Parameter,
+    Space,
+    _jumps,
+    _sampler,
+    gamma_precision,
+    lognormal,
+)
+from pvalab.inference._coordinates import Folded, Stretched
 
 COUNTS = np.array([3, 0, 4, 2, 6])
 
@@ -46,10 +54,10 @@ def test_binomial_posterior_is_beta(wins, losses, weight):
 
 
 def test_short_moves_keep_a_skewed_posterior(monkeypatch):
-    monkeypatch.setattr(_sampler, "_acceptance", lambda _: 0.0)
+    monkeypatch.setattr(_sampler, "_WORTH_JUMPING", 2)
     priors = {"m": stats.gamma(2, scale=4), "free": stats.beta(0.7, 3)}
     fit = Likelihood(lambda m, free: poisson(m), priors).sample(rng=1)
-    assert fit.chains["m"].shape[0] > _sampler.CHAINS
+    assert fit.chains["m"].shape[0] > _jumps.CHAINS
     assert_follows(fit, "m", stats.gamma(17, scale=1 / 5.25))
     assert_follows(fit, "free", priors["free"])
 
@@ -81,9 +89,7 @@ def test_intervals_of_a_skewed_posterior():
 def test_diagnostics_are_arviz_s():
     fit = Likelihood(poisson, {"m": stats.gamma(2)}).sample(rng=1)
     assert fit.diagnostics.ess["m"] == pytest.approx(array_stats.ess(fit.chains["m"]), rel=1e-3)
-    assert fit.diagnostics.r_hat["m"] == pytest.approx(
-        array_stats.rhat(fit.chains["m"], method="z_scale")
-    )
+    assert fit.diagnostics.r_hat["m"] == pytest.approx(array_stats.rhat(fit.chains["m"]))
 
 
 def test_the_recorded_seed_repeats_a_result():

@@ -61,7 +61,9 @@ def test_imputed_counts_follow_the_conditional_normal():
 
     model = model_of(counts)
     theta = np.tile(list(params(SIGMA).values()), (20_000, 1))
-    drawn = model._filter.complete(*model._unpack(theta), np.random.default_rng(1)).reshape(36, -1)
+    drawn = model._life.filter.complete(
+        *model._life.unpack(theta), np.random.default_rng(1)
+    ).reshape(36, -1)
     white = np.linalg.solve(np.linalg.cholesky(spread), drawn[lost] - centre[:, None])
     assert np.abs(white.mean(axis=1)).max() < 4 / np.sqrt(20_000)
     assert np.cov(white) == pytest.approx(np.eye(7), abs=0.04)

@@ -122,6 +122,7 @@ def test_combine(case, model):
     assert not np.array_equal(future(counts, "North", combine="replicates"), future(counts.North))
 
 
+@pytest.mark.filterwarnings("ignore:The columns were pooled")  # random walks drift apart
 def test_replicates_sharpen_the_average():
     logs = np.random.default_rng(1).normal(-0.03, 0.1, (20, 8)).cumsum(axis=0)
     fit = pva.ModelAverage(pd.DataFrame(1000 * np.exp(logs)), combine="replicates").sample(rng=1)

@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import pvalab as pva
-from pvalab.statespace import _model, lele_priors
+from pvalab.statespace import _state_space, lele_priors
 
 REDSTART = pva.datasets.redstart()
 GOMPERTZ = pva.Gompertz(REDSTART)
@@ -123,8 +123,8 @@ def test_the_minor_peak_gets_its_tiny_mass():
 @pytest.mark.filterwarnings("ignore:The posterior has separate peaks")
 @pytest.mark.parametrize("which", CLONED_MEANS)
 def test_latent_cloning_needs_no_likelihood(which, monkeypatch):
-    monkeypatch.delattr(_model, "kalman_loglike")
-    monkeypatch.delattr(_model, "grid_loglike")
+    monkeypatch.delattr(_state_space, "kalman_loglike")
+    monkeypatch.delattr(_state_space, "grid_loglike")
     fit = pva.Gompertz(REDSTART).clone(240, lele_priors(which), method="latent", draws=2000, rng=1)
     assert fit.params.tolist() == pytest.approx(CLONED_MEANS[which], abs=0.01)
     if which == 1:

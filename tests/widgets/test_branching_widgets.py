@@ -42,7 +42,7 @@ def test_acceptable_risk():
 def test_a_threshold_of_zero_is_extinction():
     widget = pva.widgets.bear_threshold()
     widget.set(threshold=0, horizon=50)
-    risk, error = percentages(widget)
+    risk, error = percentages(widget)[:2]
     bears = pva.GaltonWatson(pva.datasets.bears()).posterior(rng=2)
     exact = bears.extinction_probability({"adult": 5}, horizon=50).estimate
     assert risk == pytest.approx(100 * exact, abs=4 * error)

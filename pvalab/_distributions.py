@@ -1,0 +1,60 @@
+"""SciPy's two styles of distribution, such as `norm(0, 1)` and `Normal()`, used alike."""
+
+from collections.abc import Callable, Mapping
+from inspect import signature
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pvalab._errors import DataError
+
+
+class RandomVariable:
+    """A distribution in the newer style, under the method names of a frozen one."""
+
+    def __init__(self, variable: Any) -> None:
+        self.name = " ".join(str(variable).split())
+        self.dist = SimpleNamespace(name=self.name)
+        self.pdf, self.logpdf = variable.pdf, variable.logpdf
+        self.cdf, self.sf, self.ppf = variable.cdf, variable.ccdf, variable.icdf
+        self.support, self.median = variable.support, variable.median
+        self.mean, self.std = variable.mean, variable.standard_deviation
+
+    def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
+        return self.ppf(random_state.random(size))
+
+
+def frozen(given: Any) -> Any:
+    """A continuous distribution in the newer style made to look frozen. All else is unchanged."""
+    is_newer = hasattr(given, "icdf") and not isinstance(given, type)
+    is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
+    return RandomVariable(given) if is_newer and not is_discrete else given
+
+
+def prior_range(name: str, prior: Any) -> tuple[float, float]:
+    """The support of a prior, if it is one."""
+    prior = frozen(prior)
+    is_classic = isinstance(getattr(prior, "dist", None), stats.rv_continuous)
+    if not is_classic and not isinstance(prior, RandomVariable):
+        raise DataError(
+            f"The prior for {name} must be a continuous scipy.stats distribution with its "
+            f"parameters, such as scipy.stats.norm(0, 1), not {prior!r}."
+        )
+    lower, upper = prior.support()
+    if np.ndim(lower) or not lower < upper:
+        raise DataError(f"The prior for {name} has impossible parameters. Is its scale above 0?")
+    return float(lower), float(upper)
+
+
+def check_arguments(
+    label: str, function: Callable[..., Any], priors: Mapping[str, Any], *first: Any
+) -> None:
+    """Refuse a user's function whose arguments, after the `first`, are not the priors' names."""
+    try:
+        signature(function).bind(*first, **priors)
+    except TypeError as error:
+        raise DataError(
+            f"{label} must take one argument for each prior ({', '.join(priors)}): {error}."
+        ) from None

@@ -1,0 +1,54 @@
+"""A sign of life from any job that takes over two seconds."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+PATIENCE = 2.0  # seconds
+
+
+class _Job:
+    def __init__(self, label: str | None) -> None:
+        self.label, self.started, self.rounds = label, time.monotonic(), 0
+        self.bar: Any = None
+
+    def tick(self) -> None:
+        self.rounds += 1
+        if self.bar is not None:
+            self.bar.update()
+        elif self.label and time.monotonic() - self.started >= PATIENCE:
+            from tqdm.auto import tqdm
+
+            # A search cannot know how many rounds it will need, so the bar only counts them.
+            form = "{desc}: {n_fmt} rounds done"
+            self.bar = tqdm(desc=self.label, initial=self.rounds, bar_format=form, leave=False)
+
+
+_current: ContextVar[_Job | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def working(label: str | None) -> Iterator[None]:
+    """A block, or a decorated function, whose `tick`s are shown once it has run for a while.
+
+    Only the outermost one shows. With the label None, nothing inside it does.
+    """
+    if _current.get() is not None:
+        yield
+        return
+    job = _Job(label)
+    token = _current.set(job)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+        if job.bar is not None:
+            job.bar.close()
+
+
+def tick() -> None:
+    """Say that a round of the present job is done."""
+    if (job := _current.get()) is not None:
+        job.tick()

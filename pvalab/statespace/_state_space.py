@@ -1,0 +1,170 @@
+"""A growth function and the counts together: their likelihood, and simulation from them."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pvalab._batches import guarded, in_chunks
+from pvalab._errors import DataError, warn
+from pvalab.inference import Problem, Space
+from pvalab.statespace._grid import Step, grid_filter, grid_loglike
+from pvalab.statespace._kalman import kalman_loglike
+from pvalab.statespace._process import Process
+from pvalab.statespace._series import Series
+
+_RESOLUTIONS = (1, 2, 4, 8)
+# Changes in log-likelihood, on doubling the grid:
+_GOOD_FOR_FITS, _GOOD_FOR_LOGLIKE, _WORTH_A_WARNING = 0.004, 1e-4, 0.01
+_RIPPLE = 1e-3  # the grid's error varies this much as its nodes move
+_RIVAL_PEAK = 2  # a peak less far below the best is climbed again on a finer grid
+_CHUNK, _SMALLEST_CHUNK = 512, 16  # rows of parameters whose coarsest grids stay in the cache
+_LARGEST_LOG = 40  # e⁴⁰ is as much as a Poisson count can be drawn for
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """θ holds the `growth_count` parameters of `advance`, then σ, then τ if the counts have one.
+
+    `stationary` gives the long-run mean and SD of X from the growth parameters and σ.
+    """
+
+    series: Series
+    advance: Callable[..., np.ndarray]
+    stationary: Callable[..., tuple[np.ndarray, np.ndarray]]
+    growth_count: int
+    is_linear: bool
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.is_linear and self.series.observation != "poisson"
+
+    def process(self, theta: np.ndarray) -> Process:
+        series, columns = self.series, np.ascontiguousarray(theta.T)
+        growth, sigma = columns[: self.growth_count], columns[self.growth_count]
+        zero = np.zeros_like(sigma)
+        tau = {"lognormal": columns[-1], "poisson": None, "none": zero}[series.observation]
+        openings = [track.opening for track in series.tracks]
+        if series.known is not None:
+            starts = [(zero + np.log(known), zero) for known in series.known]
+        elif series.start == "stationary":
+            starts = [self.stationary(*growth, sigma)] * len(openings)
+        elif tau is None:
+            # The mean and SD of log N given one Poisson count, under Jeffreys' prior.
+            shapes = np.add(openings, 0.5)
+            moments = zip(special.digamma(shapes), special.zeta(2, shapes) ** 0.5, strict=True)
+            starts = [(zero + mean, zero + sd) for mean, sd in moments]
+        else:
+            starts = [(zero + opening, tau) for opening in openings]
+        return Process(lambda x: self.advance(x, *growth), sigma, tau, starts)
+
+    def kalman_loglike(self, theta: np.ndarray) -> np.ndarray:
+        return kalman_loglike(self.process(theta), self.series.tracks, self.is_linear)
+
+    def grid_loglike(self, resolution: int, theta: np.ndarray) -> np.ndarray:
+        return in_chunks(
+            lambda rows: grid_loglike(self.process(rows), self.series.tracks, resolution),
+            theta,
+            max(_CHUNK // resolution**2, _SMALLEST_CHUNK),
+        )
+
+    def accurate_loglike(self, theta: np.ndarray) -> float:
+        """At one point, with the grid doubled until it makes no difference."""
+        if self.is_gaussian:
+            return float(guarded(self.kalman_loglike, theta[None])[0])
+        value = self._on_grid(_RESOLUTIONS[1], theta)
+        for resolution in _RESOLUTIONS[1:]:
+            coarser, value = value, self._on_grid(2 * resolution, theta)
+            if (error := _gap(coarser, value)) < _GOOD_FOR_LOGLIKE:
+                break
+        warn(*_grid_warnings(error))
+        return value
+
+    def problem(self, space: Space, starts: np.ndarray) -> Problem:
+        """By the Kalman filter if it is exact, or the coarsest grid that is good at the maximum."""
+        simulate = partial(self._simulated_problem, space, starts)
+        exact = Problem(
+            self.kalman_loglike, space, starts, evidence=self._evidence, simulate=simulate
+        )
+        if self.is_gaussian:
+            return exact
+        search = replace(exact, guide=self.kalman_loglike, precision=_RIPPLE)
+        for resolution in _RESOLUTIONS:
+            search = replace(search, loglike=partial(self.grid_loglike, resolution))
+            maximum = search.maximum
+            error = _gap(maximum.heights[0], self._on_grid(2 * resolution, maximum.peaks[0]))
+            if error < _GOOD_FOR_FITS:
+                break
+            rivals = maximum.peaks[maximum.heights > maximum.heights[0] - _RIVAL_PEAK - 2 * error]
+            search = replace(search, guide=None, starts=space.inside(rivals[:3]))
+        return replace(
+            search,
+            starts=starts,
+            guide=self.kalman_loglike,
+            doubts=_grid_warnings(error),
+            found=maximum,
+        )
+
+    def steps(self, column: int, theta: np.ndarray, resolution: int) -> list[Step]:
+        """The grid filter's view of one series, for rows of parameters."""
+        with np.errstate(all="ignore"):
+            process, data = self.process(theta), self.series.tracks[column].data
+            return list(grid_filter(process, data, process.starts[column], resolution))
+
+    def simulate(self, theta: np.ndarray, generator: np.random.Generator) -> pd.DataFrame:
+        """New counts with the same times, gaps and kind of start."""
+        series, process = self.series, self.process(theta[None])
+        x = np.zeros(series.table.shape)
+        with np.errstate(all="ignore"):
+            for column, track in enumerate(series.tracks):
+                state = generator.normal(*process.starts[column])
+                for row in range(track.first, len(x)):
+                    x[row, column] = state[0]
+                    state = generator.normal(process.advance(state), process.sigma)
+        if not (x < _LARGEST_LOG).all():
+            raise DataError("With these parameters the simulated population grows beyond 10¹⁷.")
+        if process.tau is None:
+            counts = generator.poisson(np.exp(x)).astype(float)
+        else:
+            counts = np.exp(generator.normal(x, process.tau))
+        return series.table.mask(series.used().notna(), counts)
+
+    def _simulated_problem(
+        self, space: Space, starts: np.ndarray, theta: np.ndarray, generator: np.random.Generator
+    ) -> Problem:
+        initial = self.series.start if self.series.known is None else self.series.known
+        series = Series(self.simulate(theta, generator), self.series.observation, initial)
+        starts = np.vstack([space.inside(theta), starts])
+        return replace(self, series=series).problem(space, starts)
+
+    def _on_grid(self, resolution: int, theta: np.ndarray) -> float:
+        return float(guarded(partial(self.grid_loglike, resolution), theta[None])[0])
+
+    @property
+    def _evidence(self) -> Mapping[str, Hashable]:
+        series = self.series
+        return {
+            "they are fitted to different counts.": np.nan_to_num(series.table, nan=-1).tobytes(),
+            "one likelihood is of the counts (Poisson error), and one of their logarithms.": (
+                series.observation == "poisson"
+            ),
+            'one takes the first count as given. Give both initial="first", or the same number.': (
+                np.isnan(series.used().to_numpy()).tobytes()
+            ),
+        }
+
+
+def _gap(one: float, other: float) -> float:
+    return 0.0 if one == other else abs(one - other)  # both may be −∞
+
+
+def _grid_warnings(error: float) -> tuple[str, ...]:
+    if error < _WORTH_A_WARNING:
+        return ()
+    return (
+        f"The log-likelihood is accurate only to about {error:.2g} here, even on the finest grid. "
+        "This happens when nearly noiseless dynamics are chaotic, or fit the counts very badly.",
+    )
