@@ -1,7 +1,7 @@
 """Run every benchmark, one after another, and print the tables of docs/benchmarks.md.
 
-Needs Linux and JAGS; the comparison with TMB also needs R. On Debian: apt install jags r-cran-tmb
-r-cran-rcppeigen r-base-dev.
+Needs Linux, JAGS, NumPyro and the git history; the comparison with TMB also needs R.
+On Debian: apt install jags r-cran-tmb r-cran-rcppeigen r-base-dev.
 """
 
 import platform
@@ -26,5 +26,6 @@ if __name__ == "__main__":
         folder / "executors.py",
         folder / "hindcast_scores.py",
         folder / "coverage_study.py",
+        folder / "coverage_truths.py",
     ]:
         subprocess.run([sys.executable, script], check=True)

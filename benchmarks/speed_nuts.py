@@ -5,6 +5,7 @@ Needs `pip install numpyro`, which pvalab itself does not.
 
 import common  # isort: skip
 import os
+from functools import partial
 
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # JAX has no setting for its threads
 
@@ -19,6 +20,7 @@ import pvalab as pva  # noqa: E402
 from pvalab._errors import collected_warnings  # noqa: E402
 
 numpyro.enable_x64()
+FLAT = dist.ImproperUniform(dist.constraints.real, (), ())
 
 
 def gompertz_loglike(logs, a, c, sigma, tau):
@@ -54,19 +56,31 @@ def leslie_loglike(counts, values):
     return jax.lax.scan(step, (first, jnp.diag(first_variance)), years)[1].sum()
 
 
-def nuts(priors, loglike, start, *, warmup, draws):
+def leslie_joint(counts, values, gaps):
+    """The same model with no filter, as most would write it: each gap is an unknown."""
+    matrix = jnp.diag(values[8:17], -1).at[0, 2:].set(values[:8])
+    missing, sizes = counts.isna().to_numpy(), counts.mean().to_numpy()
+    whole = jnp.asarray(counts.interpolate(limit_direction="both").to_numpy())
+    whole = whole.at[missing].add(gaps * 0.05 * sizes[missing.nonzero()[1]])
+    first = counts.bfill().to_numpy()[0]
+    opening = dist.Normal(first, np.maximum(first, sizes)).log_prob(whole[0]) @ missing[0]
+    return opening + dist.Normal(whole[:-1] @ matrix.T, values[17:]).log_prob(whole[1:]).sum()
+
+
+def nuts(priors, loglike, start, *, warmup, draws, dense_mass, unknowns=0):
     """Its seconds, compiling included, and its chain. It is started at our estimates."""
 
     def model():
         values = jnp.stack([numpyro.sample(name, prior) for name, prior in priors.items()])
-        numpyro.factor("data", loglike(values))
+        more = [numpyro.sample("gaps", FLAT.expand([unknowns]))] if unknowns else []
+        numpyro.factor("data", loglike(values, *more))
 
     def run():
         begin = numpyro.infer.init_to_value(values=dict(start))
-        kernel = numpyro.infer.NUTS(model, dense_mass=True, init_strategy=begin)
+        kernel = numpyro.infer.NUTS(model, dense_mass=dense_mass, init_strategy=begin)
         chain = numpyro.infer.MCMC(kernel, num_warmup=warmup, num_samples=draws, progress_bar=False)
         chain.run(jax.random.key(1))
-        return {name: np.asarray(values)[None] for name, values in chain.get_samples().items()}
+        return {name: np.asarray(chain.get_samples()[name])[None] for name in priors}
 
     return common.timed(run, repeats=1)
 
@@ -78,9 +92,8 @@ def redstart():
     theirs |= {"sigma": dist.LogNormal(-0.5, 10**0.5), "tau": dist.LogNormal(0, 1)}
     best = pva.Gompertz(counts).fit()
     assert np.isclose(gompertz_loglike(logs, *best.params), best.llf)
-    rival = nuts(
-        theirs, lambda v: 240 * gompertz_loglike(logs, *v), best.params, warmup=1000, draws=10_000
-    )
+    length = {"warmup": 1000, "draws": 100_000, "dense_mass": True}
+    rival = nuts(theirs, lambda v: 240 * gompertz_loglike(logs, *v), best.params, **length)
 
     def fit(seed):
         with collected_warnings():
@@ -104,11 +117,19 @@ def leslie():
         name: dist.HalfNormal(prior.kwds["scale"]) if prior.kwds else dist.Uniform(0, 1)
         for name, prior in ours.priors.items()
     }
-    rival = nuts(theirs, lambda v: leslie_loglike(counts, v), ours.params, warmup=500, draws=2000)
-    gaps = [abs(rival[1][name].mean() - ours.params[name]) / ours.bse[name] for name in theirs]
-    print(f"\nThe two Leslie posteriors' means differ by at most {max(gaps):.2f} SDs.")
-    return common.beside("ten Leslie classes, 100 years", fit, rival)
+    start = {**ours.params, "gaps": np.zeros(counts.isna().sum().sum())}
+    length = {"warmup": 500, "draws": 2000, "dense_mass": False}
+    rivals = {
+        "ten Leslie classes": nuts(theirs, partial(leslie_loglike, counts), start, **length),
+        "the same; NUTS samples the gaps": nuts(
+            theirs, partial(leslie_joint, counts), start, unknowns=len(start["gaps"]), **length
+        ),
+    }
+    for label, (_, chain) in rivals.items():
+        gap = max(abs(chain[name].mean() - ours.params[name]) / ours.bse[name] for name in theirs)
+        print(f"{label}: the posterior means differ by at most {gap:.2f} SDs.")
+    return [common.beside(label, fit, rival) for label, rival in rivals.items()]
 
 
 if __name__ == "__main__":
-    common.print_table("Beside NUTS", common.header("NUTS"), [redstart(), leslie()])
+    common.print_table("Beside NUTS", common.header("NUTS"), [redstart(), *leslie()])

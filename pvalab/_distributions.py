@@ -22,6 +22,9 @@ class RandomVariable:
         self.support, self.median = variable.support, variable.median
         self.mean, self.std = variable.mean, variable.standard_deviation
 
+    def stats(self, moments: str = "mv") -> tuple[float, float]:
+        return self.mean(), self.std() ** 2
+
     def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
         return self.ppf(random_state.random(size))
 

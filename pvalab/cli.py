@@ -94,8 +94,11 @@ def _print_comparison(table: pd.DataFrame) -> int:
             print(f"{row.quantity:{width}} | {published:>9} | {recomputed:>10} | {row.verdict}")
             if row.reason:
                 print(fill(row.reason, 96, initial_indent="    ", subsequent_indent="    "))
-    agree, differ, unexplained = (
-        int((table.verdict == verdict).sum()) for verdict in ("agrees", "differs", "UNEXPLAINED")
+    agree, known, unknown, faulty = (
+        int((table.verdict == verdict).sum())
+        for verdict in ("agrees", "differs", "differs, cause unknown", "UNEXPLAINED")
     )
-    print(f"\n{agree} agree, {differ} differ for a known reason, {unexplained} unexplained.")
-    return 1 if unexplained else 0
+    print(f"\n{agree} agree, {known} differ for a known reason, {unknown} for an unknown one.")
+    if faulty:
+        print(f"{faulty} do not match an independent calculation: pvalab is at fault.")
+    return 1 if faulty else 0

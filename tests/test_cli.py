@@ -66,7 +66,9 @@ def test_handouts_have_exercises_but_no_solutions_or_outputs(tmp_path):
 def test_published_results_are_reproduced_or_explained(lab, capsys):
     assert main(["reproduce", "--lab", lab]) == 0
     output = capsys.readouterr().out
-    assert "| agrees" in output and " 0 unexplained" in output
+    assert "| agrees" in output and "UNEXPLAINED" not in output
+    unknown = output.count("| differs, cause unknown")
+    assert f"{unknown} for an unknown one" in output and (unknown > 0) == (lab in "24")
 
 
 @pytest.mark.parametrize(

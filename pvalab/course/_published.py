@@ -15,7 +15,8 @@ class Row:
     """A published number, and ours, which agrees if it is within `tolerance`.
 
     A known difference has a `reason` and the value `expected` from an independent calculation.
-    The reason excuses only that value, so that a new error cannot hide behind it.
+    The reason excuses only that value, so that a new error cannot hide behind it. If
+    `is_understood` is false, the reason only describes the difference.
     """
 
     quantity: str
@@ -24,13 +25,16 @@ class Row:
     tolerance: float
     reason: str = ""
     expected: float | None = None
+    is_understood: bool = True
 
     @property
     def verdict(self) -> str:
         target = self.published if self.expected is None else self.expected
         if not abs(self.recomputed - target) <= self.tolerance:
             return "UNEXPLAINED"
-        return "agrees" if self.expected is None else "differs"
+        if self.expected is None:
+            return "agrees"
+        return "differs" if self.is_understood else "differs, cause unknown"
 
 
 def published(name: str) -> pd.DataFrame:
@@ -46,7 +50,8 @@ def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:
     """Recompute the published results of the given labs, or of all four.
 
     The columns are lab, source, quantity, published, recomputed, verdict and reason. A verdict is
-    "agrees", "differs" (for the known reason) or "UNEXPLAINED".
+    "agrees", "differs" (for the reason given), "differs, cause unknown", or "UNEXPLAINED" if ours
+    is not even the value that an independent calculation gave.
     """
     records = []
     for lab in LABS if labs is None else labs:

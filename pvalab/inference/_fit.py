@@ -109,7 +109,7 @@ class Fit(Result):
         cut = " A negative limit is shown as 0." if self._impossibly_negative(limits).any() else ""
         return [
             f"The Wald interval leaves the possible range for {', '.join(limits.index[outside])}."
-            f"{cut} Prefer the intervals of sample(), or of fit().profile_conf_int()."
+            f"{cut} Prefer the intervals of sample(), and for Gompertz's c, restricted_conf_int()."
         ]
 
 
@@ -127,7 +127,7 @@ def bound_warnings(names: list[str], maximum: Maximum) -> list[str]:
     return [
         f"The maximum-likelihood estimate of {names[i]} is on its bound, "
         f"{maximum.peaks[0, i]:.4g}. It has no standard error or Wald interval, and those of the "
-        "other parameters take it as known. Use sample(), or fit().profile_conf_int()."
+        "other parameters take it as known. Use the intervals of sample()."
         for i in np.flatnonzero(maximum.on_bound)
     ]
 

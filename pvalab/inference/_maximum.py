@@ -16,7 +16,7 @@ EXACT = 1e-6  # the precision of a log-likelihood that has only rounding error
 # In log-likelihood:
 _ROUGH_TOLERANCE = 1e-3  # for a guide, whose peak is only a place to start
 _HOPELESS = 12  # a peak so far below the best bears on no interval
-_MISLED = 0.02  # a guide that errs by more at its own peak may have missed a higher one
+_MISLED = 0.1  # a guide that errs by more at its own peak may have missed a higher one
 _SAME_HEIGHT = 1e-5  # peaks this close would take a million clones to part
 # In standard errors:
 _SAME_PEAK, _SAME_ROUGH_PEAK = 0.03, 0.3

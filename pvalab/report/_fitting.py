@@ -1,10 +1,11 @@
 """The estimates of a named count model or of a Leslie model."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from pvalab import DataError, Summary, plots
+from pvalab import DataError, Gompertz, Summary, plots
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._limits import MAX_CLONES, whole_number
 from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors, describe_priors
@@ -37,7 +38,7 @@ def or_half(threshold: float | None, counts: pd.Series) -> float:
 def add_estimates(
     report: Draft, model: Model, method: str, k: int, priors: Priors | None, seed: int
 ) -> Any:
-    """Fit the model, and show its credible intervals first: they cover better than the others."""
+    """Fit the model, and show first the intervals that cover best."""
     fit: MaximumLikelihood | Posterior
     if method == "clone":
         ks = sorted({max(int(k) // 16, 1), max(int(k) // 4, 1), int(k)})
@@ -49,13 +50,19 @@ def add_estimates(
         fit = model.fit() if method == "fit" else model.sample(priors, rng=seed)
     report.results["fit"] = fit
     report.settings |= {"model": model.description, "method": method}
+    if isinstance(model, Gompertz):
+        with suppress(DataError):  # Poisson error and a known start have none
+            title = f"{model.description}: 95 % restricted-likelihood intervals"
+            note = "Quote this for c. Other intervals for it are too low if regulation is weak."
+            limits = model.restricted_conf_int()
+            report.show("restricted_intervals", Summary(title, limits, [note]))
     if method != "sample":
         weak = ", ".join(f"{n} ~ {p}" for n, p in describe_priors(model.default_priors).items())
         report.settings["priors behind the simulations' parameter uncertainty"] = weak
         with collected_warnings():
             limits = model.sample(draws=4000, rng=seed).conf_int()
         title = f"{model.description}: 95 % credible intervals, under weak priors"
-        note = "Quote these. In a short series, the intervals below hold the truth less often."
+        note = "In a short series, these hold the truth more often than Wald or profile intervals."
         report.show("credible_intervals", Summary(title, limits, [note]))
     report.show("estimates", fit.summary())
     if isinstance(fit, Posterior):

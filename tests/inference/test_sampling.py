@@ -13,6 +13,7 @@ from pvalab.inference import (
     Parameter,
     Space,
     _jumps,
+    _posterior,
     _sampler,
     gamma_precision,
     lognormal,
@@ -92,6 +93,29 @@ def test_diagnostics_are_arviz_s():
     assert fit.diagnostics.r_hat["m"] == pytest.approx(array_stats.rhat(fit.chains["m"]))
 
 
+def test_r_hat_sees_a_chain_that_is_too_narrow():
+    chains = np.random.default_rng(1).normal(size=(1, 4, 1001)) * np.array([1, 1, 1, 0.1])[:, None]
+    rhat = _posterior._rhat_and_ess(chains)[0][0]
+    assert rhat == pytest.approx(array_stats.rhat(chains[0])) and rhat > 1.2
+
+
+@pytest.mark.filterwarnings("ignore:.*set to 0")  # one normal draw in 30,000 is negative
+@pytest.mark.parametrize(
+    "prior", [stats.Normal(mu=2, sigma=0.5), 2 + 0.5 * stats.Normal()], ids=["plain", "shifted"]
+)
+def test_scipys_newer_distributions_are_priors_too(prior):
+    def loglike(m):
+        return -2 * (m - 3) ** 2
+
+    exact = stats.norm(2.5, 0.5 / np.sqrt(2))
+    assert_follows(Likelihood(loglike, {"m": prior}).sample(rng=1), "m", exact)
+    fit = Likelihood(loglike, {"m": stats.norm()}).sample({"m": prior}, rng=1)
+    assert_follows(fit, "m", exact)
+    assert "Normal" in str(fit)
+    rate = pva.matrix.bootstrap(lambda m: [[m]], {"m": prior}, negative="zero", rng=1)
+    assert rate.se == pytest.approx(0.5, rel=0.03)
+
+
 def test_the_recorded_seed_repeats_a_result():
     model = Likelihood(poisson, {"m": stats.gamma(2)})
     first = model.sample(draws=1000, rng=np.random.default_rng(5))
@@ -132,6 +156,8 @@ def test_a_prior_against_the_data_gets_a_warning(prior, message):
         ({"priors": {"m": stats.norm(0, -1)}}, "impossible parameters"),
         ({"priors": {"m": stats.uniform(-3, 1)}}, "covers -3 to -2"),
         ({"k": 0}, "k must be from 1"),
+        ({"k": 10**400}, "k must be from 1"),
+        ({"k": float("inf")}, "k must be a whole number"),
         ({"k": 2.5}, "k must be a whole number"),
         ({"k": 10**7}, "k must be from 1 to 1,000,000"),
         ({"draws": 10**9}, "draws must be from"),

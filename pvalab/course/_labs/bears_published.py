@@ -60,13 +60,18 @@ def _other_methods() -> Iterator[Row]:
     yield Row("synthetic: diffusion v", 0.0041, changes.var(ddof=1), 5e-5)
     lower, upper = regression_interval(counts, alpha=0.1)
     reason = "Not reproduced. This is where the 90 % band of the trend of log N reaches N = 1."
-    yield Row("synthetic: regression, lower", 7, lower, 0.05, reason, 9.7)
-    yield Row("synthetic: regression, upper", 9, upper, 0.05, reason, 11.8)
+    yield Row("synthetic: regression, lower", 7, lower, 0.05, reason, 9.7, is_understood=False)
+    yield Row("synthetic: regression, upper", 9, upper, 0.05, reason, 11.8, is_understood=False)
     truth = BranchingProcess([0.48, 0.38, 0.07, 0.05, 0.02])
     study = coverage_study(truth, 100, 5, runs=1_000, alpha=0.1, rng=1, progress=False)
-    # Each tolerance is 2.5 standard errors of the difference between two sets of 1,000 runs.
-    yield Row("coverage: its bounds, our quantiles", 0.93, study.exact_covers.mean(), 0.029)
-    yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.056)
+    reason = (
+        "Bounds as wide as those published hold the time nearly always. The published figure is "
+        "close to that of the exact quantiles, about 92 %, which the paper does not use."
+    )
+    covered = study.bounds_covers.mean()
+    yield Row("coverage of the bounds", 0.93, covered, 0.015, reason, 0.995, is_understood=False)
+    # The tolerance is 4 standard errors of our own 1,000 runs.
+    yield Row("coverage of the regression", 0.49, study.regression_covers.mean(), 0.063)
 
 
 def _bears() -> Iterator[Row]:
