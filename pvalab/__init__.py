@@ -6,10 +6,18 @@ from types import ModuleType
 from pvalab import branching, datasets, inference, io, leslie, matrix, statespace
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
+from pvalab._red_list import RedList
 from pvalab._results import Estimate, Summary
 from pvalab.branching import BranchingProcess, GaltonWatson
 from pvalab.inference import compare
-from pvalab.io import read_counts, read_fates, read_life_table, read_matrices, read_vital_rates
+from pvalab.io import (
+    read_counts,
+    read_fates,
+    read_life_table,
+    read_matrices,
+    read_offspring_table,
+    read_vital_rates,
+)
 from pvalab.leslie import Leslie
 from pvalab.matrix import ProjectionMatrix
 from pvalab.statespace import (
@@ -41,6 +49,7 @@ __all__ = [
     "ModelAverage",
     "PVAWarning",
     "ProjectionMatrix",
+    "RedList",
     "Ricker",
     "Summary",
     "ThetaLogistic",
@@ -56,6 +65,7 @@ __all__ = [
     "read_fates",
     "read_life_table",
     "read_matrices",
+    "read_offspring_table",
     "read_vital_rates",
     "statespace",
 ]

@@ -81,7 +81,7 @@ def _times(index: pd.Index) -> pd.Index:
             f"The {name} {label} appears twice. Keep one count for each time, and put replicate "
             "series in columns of their own."
         )
-    if np.ptp(times) >= MAX_TIME_SPAN:
+    if np.ptp(times) > MAX_TIME_SPAN:
         raise DataError(
             f"The times run from {times.min():.0f} to {times.max():.0f}, and the limit is "
             f"{MAX_TIME_SPAN:,} steps. Is one of the two a typing error?"

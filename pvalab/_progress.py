@@ -1,7 +1,7 @@
 """A sign of life from any job that takes over two seconds."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -10,12 +10,15 @@ PATIENCE = 2.0  # seconds
 
 
 class _Job:
-    def __init__(self, label: str | None) -> None:
+    def __init__(self, label: str | None, on_tick: Callable[[], None] | None) -> None:
         self.label, self.started, self.rounds = label, time.monotonic(), 0
+        self.on_tick = on_tick
         self.bar: Any = None
 
     def tick(self) -> None:
         self.rounds += 1
+        if self.on_tick is not None:
+            self.on_tick()
         if self.bar is not None:
             self.bar.update()
         elif self.label and time.monotonic() - self.started >= PATIENCE:
@@ -30,15 +33,16 @@ _current: ContextVar[_Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def working(label: str | None) -> Iterator[None]:
+def working(label: str | None, on_tick: Callable[[], None] | None = None) -> Iterator[None]:
     """A block, or a decorated function, whose `tick`s are shown once it has run for a while.
 
     Only the outermost one shows. With the label None, nothing inside it does.
+    `on_tick` is for a caller that shows progress in its own way.
     """
     if _current.get() is not None:
         yield
         return
-    job = _Job(label)
+    job = _Job(label, on_tick)
     token = _current.set(job)
     try:
         yield

@@ -78,6 +78,9 @@ class Summary:
         return "\n".join([self.title, table, *(fill(text, 96) for text in prose)])
 
     def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def to_html(self) -> str:
         parts = [html_text(self.title, "font-weight:bold"), html_table(self.table)]
         parts += [html_text(text) for text in self.notes]
         parts += [html_warning(text) for text in self.warnings]

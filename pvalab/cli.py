@@ -2,15 +2,17 @@
 
 import argparse
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill
+from typing import NoReturn
 
 import pandas as pd
 
-from pvalab import DataError, __version__, course
+from pvalab import DataError, __version__, _report_command, course
 from pvalab._results import format_number
 
 __all__ = ["main"]
@@ -32,6 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if options.command == "reproduce":
             return _print_comparison(course.reproduce(options.lab))
+        if options.command == "report":
+            _report_command.run(options)
+            return 0
         if options.command == "handout":
             _print_copies(course.write_handouts(options.folder))
             return 0
@@ -42,8 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pvalab", description="Population viability labs.")
+    parser = _Parser(prog="pvalab", description="Population viability labs.")
     parser.add_argument("--version", action="version", version=f"pvalab {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     lab = commands.add_parser(
@@ -54,6 +64,8 @@ def _parser() -> argparse.ArgumentParser:
     lab.add_argument(
         "folder", nargs="?", type=Path, default=_DEFAULT_FOLDER, help="default: %(default)s"
     )
+    report = commands.add_parser("report", help="analyse a table, and write its report")
+    _report_command.add_arguments(report)
     handout = commands.add_parser("handout", help="write copies with no solutions or outputs")
     handout.add_argument("folder", type=Path)
     reproduce = commands.add_parser("reproduce", help="recompute the published results")
@@ -81,7 +93,12 @@ def _open_lab(folder: Path, for_jupyter: list[str]) -> int:
         command.insert(3, "--allow-root")
     if os.name == "posix":
         os.execv(sys.executable, command)  # Ctrl-C and other signals then reach JupyterLab
-    return subprocess.call(command)
+    # On Windows, Ctrl-C reaches both programs. Leave it to JupyterLab, which shuts down cleanly.
+    before = signal.signal(signal.SIGINT, lambda *_: None)
+    try:
+        return subprocess.call(command)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _print_comparison(table: pd.DataFrame) -> int:

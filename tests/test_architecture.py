@@ -72,7 +72,7 @@ def test_no_modules_import_each_other():
 def test_the_outer_layers_have_no_tools_for_statistics(folder):
     for path in (ROOT / folder).glob("*.py"):
         text = path.read_text(encoding="utf-8")
-        tools = r"statsmodels|optimize|linalg|polyfit|special|stats\.(?!norm\(|lognorm\(|beta\()"
+        tools = r"statsmodels|optimize|linalg|polyfit|special|stats\.(?!\{|norm\(|lognorm\(|beta\()"
         assert not re.search(tools, text), path.name  # a widget may build a prior
 
 

@@ -54,7 +54,9 @@ class GaltonWatson(Result):
         evidence.add_table(table, prior, "", poisson=False)
         doubts = evidence.rival_fates()
         if births is not None:
-            table = checked_table(births, "births table", ["from", "to"], ["offspring", "count"])
+            table = checked_table(
+                births, "births table", ["from", "to"], ["offspring", "count"], poisson=poisson
+            )
             type_names(evidence.types, [*table["from"], *table["to"]], remedy)
             evidence.add_table(table, birth_prior, "newborn ", poisson=poisson)
         elif poisson or sexed is not None or not isinstance(birth_prior, Real) or birth_prior != 1:
@@ -86,7 +88,9 @@ class GaltonWatson(Result):
         young as were seen. Each fate has the weight `prior`, shared among the numbers of young.
         With `poisson`, the young are Poisson and independent of the fate.
         """
-        table = checked_table(fates, "table of fates", ["stage", "fate"], ["offspring"])
+        table = checked_table(
+            fates, "table of fates", ["stage", "fate"], ["offspring"], poisson=poisson
+        )
         weight = positive(prior, "The prior")
         if (table["stage"] == "dead").any():
             raise DataError("'dead' is a fate, not a stage. Remove the rows of the dead.")

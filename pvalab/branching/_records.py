@@ -15,9 +15,12 @@ Pair = tuple[int, int]
 
 
 def checked_table(
-    table: Any, what: str, names: Sequence[str], numbers: Sequence[str]
+    table: Any, what: str, names: Sequence[str], numbers: Sequence[str], *, poisson: bool = False
 ) -> pd.DataFrame:
-    """The columns of `names` as text, and of `numbers` as whole numbers from 0 up."""
+    """The columns of `names` as text, and of `numbers` as whole numbers from 0 up.
+
+    `poisson` births need only their total, so their offspring may be fractions.
+    """
     needed = [*names, *numbers]
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"The {what} must be a DataFrame with the columns {', '.join(needed)}.")
@@ -34,8 +37,10 @@ def checked_table(
             wrong, wanted = cells.isna().to_numpy() | (values == ""), "the name of a type"
         else:
             values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-            wrong = ~((values >= 0) & (values <= CEILING) & (values == np.round(values)))
+            is_whole = (values == np.round(values)) | (poisson and column == "offspring")
+            wrong = ~((values >= 0) & (values <= CEILING) & is_whole)
             wanted = f"a whole number from 0 to {CEILING:,}"
+            wanted += ", or a fraction among births with poisson=True" * (column == "offspring")
         for row in np.flatnonzero(wrong):
             raise DataError(
                 f"In row {row + 1} of the {what}, {column!r} is {cells.iloc[row]}. "

@@ -17,15 +17,18 @@ from pvalab.io._counts import read_counts
 from pvalab.io._grid import read_grid, sheet_names
 from pvalab.io._guess import guess_kind
 from pvalab.io._matrices import read_matrices
-from pvalab.io._records import read_fates, read_life_table, read_vital_rates
+from pvalab.io._populations import ManyPopulations
+from pvalab.io._records import read_fates, read_life_table, read_offspring_table, read_vital_rates
 
 __all__ = [
+    "ManyPopulations",
     "guess_kind",
     "read_counts",
     "read_fates",
     "read_grid",
     "read_life_table",
     "read_matrices",
+    "read_offspring_table",
     "read_vital_rates",
     "sheet_names",
 ]

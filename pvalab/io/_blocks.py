@@ -25,6 +25,10 @@ class Matrix:
     stages: list[str]
     values: np.ndarray
     rows_say_from: bool = False
+    births: np.ndarray | None = None
+    population: str = ""
+    species: str = ""
+    is_yearly: bool = True
 
 
 @dataclass
@@ -193,6 +197,10 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
         if _counts_up(starts) or starts == [cell for cell in head if cell][-len(rows) :]:
             label = used[0]
     columns = [j for j in used if label is None or j > label]
+    if label is None and head and _named_on_the_right(grid, rows, columns, head):
+        # The header may run backwards from the labels, so the rows give the order.
+        stages = [str(grid.rows[i][columns[-1]]) for i in rows]
+        return rows, [head.index(stage) for stage in stages], stages
     while len(columns) > len(rows) and (
         head and TOTAL.fullmatch(head[columns[-1]])
         or not any(is_value(grid.rows[i][columns[-1]]) for i in rows)
@@ -211,6 +219,12 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
     across = [str(cell) for cell in head[: columns[-1] + 1] if cell][-len(rows) :]
     order, stages = _match(grid, rows, down, across if len(across) == len(rows) else [], numbers)
     return [rows[k] for k in order], columns, stages
+
+
+def _named_on_the_right(grid: Grid, rows: list[int], columns: list[int], head: list[str]) -> bool:
+    labels = [grid.rows[i][columns[-1]] for i in rows]
+    is_named = all(map(is_word, labels)) and len(set(labels)) == len(labels)
+    return is_named and sorted(labels) == sorted(head[j] for j in columns[:-1])
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -237,6 +251,9 @@ def _match(
         if keys != heads:
             numbers.notes.add(f"The rows of {where} were put in the order of its columns.")
         order = [keys.index(head) for head in heads]
+        for k, heading in zip(order, across, strict=True):
+            if down[k] != heading and down[k].casefold() == heading.casefold():
+                numbers.notes.add(f"{quoted(heading)} was read as {quoted(down[k])}.", doubt=True)
         return order, [down[k] for k in order]
     differing = [k for k in order if keys[k] != heads[k]]
     pair = f"{quoted(down[differing[0]])} and {quoted(across[differing[0]])}"

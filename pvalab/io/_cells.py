@@ -48,6 +48,9 @@ MATRIX_TEXT = re.compile(
     rf"\[\s*+{_ENTRIES}(?:[;\n]\s*+{_ENTRIES})++[;\s]*+\]"
     rf"|\[\s*+\[{_ENTRIES}\](?:[,\s]*+\[{_ENTRIES}\])++[,\s]*+\]"
 )
+FLAT_MATRIX_TEXT = re.compile(
+    r"\[ *+(?:(?:[-+\d.eE]++|NaN|NA)[ ,]*+){4,}+\]"
+)  # all rows on one line
 TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totaux|totale|sum|summe|somme|suma|gesamt|mean|average|median"
     r"|moyenne|mittelwert)\b(?P<rest>.{0,20})",

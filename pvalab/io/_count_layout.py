@@ -1,20 +1,18 @@
 """How a table of counts is laid out: which rows, which series, which columns."""
 
 import math
-from collections.abc import Mapping
-from itertools import pairwise
+import re
 
-from pvalab._errors import DataError, unknown_name
-from pvalab.io._cells import COUNT_WORDS, TIME_WORDS, is_value, is_year, plain, readings
-from pvalab.io._grid import Grid
-from pvalab.io._notes import listed, quoted
-from pvalab.io._numbers import Numbers, as_list
+from pvalab._errors import DataError
+from pvalab.io._cells import COUNT_WORDS, TIME_WORDS, is_value, plain, readings
+from pvalab.io._numbers import Numbers
 from pvalab.io._table import Table, set_aside
 
 _SERIES_WORDS = (
     *("series", "site", "plot", "route", "colony", "location", "region", "replicate", "rep"),
     *("culture", "species", "population", "class", "age class", "age", "stage", "sex", "group"),
     *("variable", "espece", "sitio", "standort"),
+    *("aou", "species code", "region code", "statenum", "countrynum", "rpid"),
 )
 _NOT_COUNTS = (
     *TIME_WORDS,
@@ -22,48 +20,12 @@ _NOT_COUNTS = (
     *("lat", "latitude", "lon", "long", "longitude", "temp", "temperature", "rain", "rainfall"),
     *("note", "notes", "comment", "comments", "remark", "remarks"),
 )
+# Numbers that name a thing, as in the Breeding Bird Survey: survey_id, RouteDataID, AOU, StateNum.
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?(id|code|aou|rpid)|(state|country)[\W_]?num|bcr|stratum)|.*[a-z](ID|Id|Code)"
+)
+_SURVEY_TOTAL = ("speciestotal", "species total")  # beside the counts of each ten stops
 NAME_THEM = "Name the columns of counts with columns=."
-
-
-def years_run_across(grid: Grid) -> bool:
-    for i in range(min(len(grid.rows) - 1, 50)):
-        filled = grid.filled(i)
-        cells = [grid.rows[i][j] for j in filled if is_value(grid.rows[i][j])]
-        if len(cells) >= 2:
-            years = [max(readings(cell).values()) for cell in cells if is_year(cell)]
-            steps = [b - a for a, b in pairwise(years)]
-            start = next(j for j in filled if is_value(grid.rows[i][j]))
-            below = [row[start] for row in grid.rows[i + 1 :]]
-            headed = any(sum(map(bool, row[start:])) >= len(cells) for row in grid.rows[:i])
-            return (
-                len(years) == len(cells) > 2
-                and min(steps) > 0
-                and steps.count(min(steps)) >= len(steps) / 2
-                and not headed
-                and not all(map(is_year, below))
-            )
-    return False
-
-
-def keep_rows(table: Table, where: Mapping[str, object]) -> list[int]:
-    if not isinstance(where, Mapping):
-        raise DataError("where must map a heading to a value, such as {'site': 'north'}.")
-    filters = []
-    for heading, wanted in where.items():
-        j = table.column(heading)
-        present = {cell.casefold(): cell for cell in table.cells(j)}
-        values = as_list(wanted) or [""]
-        for value in values:
-            if value.casefold() not in present:
-                raise unknown_name(f"{heading}", value, list(present.values())[:50])
-        keep, before = {value.casefold() for value in values}, len(table.body)
-        table.body = [i for i in table.body if table.grid.rows[i][j].casefold() in keep]
-        table.notes.add(
-            f"{len(table.body):,} of {before:,} rows were kept: those with "
-            f"{listed(map(quoted, values))} in column {table.describe(j)}."
-        )
-        filters.append(j)
-    return filters
 
 
 def drop_unlabelled_total(table: Table, clock: int) -> None:
@@ -77,6 +39,15 @@ def drop_unlabelled_total(table: Table, clock: int) -> None:
             return
     set_aside(table.grid, [last], "The sum of the rows above", table.notes, doubt=True)
     table.body = others
+
+
+def holds_identifiers(table: Table, j: int) -> bool:
+    return bool(_IDENTIFIER.fullmatch(table.headings[j]))
+
+
+def omits_zeros(table: Table, counted: list[int]) -> bool:
+    """The Breeding Bird Survey has no row for a species that a route did not find."""
+    return bool(set(table.named(_SURVEY_TOTAL)) & set(counted))
 
 
 def find_series(table: Table, clock: int, free: list[int]) -> list[int]:
@@ -120,7 +91,10 @@ def find_counts(table: Table, numbers: Numbers, free: list[int], keys: list[int]
 
     numeric = [j for j in free if holds_counts(j) and not table.holds_row_numbers(j)]
     constant = [j for j in table.named(_SERIES_WORDS) if len(set(table.cells(j))) == 1]
-    others = {*table.named(_NOT_COUNTS), *constant}
+    identifiers = [j for j in free if holds_identifiers(table, j)]
+    others = {*table.named(_NOT_COUNTS), *constant, *identifiers}
+    if totals := [j for j in table.named(_SURVEY_TOTAL) if j in numeric]:
+        return totals[:1]
     found = [j for j in numeric if j not in others] or numeric
     if len(found) > 2:
         totals = table.named({"total", "sum"})

@@ -10,22 +10,24 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError
-from pvalab._limits import MAX_TIME_SPAN
+from pvalab._limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
 from pvalab.io._cells import COUNT_WORDS, TIME_WORDS
 from pvalab.io._count_layout import (
     NAME_THEM,
     drop_unlabelled_total,
     find_counts,
     find_series,
-    keep_rows,
-    years_run_across,
+    holds_identifiers,
+    omits_zeros,
 )
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import as_list
 from pvalab.io._options import Options, Reading
+from pvalab.io._populations import ManyPopulations, chosen_population, keep_rows
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, find_table
 from pvalab.io._times import find_time, read_times
+from pvalab.io._wide import times_across, turned
 
 
 def read_counts(
@@ -35,6 +37,7 @@ def read_counts(
     columns: str | Iterable[str] | None = None,
     series: str | Iterable[str] | None = None,
     where: Mapping[str, object] | None = None,
+    population: str | None = None,
     **options: Unpack[Options],
 ) -> pd.DataFrame:
     """Counts by time: a column for each series or class, a row for every step, NaN in the gaps.
@@ -45,15 +48,16 @@ def read_counts(
     columns   the column or columns of counts, in the order wanted
     series    the column or columns that say which series a row belongs to, if they are stacked
     where     keeps only some rows: {"species": "aurelia"}, or {"site": ["A", "B"]}
+    population  keeps one series, by the name that it would have had in the result
 
     The other options are those of all readers: see `help(pvalab.io)`.
     """
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header
     grid = reading.grid()
-    if header is None and years_run_across(grid):
-        notes.add("The years run across the top, so each row was read as a series.")
-        grid = grid.turn()
+    if header is None and (across := times_across(grid)):
+        grid = turned(grid, *across, where or {}, as_list(series), population, notes)
+        where = series = population = None
     table = find_table(grid, header, {*TIME_WORDS, *COUNT_WORDS}, notes)
     numbers = reading.numbers(grid)
 
@@ -61,6 +65,8 @@ def read_counts(
     clock = None if time is False else find_time(table) if time is None else table.column(time)
     chosen = [table.column(name) for name in as_list(columns)]
     keys = [table.column(name) for name in as_list(series)]
+    if time is False and grid.turned:
+        del table.headings[min(table.headings)]  # it holds the times, which are not counts
     if len({clock, *chosen, *keys}) <= len(chosen) + len(keys):
         raise DataError("A column is used twice. Give time=, columns= and series= different ones.")
     free = [j for j in table.headings if j != clock and j not in {*chosen, *keys}]
@@ -71,10 +77,18 @@ def read_counts(
     free = [j for j in free if j not in keys]
     given = bool(chosen)
     chosen = chosen or find_counts(table, numbers, [j for j in free if j not in filters], keys)
-    table.leave_out(sorted(set(free) - {*chosen, *filters}), NAME_THEM, doubt=not given)
+    rest = sorted(set(free) - {*chosen, *filters})
+    table.leave_out([j for j in rest if holds_identifiers(table, j)], "", doubt=False)
+    table.leave_out(
+        [j for j in rest if not holds_identifiers(table, j)],
+        NAME_THEM,
+        doubt=not (given or omits_zeros(table, chosen)),
+    )
 
     labels = [" ".join(parts) for parts in zip(*table.labels(*keys, what="series"), strict=True)]
     labels = labels or [""] * len(table.body)
+    if population is not None:
+        chosen, labels = _one_population(table, population, chosen, labels)
     if clock is None:
         times, name = _number_rows(table, labels, asked=time is False), "step"
     else:
@@ -94,8 +108,26 @@ def read_counts(
     frame = _spread(values, times, labels, _names(table, chosen)).rename_axis(name)
     if gaps := list(frame.index[frame.isna().any(axis=1)]):
         notes.add(f"Counts are missing at {len(gaps)} of {len(frame)} times: {listed(gaps)}.")
+        if omits_zeros(table, chosen):
+            notes.add(
+                "The Breeding Bird Survey has no row where a route was run and the species not "
+                "found. Such years were read as gaps, which hides a decline: add rows of 0.",
+                doubt=True,
+            )
     notes.deliver(frame)
     return frame
+
+
+def _one_population(
+    table: Table, population: str, chosen: list[int], labels: list[str]
+) -> tuple[list[int], list[str]]:
+    """Narrow the table to one stacked series or one column, and return its columns and labels."""
+    if not labels[0]:
+        names = _names(table, chosen)
+        return [chosen[names.index(chosen_population(population, names))]], labels
+    wanted = chosen_population(population, labels)
+    table.body = [i for i, label in zip(table.body, labels, strict=True) if label == wanted]
+    return chosen, [wanted] * len(table.body)
 
 
 def _number_rows(table: Table, labels: list[str], *, asked: bool) -> list[int]:
@@ -105,7 +137,7 @@ def _number_rows(table: Table, labels: list[str], *, asked: bool) -> list[int]:
         times = [line - lines[0] + 1 for line in lines]
     else:
         times = list(pd.Series(labels).groupby(np.array(labels)).cumcount() + 1)
-    if max(times) > MAX_TIME_SPAN:
+    if max(times) - 1 > MAX_TIME_SPAN:
         raise DataError(f"There are {max(times):,} steps, and the limit is {MAX_TIME_SPAN:,}.")
     table.notes.add(
         "There is no time column, so the rows were numbered 1, 2, 3, ... as equal steps."
@@ -169,6 +201,8 @@ def _spread(
     """Rows of the file, put in their places in the table of every time by every series."""
     series = {label: k for k, label in enumerate(dict.fromkeys(labels))}
     index = np.arange(min(times), max(times) + 1)
+    if len(series) > 1 and len(index) * len(series) * len(names) > MAX_TABLE_CELLS:
+        raise ManyPopulations(labels)
     check_table_size(len(index) * len(series) * len(names))
     spread = np.full((len(index), len(series), len(names)), np.nan)
     spread[np.array(times) - index[0], [series[label] for label in labels]] = values

@@ -8,7 +8,7 @@ import pandas as pd
 from pvalab._errors import DataError
 from pvalab._limits import MAX_TABLE_COLUMNS
 from pvalab.io import _workbook
-from pvalab.io._cells import MATRIX_TEXT, is_value
+from pvalab.io._cells import is_value
 from pvalab.io._notes import Notes, letter, listed, quoted
 from pvalab.io._source import Source, check_table_size, decode, read_bytes
 from pvalab.io._text import split_text
@@ -23,10 +23,16 @@ class Grid:
     lengths: list[int]  # how many cells each was written with
     sheet: str | None = None
     separator: str | None = None
-    turned: bool = False  # whether the file's rows are these columns
+    turned_from: list[int] | None = None  # the file's row of each column, if it has been turned
+
+    @property
+    def turned(self) -> bool:
+        return self.turned_from is not None
 
     def address(self, i: int, j: int) -> str:
-        row, column = (j + 1, self.numbers[i] - 1) if self.turned else (self.numbers[i], j)
+        row, column = (
+            (self.turned_from[j], self.numbers[i] - 1) if self.turned_from else (self.numbers[i], j)
+        )
         return f"{letter(column)}{row}{self._in_sheet}"
 
     def cell(self, i: int, j: int) -> str:
@@ -50,13 +56,13 @@ class Grid:
         full = [by_number.get(number, blank) for number in range(1, self.numbers[-1] + 1)]
         columns = dict(enumerate(map(list, zip(*full, strict=True)), start=1))
         grid = _grid(columns, self.sheet, self.separator)
-        grid.turned = True
+        grid.turned_from = list(range(1, self.numbers[-1] + 1))
         return grid
 
     @property
     def holds_data(self) -> bool:
         numeric = (row for row in self.rows if any(map(is_value, row)))
-        bracketed = (cell for row in self.rows for cell in row if MATRIX_TEXT.search(cell))
+        bracketed = (cell for row in self.rows for cell in row if re.search(r"\[[\s\[]*\d", cell))
         return bool(next(numeric, None) and next(numeric, None) or next(bracketed, None))
 
     @property

@@ -7,10 +7,13 @@ from pvalab.io._blocks import read_blocks
 from pvalab.io._cells import TIME_WORDS, is_date, is_year, plain
 from pvalab.io._grid import load
 from pvalab.io._matrices import has_matrix_text, is_long_form
+from pvalab.io._matrix_rows import header_of_rows
 from pvalab.io._notes import Notes
 from pvalab.io._numbers import Numbers
 from pvalab.io._roles import FATES, LIFE_TABLE, VITAL_RATES, roles_in
+from pvalab.io._schedule import is_schedule
 from pvalab.io._source import Source
+from pvalab.io._wide import times_across
 
 Kind = Literal["counts", "matrices", "vital_rates", "fates", "life_table"]
 
@@ -28,8 +31,15 @@ def guess_kind(
     """
     notes = Notes()
     grid = load(source, sheet, encoding, separator, notes)
-    if is_long_form(grid) or has_matrix_text(grid):
+    if (
+        is_long_form(grid)
+        or is_schedule(grid)
+        or header_of_rows(grid) is not None
+        or has_matrix_text(grid)
+    ):
         return "matrices"
+    if (across := times_across(grid)) and all(map(is_year, across[1].values())):
+        return "counts"
     top = grid.rows[:50]
     for row in top:
         fates, rates = roles_in(row, FATES), roles_in(row, VITAL_RATES)
@@ -44,7 +54,9 @@ def guess_kind(
     try:
         matrices = read_blocks(grid, None, Numbers(grid, None, None, notes))
     except DataError:
-        return "counts"
+        # A square of labelled cells is a matrix even if one of them is at fault.
+        labels = [row[0] for row in grid.rows[1:]]
+        return "matrices" if labels and labels == grid.rows[0][1:] else "counts"
     # A few years of a few series make a square too.
     dated = any(is_date(stage) or is_year(stage) for stage in matrices[0].stages)
     starts = all(map(is_year, map(str, matrices[0].values[:, 0])))

@@ -13,15 +13,23 @@ from pvalab._limits import MAX_MATRICES
 from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
 from pvalab.io._cells import MATRIX_TEXT, TIME_WORDS, plain, readings
 from pvalab.io._grid import Grid
+from pvalab.io._matrix_rows import header_of_rows, read_rows
 from pvalab.io._notes import Notes, listed, quoted
 from pvalab.io._numbers import Numbers
 from pvalab.io._options import Options, Reading
+from pvalab.io._populations import keep_rows
 from pvalab.io._records import read_stages
-from pvalab.io._roles import LONG_MATRICES, find_records, require, roles_in
+from pvalab.io._roles import LONG_MATRICES, SCHEDULE, find_records, require, roles_in
+from pvalab.io._schedule import is_schedule, read_schedule
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import set_aside
 
 _NAME_WORDS = (*TIME_WORDS, "name", "pod", "site", "plot", "population", "species", "treatment")
+_USED_IN = {
+    "where": ("a survivorship schedule", "one entry a row", "one matrix a row"),
+    "population": ("one matrix a row",),
+    "census": ("a survivorship schedule",),
+}
 
 
 def read_matrices(
@@ -29,15 +37,22 @@ def read_matrices(
     *,
     transpose: bool | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    population: str | None = None,
+    census: str | None = None,
     **options: Unpack[Options],
 ) -> dict[str, pd.DataFrame]:
     """Square matrices by name, with column = from and row = to. Every sheet is read.
 
-    The file may hold grids, one entry a row (matrix, from, to, value), or text such as
-    "[0 3; 0.2 0.7]", which can also be given in place of a file.
+    The file may hold grids, one entry a row (matrix, from, to, value), one matrix a row, a
+    survivorship schedule (age, lx, mx), or text such as "[0 3; 0.2 0.7]", which can also be given
+    in place of a file.
 
     transpose   True if the file has row = from; False confirms that it has not
-    columns     for one entry a row: maps the roles matrix, from, to and value to headings
+    columns     maps roles to headings: matrix, from, to and value; or age, lx, survivors, px and mx
+    where       keeps only some rows of a table: {"site": "fen"}
+    population  for one matrix a row, keeps those whose attrs["population"] this would be
+    census      for a schedule: "post-breeding" (the default) or "pre-breeding"
 
     The other options are those of all readers: see `help(pvalab.io)`.
     """
@@ -51,14 +66,24 @@ def read_matrices(
     grids = reading.every_grid()
     for grid in grids:
         numbers = reading.numbers(grid)
-        if columns is not None or is_long_form(grid):
-            form, found = "one entry a row", _read_long(grid, header, columns, numbers)
+        top = header_of_rows(grid)
+        is_long = columns is not None or is_long_form(grid)
+        if set(columns or {}) & set(SCHEDULE) or is_schedule(grid):
+            form = "a survivorship schedule"
+            found = [read_schedule(grid, header, columns, where or {}, census, numbers)]
+        elif is_long:
+            form, found = "one entry a row", _read_long(grid, header, columns, where or {}, numbers)
+        elif top is not None:
+            form, found = "one matrix a row", read_rows(grid, top, where or {}, population, numbers)
         elif has_matrix_text(grid):
             form, found = "text in brackets", _read_bracketed(grid, notes)
         else:
             form, found = "a grid", read_blocks(grid, header, numbers)
             if len(found) == 1:
                 found[0].name = ""  # a lone grid's title describes the file
+        given = {"where": where, "population": population, "census": census}
+        for name in [name for name, value in given.items() if value and form not in _USED_IN[name]]:
+            raise DataError(f"The file holds {form}, where {name}= has no meaning. Leave it out.")
         notes.add(f"Matrices were read from {form}.")
         for k, matrix in enumerate(found, start=1):
             prefix = grid.sheet if len(grids) > 1 or not matrix.name else None
@@ -66,6 +91,7 @@ def read_matrices(
             matrix.name = " ".join(filter(None, [prefix or ("" if matrix.name else "matrix"), own]))
         matrices += found
     _check_number(len(matrices))
+    _unify_spellings(matrices, notes)
 
     if transpose:
         notes.add("Each matrix was transposed, so that column = from and row = to.")
@@ -88,6 +114,14 @@ def read_matrices(
             index=pd.Index(matrix.stages, name="to"),
             columns=pd.Index(matrix.stages, name="from"),
         )
+        if matrix.population:
+            frames[name].attrs |= {"population": matrix.population, "species": matrix.species}
+        if not matrix.is_yearly:
+            frames[name].attrs["unit"] = "step"
+        if matrix.births is not None:
+            frames[name].attrs["fecundity"] = (
+                matrix.births.T if transpose else matrix.births
+            ).tolist()
     notes.deliver(*frames.values())
     return frames
 
@@ -100,6 +134,17 @@ def has_matrix_text(grid: Grid) -> bool:
     return any("[" in cell and MATRIX_TEXT.search(cell) for row in grid.rows for cell in row)
 
 
+def _unify_spellings(matrices: list[Matrix], notes: Notes) -> None:
+    """A stage whose name differs among matrices only in case takes its first spelling."""
+    first = {stage.casefold(): stage for stage in reversed(matrices[0].stages) if stage[2:]}
+    for matrix in matrices[1:]:
+        stages = [first.get(stage.casefold(), stage) for stage in matrix.stages]
+        if stages != matrix.stages and len(set(stages)) == len(stages):
+            old, new = next(p for p in zip(matrix.stages, stages, strict=True) if p[0] != p[1])
+            notes.add(f"{quoted(old)} was read as {quoted(new)}.", doubt=True)
+            matrix.stages = stages
+
+
 def _check_number(matrices: int) -> None:
     if matrices > MAX_MATRICES:
         raise DataError(
@@ -109,9 +154,14 @@ def _check_number(matrices: int) -> None:
 
 
 def _read_long(
-    grid: Grid, header: int | None, columns: Mapping[str, str] | None, numbers: Numbers
+    grid: Grid,
+    header: int | None,
+    columns: Mapping[str, str] | None,
+    where: Mapping[str, object],
+    numbers: Numbers,
 ) -> list[Matrix]:
     table, found = find_records(grid, header, LONG_MATRICES, columns, numbers.notes)
+    keep_rows(table, where)
     if "matrix" not in found:
         spare = [j for j in table.named(_NAME_WORDS) if j not in found.values()]
         found |= {"matrix" + " too" * k: j for k, j in enumerate(spare)}
@@ -199,6 +249,8 @@ def _entries(text: str, grid: Grid, i: int, j: int) -> np.ndarray:
 
 
 def _looks_turned(matrix: Matrix) -> bool:
+    if matrix.births is not None:  # its parts say which way it is
+        return False
     return matrix.rows_say_from or _oddities(matrix.values) > _oddities(matrix.values.T)
 
 

@@ -9,6 +9,7 @@ from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, listed, quoted
 
 Missing = str | float | Iterable[str | float] | None
+_LONGEST_CODE = 500  # characters of a cell that an error repeats
 Place = tuple[int, int]
 
 
@@ -49,6 +50,18 @@ class Numbers:
             self.notes.add(f"Cells with {listed(map(quoted, codes))} were read as not recorded.")
         return [values.get(place, math.nan) for place in places]
 
+    def read_amounts(self, places: list[Place], what: str, most: int) -> list[float] | list[int]:
+        """As `read_whole`, unless some cell plainly holds a fraction."""
+        cells = (readings(self.grid.rows[i][j]).values() for i, j in places)
+        if not any(values and not any(map(float.is_integer, values)) for values in cells):
+            return self.read_whole(places, what, most)
+        amounts = self.read(places)
+        faulty = [
+            place for place, amount in zip(places, amounts, strict=True) if not amount <= most
+        ]
+        self.read_whole(faulty[:1], what, most)  # which names a gap, or a number beyond the limit
+        return amounts
+
     def read_whole(self, places: list[Place], what: str, most: int) -> list[int]:
         """The whole numbers in these cells, none of which may be a gap."""
         mark = self.decimal or self._find_mark(places, whole=True)
@@ -79,9 +92,11 @@ class Numbers:
             fault = f"is not a number when the decimal mark is {mark!r}. Correct it or decimal=."
         elif value is None or not math.isfinite(value) or text.endswith("%") and not percent:
             what = "a spreadsheet error" if text.startswith("#") else "not a plain number"
-            fault = f"is {what}. Correct it, or pass missing={quoted(text)} if it marks a gap."
+            code = repr(str(text)[:_LONGEST_CODE])
+            fault = f"is {what}. Correct it, or pass missing={code} if it marks a gap."
         elif value < 0:
-            fault = f"is negative. Correct it, or pass missing={value:g} if it marks a gap."
+            code = repr(value).removesuffix(".0")
+            fault = f"is negative. Correct it, or pass missing={code} if it marks a gap."
         else:
             return value
         raise DataError(f"Cell {self.grid.cell(i, j)} {fault}")

@@ -1,4 +1,4 @@
-"""Vital rates, life tables and individual fates: a row for each record."""
+"""Vital rates, offspring tables and individual fates: a row for each record."""
 
 from collections.abc import Iterable, Mapping
 from typing import Unpack
@@ -13,6 +13,7 @@ from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._options import Options, Reading
 from pvalab.io._roles import FATES, LIFE_TABLE, VITAL_RATES, find_records, require
+from pvalab.io._schedule import is_schedule
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, set_aside
 from pvalab.io._times import read_times
@@ -75,7 +76,7 @@ def read_vital_rates(
     return frame
 
 
-def read_life_table(
+def read_offspring_table(
     source: Source,
     *,
     columns: Mapping[str, str] | None = None,
@@ -90,6 +91,11 @@ def read_life_table(
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header
     grid = reading.grid()
+    if columns is None and is_schedule(grid):
+        raise DataError(
+            "This is a survivorship schedule (age, lx, mx), not a table of offspring numbers. "
+            "Read it as a matrix, with read_matrices."
+        )
     table, found = find_records(grid, header, LIFE_TABLE, columns, notes)
     spare = [j for j in table.headings if j not in found.values()]
     typed = {"from", "to"} & set(found) or any(all(map(is_word, table.cells(j))) for j in spare)
@@ -118,6 +124,13 @@ def read_life_table(
         frame = frame.groupby(keys, sort=False, as_index=False).sum()
     notes.deliver(frame)
     return frame
+
+
+def read_life_table(
+    source: Source, *, columns: Mapping[str, str] | None = None, **options: Unpack[Options]
+) -> pd.DataFrame:
+    """`read_offspring_table`, under Cloez et al.'s name. For lx and mx, use `read_matrices`."""
+    return read_offspring_table(source, columns=columns, **options)
 
 
 def read_fates(
@@ -216,5 +229,5 @@ def read_stages(table: Table, numbers: Numbers, *columns: int) -> list[list[str]
     return labels
 
 
-def _offspring(table: Table, numbers: Numbers, column: int) -> list[int]:
-    return numbers.read_whole(table.places(column), "number of offspring", MAX_OFFSPRING)
+def _offspring(table: Table, numbers: Numbers, column: int) -> list[int] | list[float]:
+    return numbers.read_amounts(table.places(column), "number of offspring", MAX_OFFSPRING)

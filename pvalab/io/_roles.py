@@ -42,7 +42,18 @@ FATES: Roles = {
     "offspring": (*_OFFSPRING, "births", "recruits"),
     "count": ("frequency", "freq", "individuals"),
 }
-_IDENTIFIERS = (*TIME_WORDS, "id", "individual", "animal", "plant", "tag", "ring")
+SCHEDULE: Roles = {
+    "age": ("x", "age x", "age class", "ages", "edad", "alter"),
+    "survivors": ("nx", "n x", "ax", "number alive", "alive", "number surviving", "cohort", "sx"),
+    "lx": ("l x", "l", "survivorship"),
+    "px": ("p x", "survival", "survival rate"),
+    "mx": ("m x", "m", "bx", "b x", "b", "births", "fecundity", "fertility", "maternity"),
+}
+_IDENTIFIERS = (
+    *(*TIME_WORDS, "id", "individual", "animal", "plant", "tag", "ring"),
+    # A schedule's columns that only repeat its others:
+    *("dx", "qx", "ex", "kx", "tx", "fx", "lxmx", "lx mx", "xlxmx", "x lx mx"),
+)
 
 
 def roles_in(row: list[str], roles: Roles) -> set[str]:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from pvalab.io._notes import Notes, quoted
+from pvalab.io._notes import Notes, listed, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
@@ -17,7 +17,6 @@ _BLOCK = 2**18
 SAVE_AS = "Save the table as .xlsx or as CSV, and read that."
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one locked by a password",
     b"%PDF-": "a PDF",
     b"\x1f\x8b": "compressed (gzip, or R's .rds or .RData)",
     b"\x89PNG": "a picture",
@@ -32,6 +31,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0À-ÏÑ-ÖØ-Üß-ïñ-öø-üœ–—‘’“”«»…€°±²µ×]|[À-ÿ]{3}|Ã\W")
 
 
@@ -79,6 +79,8 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
         if content.startswith(start):
             raise DataError(f"The file is {what}, which cannot be read. {SAVE_AS}")
     name = encoding or _evident_encoding(content)
+    if name is None and (mended := _nearly_utf8(content, notes)):
+        content, name = mended, "utf-8"
     try:
         text = content.decode(name or "cp1252", errors="strict" if name else "replace")
     except LookupError:
@@ -88,7 +90,7 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
         raise DataError(f"Row {row} is not {name} text. Pass another encoding=.") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
-        raise DataError(f"The file is neither text nor an .xlsx workbook. {SAVE_AS}")
+        raise DataError(f"The file is neither text nor a workbook. {SAVE_AS}")
     if re.match(r"\s*<(\?xml|!doctype|html|table)\b", text, re.IGNORECASE):
         raise DataError(f"The file is a web page or XML, which cannot be read. {SAVE_AS}")
     odd = None if name else _NOT_WESTERN.search(text)
@@ -118,3 +120,18 @@ def _evident_encoding(content: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def _nearly_utf8(content: bytes, notes: Notes) -> bytes | None:
+    """UTF-8 with a few bytes typed in a Windows editor, mended. Other code pages seldom pass."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    strays = list(_STRAY_BYTE.finditer(text))
+    if len(re.findall(r"[^\x00-\x7f]", text)) < 2 * len(strays):
+        return None
+    rows = dict.fromkeys(text.count("\n", 0, stray.start()) + 1 for stray in strays[:8])
+    notes.add(f"Stray bytes in row {listed(rows)} were read as Western Windows text.")
+
+    def western(stray: re.Match[str]) -> str:
+        return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+    return _STRAY_BYTE.sub(western, text).encode()

@@ -31,7 +31,7 @@ class Table:
         return [(i, j) for i in self.body for j in columns]
 
     def letter(self, j: int) -> str:
-        return str(j + 1) if self.grid.turned else letter(j)
+        return str(self.grid.turned_from[j]) if self.grid.turned_from else letter(j)
 
     def describe(self, *columns: int) -> str:
         """Such as "B ('pups'), C ('adults')"."""

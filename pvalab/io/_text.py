@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import pairwise
 
 from pvalab._errors import DataError
-from pvalab.io._cells import MATRIX_TEXT, clean, is_value, is_year, readings
+from pvalab.io._cells import FLAT_MATRIX_TEXT, MATRIX_TEXT, clean, is_value, is_year, readings
 from pvalab.io._notes import Notes, quoted
 from pvalab.io._source import check_table_size
 
@@ -16,6 +16,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _TOKEN = re.compile(r'"(?:[^"]|"")*+"(?!\S)|[^ \t]+')
 _STAND_IN = "\ue000"  # a private-use character, which marks where a matrix in brackets stood
 _SAMPLE_LINES = 300
+_WIDE_TABLE = 20  # columns
 
 Span = tuple[int, int]
 
@@ -42,7 +43,7 @@ def split_text(text: str, separator: str | None, notes: Notes) -> tuple[list[lis
     def restore(cell: str) -> str:
         return re.sub(rf"{_STAND_IN}\d+{_STAND_IN}", lambda m: matrices.get(m[0], m[0]), cell)
 
-    text = MATRIX_TEXT.sub(hide, text)
+    text = FLAT_MATRIX_TEXT.sub(hide, MATRIX_TEXT.sub(hide, text))
     separator = separator or _find_separator(text)
     if separator == " ":
         check_table_size(sum(1 for _ in _TOKEN.finditer(text)))
@@ -64,7 +65,10 @@ def _split_at(text: str, separator: str) -> list[list[str]]:
         for row in csv.reader(
             io.StringIO(text), delimiter=separator or "\1", skipinitialspace=True
         ):
-            if "\n" in "".join(row) and any(map(swallowed.search, row)):
+            # A swallowed row brings its separators along. A citation of two lines has few.
+            fewest = len(rows[0]) // 2 if rows and len(rows[0]) > _WIDE_TABLE else 0
+            broken = [cell for cell in row if "\n" in cell] if "\n" in "".join(row) else []
+            if any(swallowed.search(cell) and cell.count(separator) >= fewest for cell in broken):
                 raise csv.Error
             rows.append([clean(cell) for cell in row])
     except csv.Error:

@@ -216,7 +216,7 @@ def _check_span(table: Table, j: int, times: list[int]) -> None:
     span = distinct[-1] - distinct[0]
     middle = statistics.median(times)
     stray = table.body[max(range(len(times)), key=lambda k: abs(times[k] - middle))]
-    if span >= MAX_TIME_SPAN:
+    if span > MAX_TIME_SPAN:
         raise DataError(
             f"The times run from {distinct[0]} to {distinct[-1]}, and the limit is "
             f"{MAX_TIME_SPAN:,} steps. Is cell {table.grid.cell(stray, j)} mistyped? "

@@ -13,7 +13,7 @@ from pvalab._limits import MAX_HORIZON, whole_number
 from pvalab._results import Result, Summary
 from pvalab._tables import Stages, amounts, labelled, square, stacked
 from pvalab.matrix._eigen import growth_rates, reachable, reproductive_values, stable_stages
-from pvalab.matrix._structure import Structure
+from pvalab.matrix._structure import MOST_SURVIVAL, Structure
 
 
 class Ready(NamedTuple):
@@ -69,7 +69,7 @@ class ProjectionMatrix(Result):
             moves, names = square(labelled(moves, own), stages)
             births, _ = square(labelled(births, own), stages)
         for name, total in zip(names, moves.sum(axis=0), strict=True):
-            if total > 1 + 1e-9:
+            if total > MOST_SURVIVAL:
                 raise DataError(
                     f"Stage {name}'s survival sums to {total:.10g}, and cannot pass 1. Each column "
                     "holds the fates of one stage: check that rows and columns are not swapped."

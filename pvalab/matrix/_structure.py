@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 from pvalab._tables import Stages
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
 
-_MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
+MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
 
 
 class Structure:
@@ -91,7 +91,7 @@ def _past_breeding(
     for group in groups:
         upstream = reach[group[0]] & ~reach[:, group[0]]
         is_fed = (upstream & (in_cycle if len(group) > 1 else own > 0)).any()
-        only_survives[group] = is_fed and (matrix[:, group].sum(axis=0) <= _MOST_SURVIVAL).all()
+        only_survives[group] = is_fed and (matrix[:, group].sum(axis=0) <= MOST_SURVIVAL).all()
     return np.asarray(~reach[~only_survives].any(axis=0))
 
 

@@ -3,7 +3,7 @@
 from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
 from pvalab.plots._common import density, forecast, intervals, risk_curve
 from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior
-from pvalab.plots._forecasts import hindcast, risk_by_model
+from pvalab.plots._forecasts import hindcast, red_list, risk_by_model
 from pvalab.plots._matrix import (
     contributions,
     entry_map,
@@ -11,11 +11,10 @@ from pvalab.plots._matrix import (
     life_cycle,
     stage_bars,
 )
-from pvalab.plots._style import COLORS, STYLE, use_style
+from pvalab.plots._style import COLORS, styled, use_style
 
 __all__ = [
     "COLORS",
-    "STYLE",
     "abundance",
     "cloning_diagnostics",
     "contributions",
@@ -29,11 +28,13 @@ __all__ = [
     "intervals",
     "life_cycle",
     "prior_and_posterior",
+    "red_list",
     "release_curve",
     "release_plan",
     "risk_by_model",
     "risk_curve",
     "stage_bars",
+    "styled",
     "survival_bounds",
     "use_style",
 ]

@@ -129,12 +129,12 @@ def risk_curve(
     ax = axes(ax)
     ax.plot(curve["probability"], color=color, label=plain(label))
     if "lower" in curve:
-        band = "range over plausible parameters"
+        band = "its plausible range"
         ax.fill_between(
             curve.index, curve.lower, curve.upper, color=color, alpha=0.15, lw=0, label=band
         )
         ax.legend(loc="best")
     time_axis(ax, curve.index)
-    ax.set(ylabel="chance of having hit the threshold", ylim=(-0.02, 1.02))
+    ax.set(ylabel="risk of reaching the threshold", ylim=(-0.02, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     return ax

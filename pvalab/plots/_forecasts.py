@@ -13,6 +13,7 @@ from pvalab.plots._common import intervals, log_axis, time_axis
 from pvalab.plots._style import COLORS, axes, plain
 from pvalab.statespace import Hindcast
 
+_CATEGORY_COLORS = [COLORS["red"], COLORS["orange"], "#F0E442", "#DDDDDD"]
 _RISK_BINS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
 
 
@@ -22,9 +23,24 @@ def risk_by_model(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for name, row in table.iterrows():
         label = str(name) if np.isnan(row.weight) else f"{name} ({percent(row.weight)})"
         rows[label] = (row.probability, row.lower, row.upper)
-    ax = intervals(rows, xlabel="chance of having hit the threshold", ax=ax)
+    ax = intervals(rows, xlabel="risk of reaching the threshold", ax=ax)
     ax.set_xlim(-0.02, 1.02)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+def red_list(probabilities: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A `RedList`'s `probabilities`: a bar for each criterion, shared among the categories."""
+    ax, left = axes(ax, (7, 1.2 + 0.4 * len(probabilities))), np.zeros(len(probabilities))
+    for (name, shares), color in zip(probabilities.items(), _CATEGORY_COLORS, strict=True):
+        bars = ax.barh(probabilities.index, shares, left=left, color=color, label=name)
+        labels = [percent(share) if share > 0.08 else "" for share in shares]
+        ax.bar_label(bars, labels, label_type="center", fontsize=9)
+        left += shares.to_numpy()
+    ax.set(xlim=(0, 1), xlabel="probability")
+    ax.invert_yaxis()
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1)
     return ax
 
 

@@ -3,8 +3,10 @@
 from pvalab.report._age_classes import age_classes
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
+from pvalab.report._models import meaning
 from pvalab.report._report import Report
 from pvalab.report._series import GROWTH_MODELS, count_series
+from pvalab.report._suggest import suggest
 
 __all__ = [
     "GROWTH_MODELS",
@@ -14,5 +16,7 @@ __all__ = [
     "fates",
     "life_table",
     "matrices",
+    "meaning",
+    "suggest",
     "vital_rates",
 ]

@@ -1,22 +1,29 @@
 """The report on counts of age classes."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from pvalab import DataError, ModelAverage, leslie, plots
+from pvalab import DataError, ModelAverage, Summary, leslie, plots
 from pvalab._errors import collected_warnings
-from pvalab._forecast_checks import are_far_apart
+from pvalab._forecast_checks import are_far_apart, step_name
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
 from pvalab.inference import Priors
-from pvalab.report._draft import Draft
+from pvalab.report._draft import Draft, analysis
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half
+from pvalab.report._models import leslie_model
 from pvalab.report._parts import CASWELL, HORRA, LELE, add_forecast, growth_finding, trend_finding
+from pvalab.report._red_list import add_counted_red_list
 from pvalab.report._report import Report
 
+_LEVER = "The rates are held constant, so a lasting change in survival or breeding would."
 
+
+@analysis
 def age_classes(
     counts: pd.DataFrame,
     *,
@@ -28,6 +35,7 @@ def age_classes(
     priors: Priors | None = None,
     threshold: float | None = None,
     horizon: int = 50,
+    generation_length: float | None = None,
     rng: RNG = None,
 ) -> Report:
     """Fit `pva.Leslie`, check it, fill the gaps and forecast. See `count_series` for the rest.
@@ -47,11 +55,8 @@ def age_classes(
     with report.building(table, describe(table, "classes")):
         fit = add_estimates(report, model, method, k, priors, seed)
         report.results["stochastic_growth_rate"] = rate = fit.stochastic_growth_rate(rng=seed)
-        report.findings.insert(0, growth_finding(rate, "The stochastic growth rate λ"))
-        report.show("model_comparison", choice)
+        report.findings.insert(0, growth_finding(rate))
         report.tables["matrix"] = fit.matrix.to_frame()
-        check = fit.predictive_check(rng=seed)
-        report.show("predictive_check", check)
         report.tables["imputed"] = filled = fit.impute(draws=1000, rng=seed)
         shown = table.columns[:9]
         caption = "The counts, with the gaps filled by the model and 95 % intervals."
@@ -61,13 +66,27 @@ def age_classes(
             forecast = fit.forecast(horizon, rng=seed)
             counted = forecast.settings["counted"]
             totals = table[counted].sum(axis=1, skipna=False).rename("the total")
-            threshold = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
-            add_forecast(report, forecast, threshold, totals)
-            _add_totals(report, totals, horizon, seed)
-        breeders = ", ".join(map(str, model.options["fertile"]))
-        breeders += " (name fewer as fertile if some cannot)" if fertile is None else ""
-        report.findings += [f"{choice.notes[0]} Taken to breed: {breeders}.", *check.notes]
+            level = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
+            rivals = partial(_add_totals, report, totals, horizon, seed)
+            add_forecast(report, forecast, level, totals, lever=_LEVER, rivals=rivals)
+        if generation_length is not None:
+            past = report.results.get("average")
+            add_counted_red_list(report, generation_length, fit, past, totals, threshold, seed)
+        _add_checks(report, fit, choice, fertile is None, seed)
+        report.layout.unit, classes = step_name(table.index), list(table.columns)
+        report.layout.model = leslie_model(classes, model.param_names, model.options["noise"])
     return report.finished
+
+
+def _add_checks(report: Draft, fit: Any, choice: Summary, all_breed: bool, seed: int) -> None:
+    breeders = ", ".join(map(str, fit.model.options["fertile"]))
+    breeders += " (name fewer as fertile if some cannot)" if all_breed else ""
+    report.findings.append(f"{choice.notes[0]} Taken to breed: {breeders}.")
+    check = fit.predictive_check(rng=seed)
+    with report.section("Checks"):
+        report.show("model_comparison", replace(choice, notes=choice.notes[1:]))
+        report.show("predictive_check", replace(check, notes=[]))
+        (report.doubt if "misses" in check.notes[0] else report.remark)(check.notes[0])
 
 
 def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> None:
@@ -75,7 +94,7 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
     risk: Any = report.tables["risk"]
     try:
         with collected_warnings():
-            average = ModelAverage(totals).sample(rng=seed)
+            report.results["average"] = average = ModelAverage(totals).sample(rng=seed)
             curve = average.forecast(horizon, rng=seed).quasi_extinction(risk.attrs["threshold"])
     except DataError:  # too few times at which every class was counted
         return

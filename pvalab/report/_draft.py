@@ -1,43 +1,95 @@
 """A report while it is being written."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from html import escape
-from typing import Any
+from functools import wraps
+from inspect import signature
+from typing import Any, ParamSpec
 
-import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pvalab import Summary
 from pvalab._errors import collected_warnings
-from pvalab._results import html_warning
-from pvalab.plots import STYLE
-from pvalab.report._report import Layout, Report
+from pvalab._progress import working
+from pvalab._red_list import checked_generation_length
+from pvalab.inference import describe_priors
+from pvalab.plots import styled
+from pvalab.report._page import Layout, Part, Picture
+from pvalab.report._report import Report
+
+P = ParamSpec("P")
+
+
+def analysis(function: Callable[P, Report]) -> Callable[P, Report]:
+    """Shows the progress of a function that makes a report, and records its call there."""
+    table = next(iter(signature(function).parameters))
+
+    @wraps(function)
+    def recorded(*first: P.args, **options: P.kwargs) -> Report:
+        if options.get("generation_length") is not None:  # before the work, not after it
+            checked_generation_length(options["generation_length"])  # type: ignore[arg-type]
+        with working("writing the report"):
+            report = function(*first, **options)
+        given = {name: _spelt(name, value) for name, value in options.items() if name != table}
+        given["rng"] = repr(report.settings["seed"])
+        arguments = ", ".join(f"{name}={value}" for name, value in given.items())
+        report.code = f"report = pva.report.{function.__name__}(data, {arguments})"
+        return report
+
+    return recorded
+
+
+def _spelt(name: str, value: Any) -> str:
+    if name != "priors" or not value:
+        return repr(value)
+    return f"{{{', '.join(f'{n!r}: stats.{p}' for n, p in describe_priors(value).items())}}}"
 
 
 class Draft:
     """Fills in the `finished` report, whose tables, findings and the rest it shares."""
 
     def __init__(self, title: str, settings: Mapping[str, Any], references: Sequence[str]) -> None:
-        self._layout = Layout()
-        self.finished = report = Report(title, settings, references, layout=self._layout)
-        self.settings, self.tables, self.figures = report.settings, report.tables, report.figures
-        self.results, self.findings, self.warnings = (
-            report.results,
-            report.findings,
-            report.warnings,
-        )
+        self.layout, self.references = Layout(), list(references)
+        self.finished = done = Report(title, settings, self.references, layout=self.layout)
+        self.settings, self.tables, self.figures = done.settings, done.tables, done.figures
+        self.results, self.findings, self.warnings = done.results, done.findings, done.warnings
+        self._parts: list[Part] = self.layout.sections["Estimates"]
 
     @contextmanager
     def building(self, data: pd.DataFrame, description: str) -> Iterator[None]:
         self.tables["data"] = data
-        self._layout.data_notes = [description, *data.attrs.get("notes", [])]
-        with mpl.rc_context(STYLE), collected_warnings() as doubts:
+        self.layout.data_notes = [description, *data.attrs.get("notes", [])]
+        with styled(), collected_warnings() as doubts:
             yield
         self.warnings[:] = dict.fromkeys([*doubts, *self.warnings])
+
+    @contextmanager
+    def section(self, title: str) -> Iterator[None]:
+        """Tables, figures and remarks in this block stand under that heading."""
+        before = self._parts
+        if any(before is parts for parts in self.layout.sections.values()):  # not in an aside
+            self._parts = self.layout.sections[title]
+        try:
+            yield
+        finally:
+            self._parts = before
+
+    @contextmanager
+    def aside(self, title: str) -> Iterator[None]:
+        """All in this block is folded away, and its warnings stay with it."""
+        outer, warnings, inner = self._parts, list(self.warnings), list[Part]()
+        self._parts = inner
+        try:
+            with collected_warnings() as doubts:
+                yield
+        finally:
+            self._parts = outer
+        own = [text for text in dict.fromkeys([*doubts, *self.warnings]) if text not in warnings]
+        self.warnings[:] = warnings
+        outer.append((title, [*inner, *(f"Warning: {text}" for text in own)]))
 
     @contextmanager
     def checking(self) -> Iterator[None]:
@@ -52,28 +104,25 @@ class Draft:
             self.findings.append(text)
         self.warnings.append(text)
 
-    @contextmanager
-    def aside(self, title: str) -> Iterator[None]:
-        """Sections in this block are folded away, and their warnings stay with them."""
-        first, warnings = len(self._layout.sections), list(self.warnings)
-        with collected_warnings() as doubts:
-            yield
-        own = [text for text in dict.fromkeys([*doubts, *self.warnings]) if text not in warnings]
-        self.warnings[:] = warnings
-        self._layout.sections.insert(first, f"<details><summary>{escape(title)}</summary>")
-        self._layout.sections += [*map(html_warning, own), "</details>"]
+    def remark(self, text: str) -> None:
+        """A finding that stands in the present section, and not on the first screen."""
+        self.findings.append(text)
+        self._parts.append(text)
 
     def show(self, name: str, summary: Summary) -> None:
         self.tables[name] = summary.table
         self.warnings += summary.warnings
-        self._layout.sections.append(replace(summary, warnings=()))
+        self._parts.append(replace(summary, warnings=()))
 
     def panels(
         self, name: str, caption: str, count: int = 1, size: tuple[float, float] | None = None
     ) -> list[Axes]:
+        """The Axes of a new figure. The first figure leads the report, unless a forecast does."""
         columns = min(count, 3) if count != 4 else 2
         rows = -(-count // columns)
-        figure = Figure(figsize=size or (8.5, 3.3 if rows == 1 else 2.3 * rows))
+        figure = Figure(figsize=size or (8.5, 3.1 if rows == 1 else 2.3 * rows))
         self.figures[name] = figure
-        self._layout.sections.append((name, caption))
+        self._parts.append(Picture(name, caption))
+        if self.layout.lead is None or name == "forecast":
+            self.layout.lead = name
         return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

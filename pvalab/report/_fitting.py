@@ -26,7 +26,7 @@ def check_method(method: str, k: int, priors: Priors | None) -> None:
 
 def describe(table: pd.DataFrame, columns: str) -> str:
     return (
-        f"{len(table)} time steps, {table.index[0]} to {table.index[-1]}; {columns}: "
+        f"{len(table)} steps, {table.index[0]} to {table.index[-1]}; {columns}: "
         f"{', '.join(map(str, table.columns))}; {table.isna().sum().sum()} missing counts."
     )
 

@@ -1,47 +1,79 @@
-"""Reports on individual fates and on life tables."""
+"""Reports on individual fates and on offspring tables."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from pvalab import GaltonWatson, Summary, matrix, plots
+from pvalab._counts import is_whole
+from pvalab._errors import collected_warnings
 from pvalab._random import RNG, seeded
+from pvalab._red_list import LONGEST_FUTURE
 from pvalab._results import percent
-from pvalab.report._draft import Draft
+from pvalab.branching import Posterior, ReleasePlan
+from pvalab.report._draft import Draft, analysis
 from pvalab.report._matrices import add_matrix
+from pvalab.report._models import BRANCHING
 from pvalab.report._parts import CASWELL, CLOEZ, add_forecast, growth_finding
+from pvalab.report._red_list import add_red_list
 from pvalab.report._report import Report
 
+_HORIZON = 50
 
+
+@dataclass
+class _Questions:
+    population: Mapping[str, int] | None
+    risk: float
+    threshold: float
+    horizon: int
+    generation_length: float | None
+    draws: int
+    seed: int
+
+
+@analysis
 def fates(
     records: pd.DataFrame,
     *,
-    newborn: str,
+    newborn: str | None = None,
     prior: float = 1,
     population: Mapping[str, int] | None = None,
     risk: float = 0.05,
     threshold: float = 0,
     horizon: int = 50,
+    generation_length: float | None = None,
     draws: int = 4000,
     rng: RNG = None,
 ) -> Report:
-    """As `life_table`, with the records' joint law. Also λ by resampling them."""
+    """As `life_table`, with the records' joint law. Also λ by resampling them.
+
+    The young enter the stage `newborn`, by default the one that no other leads to. If their numbers
+    are fractions, they are taken for the means of Poisson births.
+    """
     seed = seeded(rng)[1]
-    settings = {"newborn": newborn, "prior": prior, "draws": draws, "seed": seed}
-    report = Draft("Individual fates", settings, [CASWELL, CLOEZ])
+    report = Draft("Individual fates", {"prior": prior, "seed": seed}, [CASWELL, CLOEZ])
     with report.building(records, f"{len(records)} records of one individual over one step."):
         estimate = matrix.resample(records, newborn=newborn, draws=draws, rng=seed)
         report.results["growth_rate"] = estimate
-        model = GaltonWatson.from_fates(records, newborn, prior=prior)
-        _add_branching(report, model, draws, population, risk, threshold, horizon, seed)
-        # With few records these limits are too narrow, so the posterior's come first.
-        report.findings.append(growth_finding(estimate, "By resampling, with no prior, λ"))
-        report.show("growth_rate", estimate.summary())
+        report.settings["newborn"] = young = estimate.matrix.stages[0]
+        is_poisson = not is_whole(records["offspring"].astype(float))
+        model = GaltonWatson.from_fates(records, young, prior=prior, poisson=is_poisson)
+        asked = _Questions(population, risk, threshold, horizon, generation_length, draws, seed)
+        _add_branching(report, model, asked)
+        report.remark(f"The young enter the stage {young!r}.")
+        if is_poisson:
+            report.remark("Some numbers of young are fractions, so births were taken as Poisson.")
         add_matrix(report, estimate.matrix)
+        with report.section("Checks"):  # with few records, these limits are too narrow
+            report.remark(growth_finding(estimate, "By resampling, with no prior, the population"))
+            report.show("growth_rate", estimate.summary())
     return report.finished
 
 
+@analysis
 def life_table(
     table: pd.DataFrame,
     *,
@@ -50,63 +82,91 @@ def life_table(
     risk: float = 0.05,
     threshold: float = 0,
     horizon: int = 50,
+    generation_length: float | None = None,
     draws: int = 4000,
     rng: RNG = None,
 ) -> Report:
-    """Fit `pva.GaltonWatson`, and find the smallest release that keeps extinction under `risk`.
+    """Fit `pva.GaltonWatson` to an offspring table, and find the smallest release for a `risk`.
 
     With the `population` now alive, by type, also its risk of extinction and its forecast.
     """
     seed = seeded(rng)[1]
-    report = Draft("A life table", {"prior": prior, "draws": draws, "seed": seed}, [CLOEZ])
+    report = Draft("An offspring table", {"prior": prior, "seed": seed}, [CLOEZ])
     with report.building(table, f"{len(table)} rows of offspring counts."):
-        model = GaltonWatson(table, prior=prior)
-        _add_branching(report, model, draws, population, risk, threshold, horizon, seed)
+        asked = _Questions(population, risk, threshold, horizon, generation_length, draws, seed)
+        _add_branching(report, GaltonWatson(table, prior=prior), asked)
     return report.finished
 
 
-def _add_branching(
-    report: Draft,
-    model: GaltonWatson,
-    draws: int,
-    population: Mapping[str, int] | None,
-    risk: float,
-    threshold: float,
-    horizon: int,
-    seed: int,
-) -> None:
-    report.results["posterior"] = posterior = model.posterior(draws, rng=seed)
-    report.settings |= {"model": "Galton-Watson process", "population": population, "risk": risk}
-    report.findings += [
-        growth_finding(posterior.growth_rate(), "The population's posterior mean λ"),
-        f"The chance that it can grow, P(λ > 1), is {percent(float(posterior.viability()))}.",
-    ]
+def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> None:
+    report.layout.model = BRANCHING
+    report.results["posterior"] = posterior = model.posterior(asked.draws, rng=asked.seed)
+    report.settings |= {"model": "Galton-Watson process", "draws": asked.draws}
+    report.settings |= {"population": asked.population, "risk": asked.risk}
+    viable = f"The chance that it can grow at all is {percent(float(posterior.viability()))}."
+    report.findings.append(f"{growth_finding(posterior.growth_rate())} {viable}")
     report.show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
     report.show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
-    left, right = report.panels(
-        "extinction", f"The posterior of λ. {title}, by type.", 2, (10, 3.5)
-    )
-    plots.density(posterior.draws["growth_rate"], xlabel="λ (per step)", ax=left)
+    caption = f"The plausible growth rates. {title}, by type."
+    left, right = report.panels("extinction", caption, 2, (10, 3.5))
+    plots.density(posterior.draws["growth_rate"], xlabel="growth rate λ (per year)", ax=left)
     plots.extinction_by_type(posterior, ax=right)
-    if population:
-        chance = posterior.extinction_probability(population)
-        finding = f"The present population's chance of ever dying out is {percent(float(chance))}."
-        lower, upper = posterior.extinction_time(population, alpha=0.1)
-        if upper < float("inf"):
-            finding += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."
-        report.findings.append(finding)
-        with report.checking():
-            add_forecast(report, posterior.forecast(horizon, population, rng=seed), threshold)
-    report.results["release"] = plan = posterior.plan_release(risk, present=population)
-    report.show("release", plan.summary())
-    if plan.feasible and plan.animals.any():
-        animals = ", ".join(f"{n:,} of the type {name}" for name, n in plan.animals.items() if n)
-        report.findings.append(
-            f"For a risk of at most {100 * risk:g} %, the smallest release is {animals}."
+    with report.checking():
+        _add_present(report, posterior, asked)
+        report.results["release"] = plan = posterior.plan_release(
+            asked.risk, present=asked.population
         )
-    sensitivity = model.prior_sensitivity(population, risk=risk, draws=draws, rng=seed)
-    report.show("prior_sensitivity", sensitivity)
-    report.findings += sensitivity.notes
-    for text in sensitivity.warnings:
-        report.doubt(text)
+    report.show("release", plan.summary())
+    if plan.feasible:
+        report.findings.append(_release_finding(plan, bool(asked.population)))
+    with report.section("Checks"):
+        sensitivity = model.prior_sensitivity(
+            asked.population, risk=asked.risk, draws=asked.draws, rng=asked.seed
+        )
+        report.show("prior_sensitivity", Summary(sensitivity.title, sensitivity.table))
+        for text in sensitivity.notes:
+            report.remark(text)
+        for text in sensitivity.warnings:
+            report.doubt(text)
+    if asked.generation_length is not None:
+        _add_red_list(report, posterior, asked, asked.generation_length)
+
+
+def _add_present(report: Draft, posterior: Posterior, asked: _Questions) -> None:
+    if not asked.population:
+        if asked.threshold or asked.horizon != _HORIZON:
+            report.doubt("The threshold and horizon were not used: give the numbers alive now.")
+        return
+    chance = float(posterior.extinction_probability(asked.population))
+    ever = f"The chance of ever dying out is {percent(chance)}."
+    lower, upper = posterior.extinction_time(asked.population, alpha=0.1)
+    if upper < float("inf"):
+        ever += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."
+    forecast = posterior.forecast(asked.horizon, asked.population, rng=asked.seed)
+    add_forecast(report, forecast, asked.threshold, rivals=lambda: report.findings.append(ever))
+
+
+def _release_finding(plan: ReleasePlan, some_are_alive: bool) -> str:
+    goal = f"To keep the risk of ever dying out to {100 * plan.target:g} %"
+    if not plan.animals.any():
+        return f"{goal}, no more animals are needed."
+    total, more = plan.animals.sum(), " more" * some_are_alive
+    if plan.animals.max() == total:
+        kind = f"of the type {plan.animals.idxmax()!r}"
+        return f"{goal}, release {total:,}{more} animal{'s' * int(total > 1)} {kind}."
+    kinds = ", ".join(f"{n:,} of the type {name!r}" for name, n in plan.animals.items() if n)
+    return f"{goal}, release {total:,}{more} animals: {kinds}."
+
+
+def _add_red_list(report: Draft, posterior: Posterior, asked: _Questions, years: float) -> None:
+    lacking = "These records give no past reduction, so A2 is left out."
+    if not asked.population:
+        lacking += " So is E, which needs the numbers alive now."
+        add_red_list(report, years, growth_rate=posterior.draws["growth_rate"], lacking=lacking)
+        return
+    with collected_warnings():
+        forecast = posterior.forecast(
+            LONGEST_FUTURE, asked.population, replicates=50, rng=asked.seed
+        )
+    add_red_list(report, years, forecast=forecast, threshold=asked.threshold, lacking=lacking)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,15 +10,21 @@ import pandas as pd
 from pvalab import DataError, ProjectionMatrix, Summary, matrix, plots
 from pvalab._errors import collected_warnings
 from pvalab._random import RNG, seeded
+from pvalab._red_list import LONGEST_FUTURE
 from pvalab._results import percent
-from pvalab.report._draft import Draft
+from pvalab.report._draft import Draft, analysis
+from pvalab.report._models import MATRIX
 from pvalab.report._parts import CASWELL, MORRIS, add_forecast, growth_finding
+from pvalab.report._red_list import add_red_list
 from pvalab.report._report import Report
 
+_NO_PAST = "Rates say nothing of the past, so A2 is left out."
+_NO_RISK = f"{_NO_PAST} So is E, which needs the numbers alive now and several years of rates."
 _FEW_YEARS = 10
 _DOMINANT_SHARE = 0.75  # of the start; a total that is mostly one stage says little of the rest
 
 
+@analysis
 def matrices(
     matrices: Mapping[str, pd.DataFrame],
     *,
@@ -26,6 +33,7 @@ def matrices(
     counted: Iterable[str] | None = None,
     threshold: float = 100,
     horizon: int = 50,
+    generation_length: float | None = None,
     rng: RNG = None,
 ) -> Report:
     """Analyse the mean matrix. Of several, also the delta method and a forecast.
@@ -35,40 +43,87 @@ def matrices(
     That total and the `threshold` are of the `counted` stages, which can leave out seeds.
     """
     seed, frames = seeded(rng)[1], {name: pd.DataFrame(grid) for name, grid in matrices.items()}
+    labels = [getattr(grid, "attrs", {}) for grid in matrices.values()]
+    _check_one_species(labels)
     data = pd.concat(frames, names=["matrix", "to"])
-    data.attrs = next(iter(frames.values())).attrs
+    data.attrs = labels[0]
     report = Draft("Projection matrices", {"seed": seed}, [CASWELL, MORRIS])
+    report.layout.model, report.layout.unit = MATRIX, data.attrs.get("unit", "year")
     with report.building(data, f"Matrices: {', '.join(map(str, frames))}."):
         if len(frames) == 1:
-            only = ProjectionMatrix(*matrices.values())
-            label = "The growth rate λ" + " of the stages that can breed" * only.hides_decline
-            report.findings.append(
-                f"{label} is {only.breeding_part().growth_rate:.5g}. One matrix says nothing of "
-                "its uncertainty: that needs several matrices, vital rates with SDs, or fates."
-            )
-            add_matrix(report, only)
+            _add_single(report, ProjectionMatrix(*matrices.values()), generation_length)
             return report.finished
         start = 1000 if initial is None else initial
         report.settings |= {"uncertainty": uncertainty, "initial": start}
         years = matrix.YearlyMatrices(matrices)
         _add_growth(report, matrices, years, uncertainty, seed)
+        futures = partial(
+            years.forecast,
+            initial=start,
+            counted=counted,
+            replicates=20_000,
+            parameter_uncertainty=True,
+            rng=seed,
+        )
         with report.checking():
-            forecast = years.forecast(
-                horizon,
-                start,
-                counted=counted,
-                replicates=20_000,
-                parameter_uncertainty=True,
-                rng=seed,
-            )
-            add_forecast(report, forecast, threshold, who=f"With the {len(frames)} years resampled")
+            forecast = futures(horizon)
+            who = f"Taking the {len(frames)} matrices for a sample of years"
+            add_forecast(report, forecast, threshold, who=who, lever=_lever(report))
             _add_start(report, forecast.settings, initial)
             if len(frames) < _FEW_YEARS:
                 report.doubt(
                     f"{len(frames)} years are few. They cannot show a rare bad year, and one more "
                     "could change the risk entirely. Quote its range, not the one number."
                 )
+        if generation_length is not None:
+            with collected_warnings():
+                given: dict[str, Any] = {"forecast": futures(LONGEST_FUTURE), "lacking": _NO_RISK}
+            if initial is not None:
+                given |= {"threshold": threshold, "lacking": _NO_PAST}
+            add_red_list(report, generation_length, **given)
     return report.finished
+
+
+def _check_one_species(labels: list[dict[str, Any]]) -> None:
+    if not labels:
+        raise DataError("No matrices were given.")
+    if len({label.get("species") for label in labels}) > 1:
+        first = labels[0].get("population")
+        raise DataError(
+            "These matrices are of several species. Read those of one population, as with "
+            f"population={first!r}."
+        )
+
+
+def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float | None) -> None:
+    rate = only.breeding_part().growth_rate
+    who = "The part that can breed" if only.hides_decline else "The population"
+    report.findings.append(
+        f"{who} changes by {100 * (rate - 1):+.1f} % per step in the long run, which is λ = "
+        f"{rate:.5g}. One matrix says nothing of how sure that is, and gives no risk: that needs "
+        "several years, rates with their errors, or the fates of individuals."
+    )
+    add_matrix(report, only)
+    if lever := _lever(report):
+        report.findings.append(f"What would change the answer: {lever}")
+    report.findings += [note for note in report.layout.data_notes if note.startswith("The census")]
+    if generation_length is not None:
+        if report.layout.unit != "year":
+            raise DataError("The Red List counts in years, and this matrix spans another step.")
+        add_red_list(report, generation_length, growth_rate=rate, lacking=_NO_RISK)
+        report.doubt("One matrix has no error, so the Red List category looks surer than it is.")
+
+
+def _lever(report: Draft) -> str:
+    """The entry with the largest elasticity, if there are elasticities."""
+    if "elasticity" not in report.tables:
+        return ""
+    entries = report.tables["elasticity"].stack()
+    to, origin = entries.idxmax()
+    return (
+        f"λ depends most on the entry from {origin!r} to {to!r}: 10 % more of it would raise λ by "
+        f"about {10 * entries.max():.1f} %."
+    )
 
 
 def _add_growth(
@@ -78,9 +133,9 @@ def _add_growth(
     uncertainty: str,
     seed: int,
 ) -> None:
-    count, label = len(matrices), "λ of the mean matrix"
+    count, label = len(matrices), "On average, the population"
     if years.mean.hides_decline:
-        label += "'s breeding stages"
+        label = "On average, the part that can breed"
         kept = list(years.mean.breeding_part().stages)
         with collected_warnings():
             whole = {n: ProjectionMatrix(A, years.stages).to_frame() for n, A in matrices.items()}
@@ -93,19 +148,18 @@ def _add_growth(
         )
         report.findings.append(growth_finding(of_mean, label, digits=5))
         if uncertainty == "spread":
-            report.findings.append(
-                f"Among the {count} matrices, λ varies with an SD of {asked.se:.3g}."
-            )
+            report.remark(f"Among the {count} matrices, λ varies with an SD of {asked.se:.3g}.")
             report.show("growth_rate_of_mean", of_mean.summary())
         # The spread among years says nothing of whether their mean grows.
-        summary = asked.summary()
-        report.show("growth_rate", replace(summary, notes=summary.notes[-1:]))
+        title = "λ, and its spread among the matrices" if uncertainty == "spread" else "Mean λ"
+        report.show("growth_rate", replace(asked.summary(), title=title, notes=[]))
     else:
-        report.findings.append(f"{label} is {years.mean.breeding_part().growth_rate:.5g}.")
+        report.findings.append(f"{label} has λ = {years.mean.breeding_part().growth_rate:.5g}.")
     report.results["stochastic_growth_rate"] = stochastic = years.stochastic_growth_rate(
         years=1_000_000 if len(years.stages) < 12 else 100_000, rng=seed
     )
-    report.findings.append(
+    report.show("matrices", replace(years.summary(), notes=[]))
+    report.remark(
         f"If the matrices are equally likely years, the stochastic growth rate is "
         f"{stochastic.estimate:.4f} (Monte Carlo error {stochastic.se:.1g}), and is as uncertain "
         "as λ. The forecast assumes so too; ignore both if they are different places."
@@ -121,7 +175,7 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
     report.tables["start"] = start.rename_axis("stage").to_frame("individuals")
     report.settings["counted"] = counted
     numbers = ", ".join(
-        f"{n:,.{1 if n < 10 else 0}f} {stage}" for stage, n in start.head(12).items()
+        f"{n:,.{1 if n < 10 else 0}f} in {stage!r}" for stage, n in start.head(12).items()
     )
     finding = f"The start is {numbers}{', …' * (len(start) > 12)}."
     if len(counted) < len(start):
@@ -129,7 +183,7 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
     if initial is None:
         report.doubt(
             f"{finding} That is an assumed 1,000 in the stable shares, not a count. The risk "
-            "depends on it: give the real number as initial."
+            "depends on it: give the real number as initial=."
         )
     else:
         report.findings.append(finding)
@@ -138,7 +192,7 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
         report.doubt(
             f"{percent(shares.max())} of the total is the stage {shares.idxmax()!r}, so the "
             "threshold is mostly about that stage. If it is seeds, eggs or larvae, leave it out: "
-            "name the others as counted."
+            "name the others with counted=."
         )
 
 
@@ -159,8 +213,14 @@ def _has_elasticities(projection: ProjectionMatrix) -> bool:
         return False
 
 
+@analysis
 def vital_rates(
-    rates: pd.DataFrame, *, layout: str, draws: int = 10_000, rng: RNG = None
+    rates: pd.DataFrame,
+    *,
+    layout: str,
+    draws: int = 10_000,
+    generation_length: float | None = None,
+    rng: RNG = None,
 ) -> Report:
     """The parametric bootstrap and the delta method, for a `layout` as in `pva.matrix.formula`."""
     seed, build = seeded(rng)[1], matrix.formula(layout)
@@ -169,11 +229,12 @@ def vital_rates(
         estimate = matrix.bootstrap(build, rates, draws=draws, rng=seed)
         delta = matrix.delta_method_from_rates(build, rates)
         report.results |= {"growth_rate": estimate, "delta_method": delta}
+        report.layout.model, breeders = MATRIX, estimate
         if estimate.matrix.hides_decline:
             breeders = matrix.bootstrap(
                 build, rates, draws=min(draws, 2000), statistic=breeding_growth_rate, rng=seed
             )
-            report.findings.append(growth_finding(breeders, "λ of the stages that can breed"))
+            report.findings.append(growth_finding(breeders, "The part that can breed"))
         else:
             report.findings.append(growth_finding(estimate))
         report.show("growth_rate", estimate.summary())
@@ -185,8 +246,24 @@ def vital_rates(
         plots.contributions(delta, ax=right)
         needed = matrix.break_even(build, rates)
         report.show("break_even", Summary("The value of each rate that gives λ = 1", needed))
+        report.findings.append(_rate_lever(needed, delta.contributions))
         add_matrix(report, estimate.matrix)
+        if generation_length is not None:
+            add_red_list(report, generation_length, growth_rate=breeders.draws, lacking=_NO_RISK)
     return report.finished
+
+
+def _rate_lever(needed: pd.DataFrame, contributions: pd.DataFrame) -> str:
+    levers = []
+    if len(possible := needed[needed.possible]):
+        name = possible.change.abs().idxmin()
+        value, change = possible.needed[name], 100 * possible.change[name]
+        levers.append(f"λ is 1 if {name!r} is {value:.3g}, a change of {change:+.0f} %.")
+    if len(contributions):
+        levers.append(
+            f"Measuring {contributions.index[0]!r} better would narrow the interval most."
+        )
+    return f"What would change the answer: {' '.join(levers) or 'no single rate.'}"
 
 
 def add_matrix(report: Draft, projection: ProjectionMatrix) -> None:

@@ -1,9 +1,12 @@
 """Sections and references that several analyses share."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from pvalab import Estimate, Forecast, plots
+from pvalab._errors import collected_warnings
 from pvalab._forecast_checks import step_name, time_name
 from pvalab._results import percent
 from pvalab.report._draft import Draft
@@ -37,10 +40,14 @@ MORRIS = "Morris, W. F. and Doak, D. F. (2002). Quantitative Conservation Biolog
 _LOW_RISK = 0.1
 
 
-def growth_finding(rate: Estimate, label: str = "The growth rate λ", digits: int = 3) -> str:
+def growth_finding(rate: Estimate, who: str = "The population", digits: int = 3) -> str:
+    """`rate` is λ, and is given as a percentage too."""
     lower, upper = rate.conf_int()
-    interval = f"(95 % interval {lower:.3f} to {upper:.3f})"
-    return f"{label} is {rate:.{digits}f} {interval}. {_verdict(lower - 1, upper - 1)}"
+    mean, low, high = (f"{100 * (value - 1):+.1f}" for value in (rate.estimate, lower, upper))
+    return (
+        f"{who} changes by {mean} % per step (95 % interval {low} to {high} %), which is λ = "
+        f"{rate:.{digits}f}. {_verdict(lower - 1, upper - 1)}"
+    )
 
 
 def trend_finding(trend: Estimate, counts: pd.Series, *, verdict: bool = True) -> str:
@@ -74,33 +81,73 @@ def add_forecast(
     threshold: float,
     observed: pd.Series | None = None,
     who: str = "",
+    lever: str = "",
+    rivals: Callable[[], None] = lambda: None,
 ) -> None:
-    """`who` opens the finding, to say which model speaks."""
+    """`who` says which model speaks, and `lever` what else would change the answer.
+
+    `rivals` adds the other models' risks, straight after this one's.
+    """
     curve, abundance = forecast.quasi_extinction(threshold), forecast.abundance()
     threshold, last = curve.attrs["threshold"], curve.iloc[-1]
     report.results["forecast"] = forecast
     report.tables |= {"forecast": abundance, "risk": curve}
     report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
     event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
-    future, risk = report.panels("forecast", f"The forecast, and the chance of {event}.", 2)
+    caption = f"The forecast, and the chance of {event} with its 95 % range."
+    future, risk = report.panels("forecast", caption, 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
     plots.forecast(forecast, observed=observed, threshold=threshold, log=spans_decades, ax=future)
     if spans_decades and threshold:  # far below the threshold, the band says nothing more
         future.set_ylim(bottom=max(future.get_ylim()[0], threshold / 30))
     plots.risk_curve(curve, ax=risk)
+    if observed is None:
+        for ax in (future, risk):
+            ax.set_xlabel(f"{report.layout.unit}s ahead")
 
-    now = abundance["median"].iloc[0]
-    start, end = f"from {now:,.6g}", f"within {len(curve) - 1} steps"
+    report.findings.append(_risk_finding(curve, abundance["median"].iloc[0], event, observed, who))
+    rivals()
+    changes = _other_questions(forecast, threshold, curve, observed)
+    report.findings.append(" ".join(["What would change the answer:", *changes, lever]).strip())
+    with report.section("Checks"):
+        error = 100 * last.mc_error
+        report.remark(
+            f"The luck of the simulation leaves an error of {error:.1f} points in the risk."
+        )
+
+
+def _risk_finding(
+    curve: pd.DataFrame, now: float, event: str, observed: pd.Series | None, who: str
+) -> str:
+    last, start = curve.iloc[-1], f"from {now:,.6g}"
     if observed is not None:
         rounded = float(f"{now:.{2 if now < 100 else 3}g}")
-        first, final = (time_name(observed.index, t) for t in curve.index[[0, -1]])
-        start, end = f"from about {rounded:,.10g} in {first}", f"by {final}"
+        start = f"from about {rounded:,.10g} in {time_name(observed.index, curve.index[0])}"
     finding = f"{who}, and starting" if who else "Starting"
-    finding += f" {start}, the chance of {event} {end} is {percent(last.probability)}"
-    finding += f" (Monte Carlo error {100 * last.mc_error:.1f} %)." if last.mc_error > 5e-4 else "."
+    finding += f" {start}, the chance of {event} {_by(curve, len(curve) - 1, observed)} is "
+    finding += percent(last.probability)
     if "lower" in curve and round(100 * last.lower) < round(100 * last.upper):
-        band = f"{100 * last.lower:.0f} to {100 * last.upper:.0f} %"
-        finding += f" Across 95 % of the plausible parameters it is {band}."
+        finding += f" (plausibly {100 * last.lower:.0f} to {100 * last.upper:.0f} %)"
     if last.probability < _LOW_RISK:
-        finding += " That assumes no catastrophe, and no threat that the data have not yet seen."
-    report.findings.append(finding)
+        finding += ", with no catastrophe and no new threat"
+    return f"{finding}."
+
+
+def _other_questions(
+    forecast: Forecast, threshold: float, curve: pd.DataFrame, observed: pd.Series | None
+) -> list[str]:
+    """The risk sooner, and with another threshold."""
+    half, others = (len(curve) - 1) // 2, []
+    if half:
+        others.append(f"{_by(curve, half, observed)} it is {percent(curve.probability.iloc[half])}")
+    if threshold:
+        with collected_warnings():
+            risk = forecast.quasi_extinction(threshold / 2).probability.iloc[-1]
+        others.append(f"with a threshold of {threshold / 2:,g} it is {percent(risk)}")
+    return [", and ".join(others) + "."] if others else []
+
+
+def _by(curve: pd.DataFrame, steps: int, observed: pd.Series | None) -> str:
+    if observed is None:
+        return f"within {steps} step{'s' * (steps > 1)}"
+    return f"by {time_name(observed.index, curve.index[steps])}"

@@ -12,9 +12,11 @@ from pvalab._forecast_checks import step_name, time_name
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
 from pvalab.inference import Priors
-from pvalab.report._draft import Draft
+from pvalab.report._draft import Draft, analysis
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half
+from pvalab.report._models import AVERAGE, count_model
 from pvalab.report._parts import DENNIS, DENNIS_1991, LELE, add_forecast, trend_finding
+from pvalab.report._red_list import add_counted_red_list
 from pvalab.report._report import Report
 from pvalab.statespace import AverageFit
 
@@ -28,8 +30,10 @@ GROWTH_MODELS: dict[str, Any] = {
 _FEWEST_FOR_HINDCAST = 15
 _LONGEST_HINDCAST = 10
 _MOST_PICTURED = 6
+_LEVER = "Knowing whether the trend's cause will last would choose among the models."
 
 
+@analysis
 def count_series(
     counts: pd.DataFrame | pd.Series,
     *,
@@ -42,12 +46,14 @@ def count_series(
     priors: Priors | None = None,
     threshold: float | None = None,
     horizon: int = 50,
+    generation_length: float | None = None,
     rng: RNG = None,
 ) -> Report:
     """The trend and the risk by `pva.ModelAverage`, checked and set beside the textbook method.
 
     `combine` is as for `ModelAverage`, and the forecast is of the first column or of the sum.
-    `threshold` defaults to half its lowest count.
+    `threshold` defaults to half its lowest count. A `generation_length` in years adds the Red
+    List's criteria A and E, for which a `threshold` stands for extinction.
 
     `results["fit"]` is one model alone: the one named by `growth`, or Gompertz's, fitted by
     `method`: "fit", "sample" or "clone" (with `k`). The forecast is that model's if you name it, or
@@ -83,19 +89,27 @@ def count_series(
         if first.dropna().iloc[-1] == 0:
             last_seen = time_name(first.index, first[first > 0].index[-1])
             report.doubt(f"None has been counted since {last_seen}. They may be gone already.")
-        fit = add_single() if is_named else average
+        fit: Any = add_single() if is_named else average
         with report.checking():
             forecast = fit.forecast(horizon, series=first.name, rng=seed)
             who = f"By {kind.name} growth alone" if is_named else "With the rival models weighed"
-            add_forecast(report, forecast, or_half(threshold, first), first, who)
-        _add_rivals(report, average, first, horizon, seed, kind.name if is_named else None)
+            named = kind.name if is_named else None
+            rivals = partial(_add_rivals, report, average, first, horizon, seed, named)
+            add_forecast(report, forecast, or_half(threshold, first), first, who, _LEVER, rivals)
+        if generation_length is not None:
+            add_counted_red_list(report, generation_length, fit, average, first, threshold, seed)
         _add_abundance(report, fit, table, combine, seed)
         if combine and table.shape[1] > 1:
             _add_columns(report, fit, table, combine, threshold, horizon, seed)
-        _add_hindcast(report, single if is_named else ModelAverage, first, seed)
         report.show("average", average.summary())
-        if not is_named:
-            _add_aside(report, add_single)
+        with report.section("Checks"):
+            _add_hindcast(report, single if is_named else ModelAverage, first, seed)
+            if not is_named:
+                _add_aside(report, add_single)
+        report.layout.unit, report.layout.model = step_name(first.index), AVERAGE
+        if is_named:
+            used = fit.model.outline.observation
+            report.layout.model = count_model(kind.name, used, fit.params.index)
     return report.finished
 
 
@@ -111,9 +125,9 @@ def _add_single(
 ) -> Any:
     model = build(table, combine="replicates" if combine == "replicates" else "separate")
     fit = add_estimates(report, model, method, k, priors, seed)
-    report.show("residual_checks", fit.check_residuals())
-    if not isinstance(model, statespace.DensityIndependent):
-        with collected_warnings():
+    with report.section("Checks"), collected_warnings():
+        report.show("residual_checks", fit.check_residuals())
+        if not isinstance(model, statespace.DensityIndependent):
             report.show("model_comparison", statespace.against_random_walk(model.fit()))
     return fit
 
@@ -151,7 +165,8 @@ def _add_rivals(
     report.findings.append(f"The risk by each rival model alone: {each}.{weighed}")
     rows = {f"{named} alone": leading} if named else {}
     rows |= {"model average": together, **dict(rivals.iterrows())}
-    rows |= _add_textbook(report, counts, threshold, horizon)
+    with report.section("Checks"):
+        rows |= _add_textbook(report, counts, threshold, horizon)
     table = pd.DataFrame(rows).T[["weight", "probability", "lower", "upper"]]
     report.tables["risk_by_model"] = table.rename_axis("model")
     caption = (
@@ -166,7 +181,7 @@ def _add_textbook(
     report: Draft, counts: pd.Series, threshold: float, horizon: int
 ) -> dict[str, pd.Series]:
     if (counts == 0).any():
-        report.findings.append("The textbook method (Dennis et al. 1991) cannot take zeros.")
+        report.remark("The textbook method (Dennis et al. 1991) cannot take zeros.")
         return {}
     with collected_warnings():
         report.results["diffusion"] = diffusion = Diffusion(counts)
@@ -179,7 +194,7 @@ def _add_textbook(
     (mu, variance), limits, last = diffusion.params, diffusion.conf_int(), curve.iloc[-1]
     known, averaged = _exact(last.probability), _exact(last.averaged)
     both = f"{known} if those two are right, and {averaged} with their uncertainty"
-    report.findings.append(
+    report.remark(
         "By the textbook method (Dennis et al. 1991), which takes the counts as exact and the "
         f"trend as lasting, the mean log growth per step is {mu:.4g} ({limits.lower['mu']:.3g} to "
         f"{limits.upper['mu']:.3g}) and its variance is {variance:.4g} "
@@ -268,6 +283,6 @@ def _add_hindcast(report: Draft, build: Callable[..., Any], counts: pd.Series, s
     if held < 0.7 * len(later):
         report.doubt(f"{finding} The population has surprised it once: distrust a low risk.")
     else:
-        report.findings.append(finding)
+        report.remark(finding)
     (ax,) = report.panels("hindcast", "The test: the later counts, forecast from the early ones.")
     plots.hindcast(test, ax=ax)

@@ -94,7 +94,7 @@ class AverageFit(Result):
         """A row for each posterior draw of the `trend`, `sigma` and `tau`."""
         name, generator = self._table.columns[0], self._own_generator()
         dynamics, levels = self._history(name, generator)
-        steps = int(np.flatnonzero(~np.isnan(self._series[name].values))[-1])
+        steps = self.span
         luck = chance_change(dynamics, steps) * generator.standard_normal(self._draws)
         growth = (levels[steps] - levels[0] - luck) / steps
         return pd.DataFrame({"trend": growth, "sigma": dynamics.sigma, "tau": dynamics.tau})
@@ -135,6 +135,24 @@ class AverageFit(Result):
             warnings=self.warnings,
             settings=self.settings,
         )
+
+    @property
+    def span(self) -> int:
+        """The steps from the first count to the last."""
+        values = self._series[self._table.columns[0]].values
+        return int(np.flatnonzero(~np.isnan(values))[-1])
+
+    def past_change(self, steps: float) -> np.ndarray:
+        """Draws of the change in log abundance over the `steps` that end at the last count.
+
+        Before the first count, the `trend` is taken to have held.
+        """
+        levels = self._history(self._table.columns[0], self._own_generator())[1]
+        start = self.span - steps
+        if start < 0:
+            return levels[self.span] - levels[0] - start * self.draws["trend"].to_numpy()
+        before, after = levels[int(start)], levels[int(np.ceil(start))]
+        return levels[self.span] - before - (start % 1) * (after - before)
 
     def for_series(self, series: Hashable) -> "AverageFit":
         """The fit to one column alone."""

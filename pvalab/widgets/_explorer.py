@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets as ipw
-import matplotlib as mpl
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._results import html_text, html_warning
-from pvalab.plots import STYLE
+from pvalab.plots import styled
 from pvalab.widgets._canvas import GAP, Canvas
 
 
@@ -38,7 +37,7 @@ class Explorer(ipw.VBox):
         self._draw, self._alt = draw, alt
         self._paused = False
         self._shown: dict[str, Any] | None = None
-        with mpl.rc_context(STYLE):
+        with styled():
             self._canvas = Canvas(panels, size, left)
         self._image = ipw.Image(layout={"max_width": "100%", "object_fit": "contain"})
         self._text = ipw.HTML()
@@ -70,7 +69,7 @@ class Explorer(ipw.VBox):
             return
         self._shown = values
         try:
-            with mpl.rc_context(STYLE), collected_warnings() as doubts:
+            with styled(), collected_warnings() as doubts:
                 self._canvas.wipe()
                 self.caption = self._draw(self._canvas.axes, **values)
                 self._image.value = self._canvas.png()

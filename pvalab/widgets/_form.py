@@ -1,39 +1,68 @@
 """Controls that stand for a function's keyword arguments, and the call that they spell out."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import ipywidgets as ipw
+from traitlets import TraitError
 
 from pvalab import DataError, matrix
+from pvalab._results import html_text
 from pvalab.widgets._controls import choice, look
 
 AUTOMATIC = ("find out", "")
 
 
-class Form(ipw.Box):
-    """Controls by keyword. A control that is empty leaves its keyword out."""
+class Form(ipw.VBox):
+    """Controls by keyword, each beside its help. A control that is empty leaves its keyword out.
 
-    def __init__(self, on_change: Callable[[str], None] = lambda name: None) -> None:
-        super().__init__(layout={"flex_flow": "row wrap"})
+    What a user entered comes back when a control with the same label does, until `forget`.
+    """
+
+    def __init__(self, on_change: Callable[[str], None], help: Mapping[str, str]) -> None:
+        super().__init__()
+        self.children: tuple[ipw.Widget, ...]
         self.controls: dict[str, ipw.Widget] = {}
         self._readers: dict[str, Callable[[Any], Any]] = {}
-        self._on_change = on_change
+        self._entered: dict[str, Any] = {}
+        self._on_change, self._help = on_change, help
 
-    def add(self, name: str, control: ipw.Widget, read: Callable[[Any], Any] | None = None) -> None:
+    def add(
+        self,
+        name: str,
+        control: ipw.Widget,
+        read: Callable[[Any], Any] | None = None,
+        help: str | None = None,
+    ) -> None:
+        def changed(change: Any) -> None:
+            self._entered[control.description] = change.new
+            self._on_change(name)
+
+        if control.description in self._entered:
+            with suppress(TraitError):  # the menu no longer has that choice
+                control.value = self._entered[control.description]
         self.controls[name] = control
         self._readers[name] = read or (lambda value: value)
-        control.observe(lambda _change: self._on_change(name), "value")
-        self.children = list(self.controls.values())
+        control.observe(changed, "value")
+        control.tooltip = self._help[name.partition(".")[0]] if help is None else help
+        words = ipw.HTML(html_text(control.tooltip), layout={"flex": "1 1 260px"})
+        layout = {"flex_flow": "row wrap", "align_items": "center"}
+        self.children += (ipw.Box([control, words.add_class("pvalab-help")], layout=layout),)
 
     def clear(self) -> None:
-        for control in self.controls.values():
-            discard(control)
-        self.controls, self.children = {}, []
+        rows, self.controls, self.children = self.children, {}, ()
+        for row in rows:
+            discard(row)
+
+    def forget(self) -> None:
+        self.clear()
+        self._entered.clear()
 
     def show(self, name: str, visible: bool) -> None:
-        self.controls[name].layout.display = None if visible else "none"
+        row = self.children[list(self.controls).index(name)]
+        row.layout.display = self.controls[name].layout.display = None if visible else "none"
 
     def arguments(self) -> dict[str, Any]:
         """A control named "columns.time" fills the key "time" of the dict `columns`."""
@@ -116,7 +145,7 @@ def _made(value: Any) -> Any:
     return value() if isinstance(value, Call) else value
 
 
-def prior_controls(form: Form, name: str) -> None:
+def prior_controls(form: Form, name: str, meaning: str) -> None:
     """A menu of distributions for one parameter, and a box for its two numbers."""
     families = ["normal", "lognormal", "beta", "uniform"]
     family = choice(f"prior for {name}", [("weak default", ""), *((f, f) for f in families)])
@@ -138,6 +167,10 @@ def prior_controls(form: Form, name: str) -> None:
             "low and high, such as 0 1" if is_range else "mean and SD, such as 0.5 0.2"
         )
 
+    def check_used(entry: str) -> None:
+        if entry.strip() and not family.value:
+            raise DataError(f"the prior for {name} needs a distribution too. Choose one above.")
+
     family.observe(hint, "value")
-    form.add(f"priors.{name}", family, read)
-    form.add(f"_numbers.{name}", numbers)
+    form.add(f"priors.{name}", family, read, f"This is {meaning}.")
+    form.add(f"_numbers.{name}", numbers, check_used)

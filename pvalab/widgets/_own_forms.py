@@ -1,6 +1,5 @@
 """The controls that each kind of table needs: to read it, and to analyse it."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,21 +19,16 @@ _COMBINATIONS = [
     ("parts of one population: add them", "sum"),
     ("replicates, with the same rates", "replicates"),
 ]
-_AGE_WORDS = re.compile(
-    r"young|juv|adult|pup|cal(f|ves)|cub|chick|fawn|lamb|kid|yearling|seedling|(im)?mature|fledg"
-    r"|\bage|\bclass|\bstage|\b[0-9]+ ?(\+|y|years?\b)",
-    re.IGNORECASE,
-)
+_CENSUSES = ("post-breeding", "pre-breeding")
 _ROLES = {
-    "matrices": ["matrix", "from", "to", "value"],
+    "matrices": ["matrix", "from", "to", "value", "age", "lx", "survivors", "px", "mx"],
     "vital_rates": ["rate", "distribution", "mean", "sd", "low", "high"],
     "fates": ["stage", "fate", "offspring", "count"],
     "life_table": ["time", "from", "to", "offspring", "count"],
 }
 
 
-def look_like_age_classes(counts: pd.DataFrame) -> bool:
-    return counts.shape[1] > 1 and all(_AGE_WORDS.search(str(name)) for name in counts.columns)
+_LONGEST_MENU = 200
 
 
 def file_controls(form: Form, sheets: list[str]) -> None:
@@ -48,7 +42,7 @@ def file_controls(form: Form, sheets: list[str]) -> None:
 
 
 def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
-    columns = [AUTOMATIC, *((f"column {letter}", letter) for letter in letters)]
+    columns = [AUTOMATIC, *((f"column {letter}", letter) for letter in letters[:_LONGEST_MENU])]
     form.add(
         "header",
         text("header", hint="its row number; 0 for none"),
@@ -56,19 +50,38 @@ def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
     )
     form.add("decimal", choice("decimal", [AUTOMATIC, ("point", "."), ("comma", ",")]))
     form.add("missing", text("missing", hint="codes for a gap: -999; n.d."), _words)
+    if reader in ("counts", "matrices"):
+        form.add("where", text("where", hint="keep only rows with: site = north"), _condition)
     if reader == "counts":
         form.add("time", choice("time", [*columns, ("number the rows", False)]))
         form.add("series", choice("series (if stacked)", columns))
-        form.add("where", text("where", hint="keep only rows with: site = north"), _condition)
         form.add("columns", text("columns", hint="of counts, in order: B; C"), _words)
         return
     if reader == "matrices":
         sides = [AUTOMATIC, ("no: columns are from", False), ("yes: rows are from", True)]
         form.add("transpose", choice("transpose", sides))
+        form.add("census", choice("census", [AUTOMATIC, *((name, name) for name in _CENSUSES)]))
     if reader == "fates":
         form.add("dead", text("dead", hint='words for a death; "" for a blank'), _words)
     for role in _ROLES[reader]:
-        form.add(f"columns.{role}", choice(f"columns: {role}", columns))
+        words = f"The column that holds “{role}”."
+        form.add(f"columns.{role}", choice(f"columns: {role}", columns), help=words)
+
+
+def population_control(form: Form, names: list[str], must_choose: bool) -> None:
+    if len(names) > _LONGEST_MENU:
+        box = ipw.Combobox(
+            value=names[0],
+            options=names,
+            description="population",
+            continuous_update=False,
+            **look(),
+        )
+        words = f"The file holds {len(names):,}. Empty the box, and type part of a name to search."
+        form.add("population", box, help=words)
+        return
+    every = [] if must_choose else [("all", "")]
+    form.add("population", choice("population", [*every, *((name, name) for name in names)]))
 
 
 def _words(entry: str) -> list[str]:
@@ -82,10 +95,10 @@ def _condition(entry: str) -> dict[str, str]:
     return {column.strip(): value.strip() for column, _, value in pairs}
 
 
-def _fitting(form: Form, method: str) -> None:
-    form.add("method", choice("method", _METHODS, method))
-    form.add("k", text("clones, k", 100), number)
-    _risk(form, "", "half the lowest count")
+def _fitting(main: Form, more: Form, method: str) -> None:
+    more.add("method", choice("method", _METHODS, method))
+    more.add("k", text("clones, k", 100), number)
+    _risk(main, "", "half the lowest count")
 
 
 def _risk(form: Form, threshold: object, hint: str = "") -> None:
@@ -93,75 +106,74 @@ def _risk(form: Form, threshold: object, hint: str = "") -> None:
     form.add("horizon", text("horizon (steps)", 50), number)
 
 
-def _count_series(form: Form, counts: pd.DataFrame) -> None:
+def _count_series(main: Form, more: Form, counts: pd.DataFrame) -> None:
     if counts.shape[1] > 1:
-        form.add("combine", choice("what are the columns?", _COMBINATIONS))
-    form.add(
-        "growth",
-        choice("growth", [("weigh the rival models", ""), *((g, g) for g in GROWTH_MODELS)]),
-    )
+        main.add("combine", choice("combine the columns as", _COMBINATIONS))
+    models = [("weigh the rival models", ""), *((name, name) for name in GROWTH_MODELS)]
+    more.add("growth", choice("growth", models))
     errors = [AUTOMATIC, *((name, name) for name in ("lognormal", "poisson", "none"))]
-    form.add("observation", choice("counting error", errors))
-    form.add("initial", text("first abundance", hint="only if known exactly"), number)
-    _fitting(form, "fit")
+    more.add("observation", choice("counting error", errors))
+    more.add("initial", text("first abundance", hint="only if known exactly"), number)
+    _fitting(main, more, "fit")
 
 
-def _age_classes(form: Form, counts: pd.DataFrame) -> None:
+def _age_classes(main: Form, more: Form, counts: pd.DataFrame) -> None:
     classes = list(counts.columns)
-    form.add("fertile", several("fertile classes", classes, classes[1:]), list)
-    form.add("plus_group", choice("last class", [AUTOMATIC, ("survives", True), ("dies", False)]))
-    form.add(
-        "noise", choice("noise", [AUTOMATIC, ("lognormal", "lognormal"), ("normal", "normal")])
-    )
-    _fitting(form, "sample")
+    main.add("fertile", several("fertile classes", classes, classes[1:]), list)
+    more.add("plus_group", choice("last class", [AUTOMATIC, ("survives", True), ("dies", False)]))
+    kinds = [AUTOMATIC, ("lognormal", "lognormal"), ("normal", "normal")]
+    more.add("noise", choice("noise", kinds))
+    _fitting(main, more, "sample")
 
 
-def _matrices(form: Form, matrices: dict[str, pd.DataFrame]) -> None:
+def _matrices(main: Form, more: Form, matrices: dict[str, pd.DataFrame]) -> None:
     if len(matrices) > 1:
         kinds = [("the spread among the matrices", "spread"), ("the error of their mean", "mean")]
-        form.add("uncertainty", choice("the interval shows", kinds))
-        form.add("initial", text("individuals now", hint="1000 are assumed"), number)
+        more.add("uncertainty", choice("the interval shows", kinds))
+        main.add("initial", text("individuals now", hint="1000 are assumed"), number)
         stages = list(next(iter(matrices.values())).columns)
-        form.add("counted", several("count only these stages", stages), list)
-        _risk(form, 100)
+        main.add("counted", several("count only these stages", stages), list)
+        _risk(main, 100)
 
 
-def _vital_rates(form: Form, rates: pd.DataFrame) -> None:
+def _vital_rates(main: Form, more: Form, rates: pd.DataFrame) -> None:
     hint = "The matrix, a row to a line, in the names of your rates:\n0, fecundity * s0\ns1, s2"
     layout = ipw.Textarea(description="matrix layout", placeholder=hint, rows=4, **look())
-    layout.layout.width = "864px"
-    form.add("layout", layout)
-    form.add("draws", text("draws", 10000), number)
+    layout.layout.width = "640px"
+    main.add("layout", layout)
+    more.add("draws", text("draws", 10000), number)
 
 
-def _branching(form: Form, types: list[str]) -> None:
-    form.add("prior", text("prior weight", 1, "for each outcome"), number)
-    form.add("risk", text("acceptable risk", 0.05), number)
-    _risk(form, 0)
+def _branching(main: Form, more: Form, types: list[str]) -> None:
     for name in types:
-        form.add(f"population.{name}", text(f"alive now: {name}", hint="0"), number)
+        box = text(f"alive now: {name}", hint="0")
+        main.add(f"population.{name}", box, number, None if name == types[0] else "")
+    _risk(main, 0)
+    more.add("prior", text("prior weight", 1, "for each outcome"), number)
+    more.add("risk", text("acceptable risk", 0.05), number)
 
 
-def _fates(form: Form, records: pd.DataFrame) -> None:
+def _fates(main: Form, more: Form, records: pd.DataFrame) -> None:
     stages = list(records.stage.unique())
-    form.add(
-        "newborn", choice("the young enter", [("choose a stage", ""), *((s, s) for s in stages)])
-    )
-    _branching(form, stages)
+    main.add("newborn", choice("the young enter", [AUTOMATIC, *((s, s) for s in stages)]))
+    _branching(main, more, stages)
 
 
-def _life_table(form: Form, table: pd.DataFrame) -> None:
-    _branching(form, list(table["from"].unique()))
+def _life_table(main: Form, more: Form, table: pd.DataFrame) -> None:
+    _branching(main, more, list(table["from"].unique()))
 
 
 @dataclass(frozen=True)
 class Kind:
-    """`required` maps an argument with no default to the request for it."""
+    """`controls` fills the main form and the folded one.
+
+    `required` is an argument with no default, and the request for it.
+    """
 
     label: str
     reader: str
     template: str
-    controls: Callable[[Form, Any], None]
+    controls: Callable[[Form, Form, Any], None]
     required: tuple[str, str] | None = None
 
 
@@ -169,7 +181,7 @@ class Kind:
 KINDS = {
     "count_series": Kind("count series", "counts", "count_series", _count_series),
     "age_classes": Kind("age classes, youngest first", "counts", "age_class_counts", _age_classes),
-    "matrices": Kind("projection matrices", "matrices", "matrices", _matrices),
+    "matrices": Kind("matrices, or ages with lx and mx", "matrices", "matrices", _matrices),
     "vital_rates": Kind(
         "vital rates",
         "vital_rates",
@@ -177,14 +189,8 @@ KINDS = {
         _vital_rates,
         ("layout", "Write the matrix layout, to say where each rate goes."),
     ),
-    "fates": Kind(
-        "individual fates",
-        "fates",
-        "fates",
-        _fates,
-        ("newborn", "Choose the stage that the young enter."),
-    ),
-    "life_table": Kind("life table", "life_table", "life_table", _life_table),
+    "fates": Kind("individual fates", "fates", "fates", _fates),
+    "life_table": Kind("offspring table", "life_table", "life_table", _life_table),
 }
 
 #: What the examples need beyond their tables.
@@ -193,6 +199,6 @@ EXAMPLE_SETTINGS: dict[str, dict[str, str]] = {
         "layout": "yearling_breeding*daughters*first_year_survival, "
         "adult_breeding*daughters*first_year_survival\nadult_survival, adult_survival"
     },
-    "fates": {"newborn": "juvenile", "population.adult": "10"},
+    "fates": {"population.adult": "10"},
     "life_table": {"population.adult": "2"},
 }

@@ -38,7 +38,8 @@ def test_synthetic_posterior(synthetic):
 
 def test_synthetic_extinction_time(synthetic):
     table = synthetic.survival_bounds(22, 32)
-    for time, (value, digit) in {5: (0.914, 1e-3), 12: (0.302, 1e-3), 22: (0.0427, 1e-4)}.items():
+    # From iterating the generating function for 4,000,000 Dirichlet draws, in plain NumPy.
+    for time, (value, digit) in {5: (0.9144, 1e-4), 12: (0.302, 1e-3), 22: (0.0426, 1e-4)}.items():
         error = 4 * table.exact_mc_error[time] + digit / 2
         assert table.exact[time] == pytest.approx(value, abs=error)
     for time, value in {31: 0.0515, 32: 0.0453}.items():

@@ -58,6 +58,37 @@ def test_each_widget_follows_a_slider(page, lab, name):
     assert_no_errors(page)
 
 
+def choose(page, path):
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Upload a file").click()
+    chooser.value.set_files(path)
+
+
+def test_large_uploads_and_a_restarted_kernel(page, lab, tmp_path):
+    run_all(page, lab, "05_your_own_data.ipynb")
+    widget, path = page.locator(".pvalab-own-data"), tmp_path / "large.csv"
+    expect(widget).to_be_in_viewport()
+    path.write_bytes(b"0" * 21_000_000)
+    choose(page, path)
+    expect(widget).to_contain_text("the limit is 20 MB")
+    rows = (f"{1000 + t},{50 + t % 7},{'remark ' * 2000}\n" for t in range(800))
+    path.write_text("year,count,notes\n" + "".join(rows))
+    assert path.stat().st_size > 10 * 2**20
+    choose(page, path)
+    expect(widget).to_contain_text("As understood: 800 rows")
+
+    widget.get_by_label("or try an example").select_option("vital rates")
+    expect(widget.get_by_label("matrix layout")).to_have_value(re.compile("adult_survival"))
+    widget.get_by_role("button", name="Run").click()
+    result = widget.locator(".pvalab-result .widget-html-content")
+    expect(result).to_contain_text("Findings")
+    expect(result).to_have_css("opacity", "1")
+    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+    widget.get_by_label("generation length").fill("3")
+    widget.get_by_label("generation length").press("Enter")
+    expect(result).to_have_css("opacity", "0.35")
+
+
 def test_upload_correct_run_and_download(page, lab, tmp_path):
     counts = [44, 47, 46, 41, -999, 45, 52, 40, 39, 48, 42, 55, 61, 50, 58, 66]
     rows = "".join(f"{1990 + step};{count}\r\n" for step, count in enumerate(counts))
@@ -67,16 +98,15 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
     widget = page.locator(".pvalab-own-data")
     expect(widget.locator("img").first).to_be_visible()
 
-    with page.expect_file_chooser() as chooser:
-        widget.get_by_text("Upload a file").click()
-    chooser.value.set_files(upload)
+    choose(page, upload)
     expect(widget).to_contain_text(re.compile("Warning:.*-999"))
     widget.get_by_label("missing", exact=True).fill("-999")
     widget.get_by_label("missing", exact=True).press("Enter")
     expect(widget).to_contain_text("As understood: 16 rows")
+    widget.get_by_text("Model, method, priors and seed").click()
     widget.get_by_label("growth", exact=True).select_option("DensityIndependent")
     widget.get_by_role("button", name="Run").click()
-    expect(widget).to_contain_text("mean log growth per step is 0.02703")  # log(66 / 44) / 15
+    expect(widget).to_contain_text("mean log growth per year is 0.02703")  # log(66 / 44) / 15
     expect(widget.locator("th", has_text="<b>x</b> $x^$").first).to_be_visible()
     assert widget.locator("b, mjx-container").count() == 0
 

@@ -49,7 +49,7 @@ def test_every_kind_of_source(tmp_path, workbook):
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "damaged"),
         (b"%PDF-1.7", {}, "PDF"),
         (bytes(range(256)), {}, "neither text"),
         (b"<html><table>", {}, "web page"),

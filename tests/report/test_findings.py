@@ -130,10 +130,10 @@ def test_the_form_recognises_age_classes_and_asks_about_other_columns(cases):
 def test_elders_do_not_hide_a_decline(cases):
     (grid,) = pva.read_matrices(cases / "old_nonbreeders.csv").values()
     report = pva.report.matrices({"one": grid})
-    assert "can breed is 0.86339" in report.findings[0]
+    assert "can breed changes by -13.7 %" in report.findings[0] and "0.86339" in said(report)
     assert report.tables["elasticity"].loc["elder"].sum() == 0
     years = pva.report.matrices({"a": grid, "b": 0.99 * grid, "c": 1.01 * grid}, rng=1)
-    assert risk(years) == 1 and "breeding stages is 0.86339" in years.findings[0]
+    assert risk(years) == 1 and "can breed changes by -13.7 %" in years.findings[0]
     assert years.results["stochastic_growth_rate"].estimate == pytest.approx(0.8634, abs=1e-3)
 
 
@@ -141,16 +141,16 @@ def test_elders_do_not_hide_a_decline(cases):
 def test_a_matrix_with_no_loop_gets_a_report(cases, copies):
     (grid,) = pva.read_matrices(cases / "no_loop_matrix.csv").values()
     report = pva.report.matrices(dict.fromkeys("ab"[:copies], grid), rng=1)
-    assert " is 0." in report.findings[0] and "so λ is 0" in said(report) and report.files()
+    assert "λ = 0." in report.findings[0] and "so λ is 0" in said(report) and report.files()
 
 
 def test_few_years_of_a_plant():
     years = {name: pd.DataFrame(grid, *[["seed", "plant"]] * 2) for name, grid in YEARS.items()}
     report = pva.report.matrices(years, rng=1)
     lower, upper = pva.matrix.delta_method(years, uncertainty="mean").conf_int()
-    assert f"{lower:.3f} to {upper:.3f}" in report.findings[0]
+    assert f"{100 * (lower - 1):+.1f} to {100 * (upper - 1):+.1f} %" in report.findings[0]
     assert "assumed 1,000" in said(report) and "the stage 'seed'" in said(report)
-    assert report.tables["risk"].upper.iloc[-1] == 1 > 0.5 > risk(report)
+    assert report.tables["risk"][["lower", "upper"]].iloc[-1].tolist() == [0, 1]
     plants = pva.report.matrices(years, counted=["plant"], initial=300, rng=1)
     assert plants.tables["start"].individuals["plant"] == 300 and "assumed" not in said(plants)
 

@@ -12,7 +12,7 @@ def report():
 
 
 def test_one_matrix_has_a_growth_rate_but_no_interval(report):
-    assert report.findings[0].startswith("The growth rate λ is 1.2. One matrix says nothing")
+    assert "+20.0 % per step" in report.findings[0] and "One matrix says" in report.findings[0]
 
 
 def test_zip_holds_every_file(report, tmp_path):

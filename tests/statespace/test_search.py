@@ -29,7 +29,9 @@ def test_the_latent_sampler_reaches_small_noise():
     fit = pva.Ricker(LOW, observation="poisson").sample(method="latent", draws=12_000, rng=1)
     is_small = (fit.chains["sigma"] < 0.15).astype(float)
     assert array_stats.mcse(is_small) < 0.015
-    assert is_small.mean() == pytest.approx(0.2, abs=4 * array_stats.mcse(is_small))
+    # Importance sampling with a bootstrap particle filter, 40,000 × 200, gives 0.190 ± 0.003.
+    error = np.hypot(array_stats.mcse(is_small), 0.003)
+    assert is_small.mean() == pytest.approx(0.19, abs=4 * error)
 
 
 def test_a_decline_gives_no_capacity():

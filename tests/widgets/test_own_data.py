@@ -133,3 +133,57 @@ def test_odd_names_stay_text(tmp_path, template, names, settings):
             cell for row in csv.reader(io.StringIO(files[name].decode("utf-8-sig"))) for cell in row
         ]
         assert not [cell for cell in cells if cell.startswith("=")], name
+
+
+def test_a_priors_numbers_are_never_ignored():
+    widget = pva.widgets.OwnData(pva.datasets.template("count_series"))
+    widget.set(growth="DensityIndependent", method="sample", **{"_numbers.mu": "0.1 0.2"})
+    widget.run()
+    assert "needs a distribution" in widget.error and widget.report is None
+
+
+def test_entries_outlast_a_change_of_kind_but_not_of_file():
+    widget = pva.widgets.OwnData(pva.datasets.template("age_class_counts"))
+    widget.set(threshold="123", kind="count_series")
+    assert widget.controls["threshold"].value == "123"
+    widget.set(example="count_series")
+    assert widget.controls["threshold"].value == ""
+
+
+def test_an_outdated_result_is_marked(cases):
+    widget = pva.widgets.OwnData(cases / "survivorship_schedule.csv")
+    widget.run()
+    assert "just after breeding" in str(widget.report) and not widget._verdict.value
+    widget.set(**{"read.census": "pre-breeding"})
+    assert widget.report is None and "out of date" in widget._verdict.value
+    widget.run()
+    assert "just before breeding, so" in str(widget.report) and not widget._verdict.value
+
+
+def test_one_of_several_populations_is_picked(cases):
+    widget = pva.widgets.OwnData(cases / "wide_with_labels.csv")
+    widget.set(**{"read.population": "red vole"})
+    widget.run()
+    assert list(widget.data.columns) == ["red vole"]
+    assert_code_repeats(widget)
+
+
+def test_matrices_of_two_species_are_not_averaged(tmp_path):
+    rows = "SpeciesAccepted,matA\nAa bb,[0 3 0.2 0.7]\nCc dd,[0 1 0.2 0.7]\n"
+    widget = opened(tmp_path, rows)
+    assert len(widget.data) == 1 and len(widget.controls["read.population"].options) == 2
+    with pytest.raises(pva.DataError, match="several species"):
+        pva.report.matrices(pva.read_matrices(rows.encode()))
+
+
+def test_uploads_are_kept_and_replace_nothing(tmp_path, monkeypatch, cases):
+    monkeypatch.chdir(tmp_path)
+    widget, content = pva.widgets.OwnData("none"), (cases / "matrix_per_row.csv").read_bytes()
+    for upload in (b"year,n\n1,2\n", content, content):
+        for start in range(0, len(upload), 20):
+            piece = {"name": "../a.csv", "start": start, "size": len(upload)}
+            widget._upload._receive(None, piece, [memoryview(upload[start : start + 20])])
+    saved = {path.name: path.read_bytes() for path in (tmp_path / "uploads").iterdir()}
+    assert saved == {"_a.csv": b"year,n\n1,2\n", "_a-2.csv": content}
+    widget.run()
+    assert_code_repeats(widget)

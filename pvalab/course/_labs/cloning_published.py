@@ -54,10 +54,8 @@ def rows() -> Iterator[Row]:
         yield _row(f"redstart MLE: {name}", row.estimate, fit.params[name], 1e-4)
         yield _row(f"redstart MLE: SE of {name}", row.se, fit.bse[name], 5e-4)
     for which in (1, 2, 3):
-        # Under priors 2, a few draws in ten thousand make much of τ's SE.
-        cloned = model.clone(
-            240, lele_priors(which), draws=600_000 if which == 2 else 100_000, rng=1
-        )
+        # A few draws in ten thousand, on a far ridge, make much of these SEs.
+        cloned = model.clone(240, lele_priors(which), draws=600_000, rng=1)
         label, exact_ses = f"priors {which}, k = 240", _EXACT_CLONED_SES[which]
         for name, se in zip(cloned.params.index, exact_ses, strict=True):
             row = table.loc[f"priors {which}"].loc[name]

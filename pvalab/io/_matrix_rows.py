@@ -1,0 +1,148 @@
+"""A matrix to a row: as COMPADRE's flat export has them, or under the headings a11, a12, ..."""
+
+import re
+from collections.abc import Mapping
+from math import isqrt
+
+import numpy as np
+
+from pvalab._errors import DataError
+from pvalab.io._blocks import Matrix, check_stages, numbered
+from pvalab.io._cells import TIME_WORDS, is_gap, is_value, plain, readings
+from pvalab.io._grid import Grid
+from pvalab.io._numbers import Numbers
+from pvalab.io._populations import chosen_population, joined, keep_rows
+from pvalab.io._table import Table, set_aside
+
+_ENTRY = re.compile(r"a[ _.\[(]*(?:(\d)(\d)|(\d+)[ _.,]+(\d+))[\]).]*", re.IGNORECASE)
+_FLAT = re.compile(r"\[[^\[\];\n]+\]")
+_FEWEST_ENTRIES, _SEARCHED_ROWS = 3, 50
+# Headings, as `plain` spells them. The long ones are COMPADRE's.
+_WHOLE, _SURVIVAL, _BIRTHS = ("mata", "matrixa"), ("matu", "matrixu"), ("matf", "matrixf")
+_CLONES, _STAGES = ("matc", "matrixc"), ("matrixclassauthor", "classnames")
+_SPECIES = ("species", "speciesauthor", "speciesaccepted")
+_PLACES = ("site", "plot", "population", "pod", "treatment", "matrixpopulation", "matrixtreatment")
+_TIMES = (*TIME_WORDS, "matrixstartyear")
+_MOST_LABELS = 4  # with more, only the known headings name a matrix
+
+
+def header_of_rows(grid: Grid) -> int | None:
+    """The header's row, if the file has a matrix to a row."""
+    for i, (row, below) in enumerate(zip(grid.rows[:_SEARCHED_ROWS], grid.rows[1:], strict=False)):
+        if sum(bool(_ENTRY.fullmatch(cell)) for cell in row) >= _FEWEST_ENTRIES:
+            return None if below[0] in row else i  # unless a11 and the rest name the stages
+        if any(len(_flat_entries(cell)) >= 4 for cell in below) and not any(map(_FLAT.match, row)):
+            return i
+    return None
+
+
+def read_rows(
+    grid: Grid, top: int, where: Mapping[str, object], population: str | None, numbers: Numbers
+) -> list[Matrix]:
+    headings = {j: name for j, name in enumerate(grid.rows[top]) if name}
+    table = Table(grid, numbers.notes, headings, list(range(top + 1, len(grid.rows))))
+    keep_rows(table, where)
+    entries = {j: _place(m) for j, name in headings.items() if (m := _ENTRY.fullmatch(name))}
+    flat = [j for j in headings if _FLAT.fullmatch(table.cells(j)[0])]
+    labels = [j for j in headings if j not in entries and j not in flat]
+    species = table.named(_SPECIES)[:1]
+    places, times = species + table.named(_PLACES), table.named(_TIMES)
+    if len(labels) <= _MOST_LABELS:
+        places = [j for j in labels if j in places or not is_value(table.cells(j)[0])]
+        times = [j for j in labels if j not in places]
+    if population is not None:
+        wanted = chosen_population(population, populations := joined(table, places))
+        table.body = [i for i, name in zip(table.body, populations, strict=True) if name == wanted]
+    _drop_composites(table, places)
+
+    rows = list(table.body)
+    read = _from_entries(table, entries, numbers) if entries else _from_text(table, flat)
+    names, populations, kinds = (joined(table, keys) for keys in (places + times, places, species))
+    matrices = []
+    for i, name, own, kind in zip(rows, names, populations, kinds, strict=True):
+        if matrix := read.get(i):
+            matrix.name, matrix.population, matrix.species = name, own, kind
+            matrices.append(matrix)
+    if not matrices:
+        raise DataError(
+            f"No row has a whole matrix: see {grid.line(rows[0])}. Fill in its entries."
+        )
+    lacking = [i for i in rows if i not in read]
+    set_aside(grid, lacking, "With entries missing", numbers.notes, doubt=True)
+    return matrices
+
+
+def _place(match: re.Match[str]) -> tuple[int, int]:
+    row, column = (int(digits) - 1 for digits in match.groups() if digits)
+    return row, column
+
+
+def _drop_composites(table: Table, places: list[int]) -> None:
+    """COMPADRE lists a population's mean matrix beside the years that it is the mean of."""
+    for j in table.named({"matrixcomposite"}):
+        rows = list(zip(table.body, joined(table, places), table.cells(j), strict=True))
+        with_years = {name for _, name, kind in rows if kind == "Individual"}
+        table.body = [i for i, name, kind in rows if kind == "Individual" or name not in with_years]
+        if left_out := len(rows) - len(table.body):
+            table.notes.add(f"{left_out:,} mean or pooled matrices were left out, as repeats.")
+
+
+def _from_entries(
+    table: Table, entries: dict[int, tuple[int, int]], numbers: Numbers
+) -> dict[int, Matrix]:
+    places = np.array(list(entries.values()))
+    if places.min() < 0 or len(set(entries.values())) < len(entries):
+        raise DataError(f"Number the entries once each, from a11: {table.describe(*entries)}.")
+    check_stages(size := int(places.max()) + 1)
+    values = np.reshape(numbers.read(table.places(*entries), percent=True), (-1, len(entries)))
+    table.notes.add("a21 is the entry in row 2 and column 1. Entries with no column are 0.")
+    matrices = {}
+    for i, own in zip(table.body, values, strict=True):
+        if not np.isnan(own).any():
+            matrices[i] = Matrix("", numbered(size), np.zeros((size, size)))
+            matrices[i].values[tuple(places.T)] = own
+    return matrices
+
+
+def _from_text(table: Table, flat: list[int]) -> dict[int, Matrix]:
+    births = table.named(_BIRTHS) + table.named(_CLONES)
+    has_parts = bool(births and table.named(_SURVIVAL))
+    summed = table.named(_WHOLE)[:1] or (table.named(_SURVIVAL) + births if has_parts else [])
+    summed = summed or [j for j in flat if plain(table.headings[j]) not in _STAGES][:1]
+    table.notes.add(f"Each matrix was read row by row from column {table.describe(*summed)}.")
+    matrices = {}
+    for i in table.body:
+        whole = np.sum([_square(table.grid, i, j) for j in summed], axis=0)
+        if np.isnan(whole).any():
+            continue
+        matrices[i] = matrix = Matrix("", _stage_names(table, i, len(whole)), whole)
+        if has_parts:
+            born = np.sum([_square(table.grid, i, j) for j in births], axis=0)
+            matrix.births = born if born.any() and not np.isnan(born).any() else None
+    return matrices
+
+
+def _flat_entries(cell: str) -> list[str]:
+    entries = re.findall(r"[^\s,]+", cell[1:-1]) if _FLAT.fullmatch(cell) else []
+    return entries if all(is_value(entry) or is_gap(entry) for entry in entries) else []
+
+
+def _square(grid: Grid, i: int, j: int) -> np.ndarray:
+    entries = _flat_entries(grid.rows[i][j])
+    size = isqrt(len(entries))
+    values = np.array([np.nan if is_gap(e) else readings(e).get(".", -1) for e in entries])
+    if not entries or size**2 != len(entries) or (values < 0).any() or np.isinf(values).any():
+        raise DataError(
+            f"Cell {grid.cell(i, j)} is not a square matrix written row by row, such as "
+            "[0 3 0.2 0.7], with no negative entry. Correct it, or remove the row."
+        )
+    check_stages(size)
+    return values.reshape(size, size)
+
+
+def _stage_names(table: Table, i: int, size: int) -> list[str]:
+    for j in table.named(_STAGES):
+        names = [name.strip() for name in re.split(r"\|+", table.grid.rows[i][j].strip("[]"))]
+        if len(names) == len(set(names) - {""}) == size:
+            return names
+    return numbered(size)

@@ -1,0 +1,86 @@
+"""Files that hold many populations: naming them, and keeping those that are wanted."""
+
+from collections.abc import Mapping, Sequence
+
+from pvalab._errors import DataError, unknown_name
+from pvalab.io._cells import is_value
+from pvalab.io._notes import listed, quoted
+from pvalab.io._numbers import as_list
+from pvalab.io._table import Table
+
+_SPECIES_WORDS = ("species", "binomial", "taxon", "common name", "scientific name")
+_LONGEST_NAME = 60  # a column of longer texts holds citations or remarks
+
+
+class ManyPopulations(DataError):
+    """A file with too many populations to read at once. `names` lists them."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = list(dict.fromkeys(names))
+        super().__init__(
+            f"The file holds {len(self.names):,} populations, too many to read at once. Choose "
+            f"one, as with population={self.names[0]!r}, or keep some with where=."
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[list[str]]]:
+        return type(self), (self.names,)
+
+
+def chosen_population(population: object, names: Sequence[str]) -> str:
+    """The one of the `names` that `population` means, whatever its case."""
+    wanted = str(population).strip()
+    if wanted in names:
+        return wanted
+    for name in names:
+        if name.casefold() == wanted.casefold():
+            return name
+    raise unknown_name("population", population, list(dict.fromkeys(names))[:50])
+
+
+def keep_rows(table: Table, where: Mapping[str, object]) -> list[int]:
+    """Narrow the table's body, and return the columns that `where` names."""
+    if not isinstance(where, Mapping):
+        raise DataError("where must map a heading to a value, such as {'site': 'north'}.")
+    filters = []
+    for heading, wanted in where.items():
+        j = table.column(heading)
+        present = {cell.casefold(): cell for cell in table.cells(j)}
+        values = as_list(wanted) or [""]
+        for value in values:
+            if value.casefold() not in present:
+                raise unknown_name(f"{heading}", value, list(present.values())[:50])
+        keep, before = {value.casefold() for value in values}, len(table.body)
+        table.body = [i for i in table.body if table.grid.rows[i][j].casefold() in keep]
+        table.notes.add(
+            f"{len(table.body):,} of {before:,} rows were kept: those with "
+            f"{listed(map(quoted, values))} in column {table.describe(j)}."
+        )
+        filters.append(j)
+    return filters
+
+
+def distinct_names(table: Table, keys: list[int]) -> list[str]:
+    """A name for each row, from the `keys` or else from the columns that best tell them apart."""
+    if not keys:
+        short = [j for j in table.headings if min(map(len, table.cells(j))) > 0]
+        short = [j for j in short if max(map(len, table.cells(j))) <= _LONGEST_NAME]
+        wordy = [j for j in short if not all(map(is_value, table.cells(j)))]
+        keys = [j for j in table.named(_SPECIES_WORDS) if j in wordy][:1] or wordy[:1]
+        if not _tells_apart(table, keys):
+            keys += [j for j in short if _tells_apart(table, [*keys, j])][:1]
+    names = joined(table, keys)
+    if keys:
+        table.notes.add(f"The series are named by column {table.describe(*keys)}.")
+    if _tells_apart(table, keys):
+        return names
+    numbers = (table.grid.numbers[i] for i in table.body)
+    return [f"{name} (row {number})".strip() for name, number in zip(names, numbers, strict=True)]
+
+
+def joined(table: Table, keys: list[int]) -> list[str]:
+    rows = table.grid.rows
+    return [" ".join(filter(None, (rows[i][j] for j in keys))) for i in table.body]
+
+
+def _tells_apart(table: Table, keys: list[int]) -> bool:
+    return len(set(joined(table, keys)) - {""}) == len(table.body)

@@ -1,0 +1,89 @@
+"""Counts with the times across the top and a row for each population, as in the Living Planet."""
+
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+
+from pvalab._errors import DataError
+from pvalab._limits import MAX_TABLE_COLUMNS
+from pvalab.io._cells import is_gap, is_value, is_word, is_year, readings
+from pvalab.io._grid import Grid
+from pvalab.io._notes import Notes
+from pvalab.io._populations import ManyPopulations, chosen_population, distinct_names, keep_rows
+from pvalab.io._table import Table
+
+# R cannot start a name with a digit, so it saves 2001 as X2001.
+_PREFIXED = re.compile(r"(?:x|y|yr|year)[ _.]?(\d{4})", re.IGNORECASE)
+_SEARCHED_ROWS, _FEWEST_TIMES = 50, 3
+
+Times = dict[int, str]  # by column
+
+
+def times_across(grid: Grid) -> tuple[int, Times] | None:
+    """The row that holds the times, if there is one, and its times."""
+    for i in range(min(len(grid.rows) - 1, _SEARCHED_ROWS)):
+        row = grid.rows[i]
+        times = {j: m[1] for j, cell in enumerate(row) if (m := _PREFIXED.fullmatch(cell))}
+        if len(times) >= _FEWEST_TIMES and all(map(is_year, times.values())):
+            return i, times
+        times = {j: cell for j, cell in enumerate(row) if is_value(cell)}
+        if len(times) >= 2:
+            return (i, times) if _are_times(grid, i, times) else None
+    return None
+
+
+def _are_times(grid: Grid, i: int, times: Times) -> bool:
+    cells, start = list(times.values()), min(times)
+    if len(cells) < _FEWEST_TIMES:
+        return False
+    if any(sum(map(bool, row[start:])) >= len(cells) for row in grid.rows[:i]):
+        return False  # the row above is the header, so these are counts
+    if all(map(is_year, cells)):
+        steps = [b - a for a, b in pairwise(max(readings(cell).values()) for cell in cells)]
+        is_regular = min(steps) > 0 and steps.count(min(steps)) >= len(steps) / 2
+        return is_regular and not all(is_year(row[start]) for row in grid.rows[i + 1 :])
+    counts_up = cells in ([str(first + k) for k in range(len(cells))] for first in (0, 1))
+    return counts_up and start > 0 and all(is_word(row[0]) for row in grid.rows[i + 1 :])
+
+
+def turned(
+    grid: Grid,
+    top: int,
+    times: Times,
+    where: Mapping[str, object],
+    series: list[str],
+    population: str | None,
+    notes: Notes,
+) -> Grid:
+    """The grid with a row for each time, and a column for each row that is wanted."""
+    notes.add("The times run across the top, so each row was read as a series.")
+    body = [i for i in range(top + 1, len(grid.rows)) if any(grid.rows[i][j] for j in times)]
+    others = [j for j in range(len(grid.rows[0])) if j not in times]
+    labels = [j for j in others if grid.rows[top][j] or any(grid.rows[i][j] for i in body)]
+    is_plain = labels in ([], [0]) and all(grid.rows[top][j] == time for j, time in times.items())
+    if is_plain and len(body) < MAX_TABLE_COLUMNS and not (where or series or population):
+        return grid.turn()  # with its titles, totals and notes, which are then found as usual
+
+    table = Table(grid, notes, {j: grid.rows[top][j] for j in labels}, body)
+    keep_rows(table, where)
+    names = distinct_names(table, [table.column(name) for name in series])
+    rows = dict(zip(table.body, names, strict=True))
+    if population is not None:
+        wanted = chosen_population(population, names)
+        rows = {i: name for i, name in rows.items() if name == wanted}
+    if len(rows) >= MAX_TABLE_COLUMNS:
+        raise ManyPopulations(names)
+    counted = [j for j in times if not all(is_gap(grid.rows[i][j]) for i in rows)]
+    if not counted:
+        raise DataError(f"There are no counts in {grid.line(next(iter(rows)))}. Choose another.")
+    kept = [j for j in times if counted[0] <= j <= counted[-1]]
+    cells = [["year" if is_year(times[kept[0]]) else "time", *rows.values()]]
+    cells += [[times[j], *(grid.rows[i][j] for i in rows)] for j in kept]
+    return Grid(
+        cells,
+        numbers=[1, *(j + 1 for j in kept)],
+        lengths=[len(row) for row in cells],
+        sheet=grid.sheet,
+        separator=grid.separator,
+        turned_from=[grid.numbers[i] for i in (top, *rows)],
+    )

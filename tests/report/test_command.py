@@ -1,0 +1,72 @@
+"""`pvalab report`, and the page that it writes."""
+
+import re
+import shlex
+from html import unescape
+
+import pytest
+
+import pvalab as pva
+from pvalab._errors import collected_warnings
+from pvalab.cli import main
+
+LAYOUT = "0, adult_breeding*daughters*first_year_survival; adult_survival, adult_survival"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("count_series", ["--threshold", "2", "--horizon", "20"]),
+        ("age_class_counts", []),
+        ("matrices", []),
+        ("vital_rates", ["--layout", LAYOUT]),
+        ("fates", ["--alive", "adult=10"]),
+        ("life_table", ["--alive", "adult=2"]),
+    ],
+)
+def test_each_kind_is_recognised_and_reads_without_python(kind, options, tmp_path, capsys):
+    path = str(pva.datasets.template(kind))
+    assert main(["report", path, "--generation-length", "4", *options]) == 0
+    printed = capsys.readouterr().out
+    assert "% per year" in printed and "Red List" in printed
+    page = (tmp_path / f"{kind}-report.html").read_text(encoding="utf-8")
+    before, after = page.split("The same in Python")
+    words = unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", before, flags=re.DOTALL))
+    assert re.findall(r"\S*(?:pva\.|\w\(\)|[a-z]=|\bsteps?\b)\S*", words) == []
+    names = {}
+    with collected_warnings():
+        exec(unescape(re.search(r"<pre>(.*?)</pre>", after, re.DOTALL)[1]), names)
+    assert str(names["report"]).splitlines()[1:3] == printed.splitlines()[1:3]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["none.csv"], "none.csv"),
+        (["counts.csv", "--output", "counts.csv"], "exists already"),
+        (["counts.csv", "--output", "no/folder.html"], "does not exist"),
+        (["counts.csv", "--threshold", "-1"], "threshold"),
+        (["counts.csv", "--generation-length", "0"], "generation length"),
+        (["counts.csv", "--census", "pre-breeding"], "no meaning"),
+    ],
+)
+def test_bad_input_gets_one_line(arguments, message, tmp_path, capsys):
+    content = pva.datasets.template("count_series").read_bytes()
+    (tmp_path / "counts.csv").write_bytes(content)
+    assert main(["report", *arguments]) != 0
+    (line,) = capsys.readouterr().err.strip().splitlines()
+    assert message in line
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
+
+
+def test_a_remedy_is_a_flag_that_works(tmp_path, capsys):
+    rows = "".join(f"{2000 + t},{-999 if t == 3 else 40 + t * t % 11}\n" for t in range(9))
+    (tmp_path / "a.csv").write_text(f"year,count\n{rows}")
+    assert main(["report", "a.csv"]) != 0
+    remedy = re.search(r"--missing\S+", capsys.readouterr().err)[0]
+    assert main(["report", "a.csv", *shlex.split(remedy)]) == 0
