@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from inspect import signature
 from os.path import lexists
@@ -10,6 +11,7 @@ from typing import Any
 
 import pvalab as pva
 from pvalab._errors import DataError, collected_warnings
+from pvalab._progress import working
 
 #: Each kind of table on the command line, with its reader and its analysis.
 _KINDS = {
@@ -78,7 +80,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Write the report and print its findings. Errors name the command's options, not Python's."""
     try:
-        _run(options)
+        with working("writing the report" if sys.stderr.isatty() else None):
+            _run(options)
     except DataError as error:
         raise DataError(_as_flags(" ".join(str(error).split()))) from None
 

@@ -82,7 +82,7 @@ def sea_lions() -> pd.DataFrame:
 
 
 def bears() -> pd.DataFrame:
-    """Life table of female brown bears, central Pyrenees, pooled over 2005-2016 (Cloez et al.)."""
+    """Offspring table of female brown bears, central Pyrenees, 2005-2016 (Cloez et al.)."""
     return _io.read_life_table(_file("pyrenean_bears"))
 
 
@@ -92,7 +92,7 @@ def bear_females() -> pd.DataFrame:
 
 
 def synthetic_life_table() -> pd.DataFrame:
-    """Life table of a simulated one-type population that fell from 100 to 22 (Cloez et al.)."""
+    """Offspring table of a simulated population that fell from 100 to 22 (Cloez et al.)."""
     return _io.read_life_table(_file("synthetic_life_table"))
 
 

@@ -1,4 +1,4 @@
-"""Galton-Watson processes: extinction risk from life tables, and releases that reduce it."""
+"""Galton-Watson processes: extinction risk from offspring tables, and releases that reduce it."""
 
 from pvalab.branching._model import GaltonWatson
 from pvalab.branching._posterior import Posterior

@@ -155,7 +155,7 @@ class Evidence:
             if len(laws) > 1 and 0 < sum(survivors) <= max(observed):
                 names = " and ".join(repr(self.types[target]) for target in targets)
                 doubts.append(
-                    f"A life table lets one {self.types[parent]!r} leave {names} at once. If these "
+                    f"The table lets one {self.types[parent]!r} leave {names} at once. If these "
                     "are alternative fates, the risks are wrong: use GaltonWatson.from_fates."
                 )
         return doubts

@@ -63,7 +63,7 @@ class Law(ABC):
 class Tabled(Law):
     """`parameters[f, k]` is the chance that the parent turns into `fates[f]` and leaves k young.
 
-    A row of a life table has no fate of its own: a survivor is its one "young".
+    A row of an offspring table has no fate of its own: a survivor is its one "young".
     """
 
     fates: tuple[int, ...] = (DEAD,)

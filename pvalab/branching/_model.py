@@ -1,4 +1,4 @@
-"""From life tables or individual records, and priors, to the conjugate posterior."""
+"""From offspring tables or individual records, and priors, to the conjugate posterior."""
 
 from dataclasses import replace
 from numbers import Real
@@ -19,7 +19,7 @@ from pvalab.branching._sensitivity import compare_priors
 
 
 class GaltonWatson(Result):
-    """A multi-type Galton-Watson process, learnt from a life table.
+    """A multi-type Galton-Watson process, learnt from an offspring table.
 
     A row (from, to, offspring, count) says that `count` individuals of type `from` each left
     `offspring` of type `to` one step later; a survivor is its own offspring. Each listed pair has
@@ -32,7 +32,7 @@ class GaltonWatson(Result):
     a weight, a list of weights, "impossible", or a frozen beta or Dirichlet distribution such as
     `expert_prior` and `estimate_prior` make. Pairs that it leaves out get the flat prior.
 
-    `births` is a second life table, with its `birth_prior`, for reproduction recorded apart from
+    `births` is a second table, with its `birth_prior`, for reproduction recorded apart from
     survival: the two add up. With `poisson`, births are Poisson and the prior of their mean is
     gamma. With `sexed` = (females, males), `births` counts young of both sexes, and each is
     female with probability Beta(1 + females, 1 + males).
@@ -48,7 +48,7 @@ class GaltonWatson(Result):
         poisson: bool = False,
         sexed: tuple[int, int] | None = None,
     ) -> None:
-        table = checked_table(life_table, "life table", ["from", "to"], ["offspring", "count"])
+        table = checked_table(life_table, "offspring table", ["from", "to"], ["offspring", "count"])
         remedy = "Add rows from it, with offspring 0 if it always dies."
         evidence = Evidence(type_names(table["from"], table["to"], remedy), sexed)
         evidence.add_table(table, prior, "", poisson=False)
@@ -62,7 +62,7 @@ class GaltonWatson(Result):
         elif poisson or sexed is not None or not isinstance(birth_prior, Real) or birth_prior != 1:
             raise DataError(
                 "poisson, sexed and birth_prior describe births. Move the rows about "
-                "reproduction from the life table to births=."
+                "reproduction from the offspring table to births=."
             )
         self._adopt(evidence, doubts)
 

@@ -1,4 +1,4 @@
-"""Checks of life tables, individual records, populations and names of types."""
+"""Checks of offspring tables, individual records, populations and names of types."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

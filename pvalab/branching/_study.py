@@ -66,7 +66,7 @@ def coverage_study(
 ) -> pd.DataFrame:
     """Watch a simulated population for `steps`, predict its extinction time, and let it die out.
 
-    Each run learns the laws from its own life table under the flat prior. Its row holds the true
+    Each run learns the laws from its own table under the flat prior. Its row holds the true
     `time`, and `exact_lower`, `exact_upper` and `exact_covers`, with the same for `bounds` and
     `regression`, whose limits are rounded outwards. Runs that die out while watched are left out.
     """

@@ -117,8 +117,9 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
         report.results["release"] = plan = posterior.plan_release(
             asked.risk, present=asked.population
         )
-    report.show("release", plan.summary())
+    report.tables["release"] = plan.summary().table
     if plan.feasible:
+        report.show("release", plan.summary())
         report.findings.append(_release_finding(plan, bool(asked.population)))
     with report.section("Checks"):
         sensitivity = model.prior_sensitivity(

@@ -242,7 +242,7 @@ def vital_rates(
         report.tables["draws"] = estimate.to_frame()
         caption = "The draws of λ, and the rates that add most to its variance."
         left, right = report.panels("growth_rate", caption, 2)
-        plots.growth_distribution(estimate, ax=left)
+        plots.growth_distribution(estimate, ax=left).set_xlabel("growth rate λ (per year)")
         plots.contributions(delta, ax=right)
         needed = matrix.break_even(build, rates)
         report.show("break_even", Summary("The value of each rate that gives λ = 1", needed))

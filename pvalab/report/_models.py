@@ -77,7 +77,7 @@ MATRIX = Explanation(
 BRANCHING = Explanation(
     ["N(t + 1) = the sum, over those alive, of the survivors and young that each leaves"],
     {
-        "cub → 1 age1": "a name such as this is the chance that one cub leaves one of type age1",
+        "A → 2 B": "a name of this form is the chance that one of type A leaves two of type B",
         "λ": "the factor by which the population changes in a step, on average",
         "prior": "imagined observations of each outcome, so that none is impossible",
     },

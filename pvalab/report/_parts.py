@@ -97,8 +97,9 @@ def add_forecast(
     caption = f"The forecast, and the chance of {event} with its 95 % range."
     future, risk = report.panels("forecast", caption, 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
-    plots.forecast(forecast, observed=observed, threshold=threshold, log=spans_decades, ax=future)
-    if spans_decades and threshold:  # far below the threshold, the band says nothing more
+    is_log = bool(spans_decades and threshold)  # a logarithmic axis cannot show a threshold of 0
+    plots.forecast(forecast, observed=observed, threshold=threshold, log=is_log, ax=future)
+    if is_log:  # far below the threshold, the band says nothing more
         future.set_ylim(bottom=max(future.get_ylim()[0], threshold / 30))
     plots.risk_curve(curve, ax=risk)
     if observed is None:
@@ -110,9 +111,9 @@ def add_forecast(
     changes = _other_questions(forecast, threshold, curve, observed)
     report.findings.append(" ".join(["What would change the answer:", *changes, lever]).strip())
     with report.section("Checks"):
-        error = 100 * last.mc_error
+        error = max(100 * last.mc_error, 0.1)
         report.remark(
-            f"The luck of the simulation leaves an error of {error:.1f} points in the risk."
+            f"The luck of the simulation leaves an error of about {error:.1f} points in the risk."
         )
 
 

@@ -238,7 +238,10 @@ def test_dozens_of_types_with_odd_names():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: GaltonWatson(life_table(a_a=[3, -1])), "row 2 of the life table, 'count' is -1"),
+        (
+            lambda: GaltonWatson(life_table(a_a=[3, -1])),
+            "row 2 of the offspring table, 'count' is -1",
+        ),
         (lambda: GaltonWatson(life_table(a_a=[3, 1.5])), "'count' is 1.5"),
         (lambda: GaltonWatson(life_table(a_a=[3, None])), "'count' is nan"),
         (lambda: GaltonWatson(ONE_TYPE.assign(offspring="few")), "'offspring' is few"),
