@@ -197,10 +197,8 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
         if _counts_up(starts) or starts == [cell for cell in head if cell][-len(rows) :]:
             label = used[0]
     columns = [j for j in used if label is None or j > label]
-    if label is None and head and _named_on_the_right(grid, rows, columns, head):
-        # The header may run backwards from the labels, so the rows give the order.
-        stages = [str(grid.rows[i][columns[-1]]) for i in rows]
-        return rows, [head.index(stage) for stage in stages], stages
+    if label is None and head and (found := _named_on_the_right(grid, rows, columns, head)):
+        return rows, *found
     while len(columns) > len(rows) and (
         head and TOTAL.fullmatch(head[columns[-1]])
         or not any(is_value(grid.rows[i][columns[-1]]) for i in rows)
@@ -221,10 +219,22 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
     return [rows[k] for k in order], columns, stages
 
 
-def _named_on_the_right(grid: Grid, rows: list[int], columns: list[int], head: list[str]) -> bool:
-    labels = [grid.rows[i][columns[-1]] for i in rows]
-    is_named = all(map(is_word, labels)) and len(set(labels)) == len(labels)
-    return is_named and sorted(labels) == sorted(head[j] for j in columns[:-1])
+def _named_on_the_right(
+    grid: Grid, rows: list[int], columns: list[int], head: list[str]
+) -> tuple[list[int], list[str]] | None:
+    """The columns and the stages, in the order of the rows: such a header may run backwards."""
+    entries, beyond = columns[: len(rows)], columns[len(rows) :]
+    labels = [str(grid.rows[i][beyond[0]]) for i in rows] if beyond else []
+    keys, heads = list(map(plain, labels)), [plain(head[j]) for j in entries]
+    if not all(map(is_word, labels)) or len(set(keys) & set(heads)) < len(rows) / 2:
+        return None
+    if sorted(keys) != sorted(set(heads)):
+        odd = [name for name, key in zip(labels, keys, strict=True) if key not in heads] or labels
+        raise DataError(
+            f"The rows and columns of the matrix at {grid.line(rows[0])} differ, as "
+            f"{quoted(odd[0])} does. Name them alike."
+        )
+    return [entries[heads.index(key)] for key in keys], labels
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -11,7 +11,7 @@ from pvalab.io._blocks import Matrix, check_stages, numbered
 from pvalab.io._cells import TIME_WORDS, is_gap, is_value, plain, readings
 from pvalab.io._grid import Grid
 from pvalab.io._numbers import Numbers
-from pvalab.io._populations import chosen_population, joined, keep_rows
+from pvalab.io._populations import chosen_population, drop_totals, joined, keep_rows
 from pvalab.io._table import Table, set_aside
 
 _ENTRY = re.compile(r"a[ _.\[(]*(?:(\d)(\d)|(\d+)[ _.,]+(\d+))[\]).]*", re.IGNORECASE)
@@ -42,6 +42,8 @@ def read_rows(
     headings = {j: name for j, name in enumerate(grid.rows[top]) if name}
     table = Table(grid, numbers.notes, headings, list(range(top + 1, len(grid.rows))))
     keep_rows(table, where)
+    if not table.named({"matrixcomposite"}):
+        drop_totals(table)
     entries = {j: _place(m) for j, name in headings.items() if (m := _ENTRY.fullmatch(name))}
     flat = [j for j in headings if _FLAT.fullmatch(table.cells(j)[0])]
     labels = [j for j in headings if j not in entries and j not in flat]

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from pvalab._errors import DataError, unknown_name
-from pvalab.io._cells import is_value
+from pvalab.io._cells import TOTAL, is_value
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import as_list
-from pvalab.io._table import Table
+from pvalab.io._table import Table, set_aside
 
 _SPECIES_WORDS = ("species", "binomial", "taxon", "common name", "scientific name")
 _LONGEST_NAME = 60  # a column of longer texts holds citations or remarks
@@ -57,6 +57,13 @@ def keep_rows(table: Table, where: Mapping[str, object]) -> list[int]:
         )
         filters.append(j)
     return filters
+
+
+def drop_totals(table: Table) -> None:
+    """Set aside a last row that sums or averages the populations above it."""
+    labels = [table.grid.rows[i][j] for i in table.body[-1:] for j in table.headings]
+    if len(table.body) > 2 and any(map(TOTAL.fullmatch, labels)):
+        set_aside(table.grid, [table.body.pop()], "A total or an average", table.notes, doubt=True)
 
 
 def distinct_names(table: Table, keys: list[int]) -> list[str]:

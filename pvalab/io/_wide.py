@@ -3,14 +3,21 @@
 import re
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_TABLE_COLUMNS
 from pvalab.io._cells import is_gap, is_value, is_word, is_year, readings
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes
-from pvalab.io._populations import ManyPopulations, chosen_population, distinct_names, keep_rows
-from pvalab.io._table import Table
+from pvalab.io._populations import (
+    ManyPopulations,
+    chosen_population,
+    distinct_names,
+    drop_totals,
+    keep_rows,
+)
+from pvalab.io._table import Table, set_aside
 
 # R cannot start a name with a digit, so it saves 2001 as X2001.
 _PREFIXED = re.compile(r"(?:x|y|yr|year)[ _.]?(\d{4})", re.IGNORECASE)
@@ -46,6 +53,11 @@ def _are_times(grid: Grid, i: int, times: Times) -> bool:
     return counts_up and start > 0 and all(is_word(row[0]) for row in grid.rows[i + 1 :])
 
 
+def _is_units(row: list[Any], times: Times, labels: list[int]) -> bool:
+    is_empty = not any(row[j] for j in labels) and not any(is_value(row[j]) for j in times)
+    return is_empty or all(is_word(row[j]) for j in times)
+
+
 def turned(
     grid: Grid,
     top: int,
@@ -65,7 +77,10 @@ def turned(
         return grid.turn()  # with its titles, totals and notes, which are then found as usual
 
     table = Table(grid, notes, {j: grid.rows[top][j] for j in labels}, body)
+    if body and _is_units(grid.rows[body[0]], times, labels):
+        set_aside(grid, [table.body.pop(0)], "A row of units", notes)
     keep_rows(table, where)
+    drop_totals(table)
     names = distinct_names(table, [table.column(name) for name in series])
     rows = dict(zip(table.body, names, strict=True))
     if population is not None:

@@ -256,3 +256,21 @@ def test_stages_that_differ_in_case_are_merged_with_a_warning(text):
     with pytest.warns(pva.PVAWarning, match="'YEARLING' was read as 'yearling'"):
         matrices = pva.read_matrices(text.encode())
     assert all(list(matrix) == ["yearling", "adult"] for matrix in matrices.values())
+
+
+def test_labels_on_the_right_are_matched_or_refused(cases):
+    text = (cases / "labels_on_the_right.csv").read_text()
+    right = pva.read_matrices(text.encode())["J01"]
+    shouted = pva.read_matrices(text.replace("mature,juvenile", "MATURE,Juvenile.", 1).encode())
+    assert shouted["J01"].equals(right)
+    with pytest.raises(pva.DataError, match="'grown'"):
+        pva.read_matrices(text.replace("0,mature", "0,grown", 1).encode())
+
+
+def test_a_total_is_no_population_and_no_matrix():
+    wide = "id,name,X2001,X2002,X2003\n,,n,n,n\n1,a,5,6,7\n2,b,1,2,3\nTotal,,6,8,10\n"
+    rows = "year,a11,a12,a21,a22\n2001,0,2,.3,.5\n2002,0,1,.3,.5\nMean,0,1.5,.3,.5\n"
+    with pytest.warns(pva.PVAWarning, match="A total or an average"):
+        assert list(pva.read_counts(wide.encode())) == ["a", "b"]
+    with pytest.warns(pva.PVAWarning, match="A total or an average"):
+        assert list(pva.read_matrices(rows.encode())) == ["2001", "2002"]
