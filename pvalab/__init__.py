@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from pvalab import branching, datasets, inference, io, leslie, matrix, statespace
+from pvalab import branching, datasets, inference, io, leslie, matrix, scenario, statespace
 from pvalab._errors import DataError, PVAWarning
 from pvalab._forecast import Forecast
 from pvalab._red_list import RedList
@@ -20,6 +20,7 @@ from pvalab.io import (
 )
 from pvalab.leslie import Leslie
 from pvalab.matrix import ProjectionMatrix
+from pvalab.scenario import Catastrophe, Scenario
 from pvalab.statespace import (
     BevertonHolt,
     CustomGrowth,
@@ -37,6 +38,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BevertonHolt",
     "BranchingProcess",
+    "Catastrophe",
     "CustomGrowth",
     "DataError",
     "DensityIndependent",
@@ -51,6 +53,7 @@ __all__ = [
     "ProjectionMatrix",
     "RedList",
     "Ricker",
+    "Scenario",
     "Summary",
     "ThetaLogistic",
     "branching",
@@ -67,6 +70,7 @@ __all__ = [
     "read_matrices",
     "read_offspring_table",
     "read_vital_rates",
+    "scenario",
     "statespace",
 ]
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pvalab._errors import DataError, warn
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
-from pvalab._results import Result, Summary, format_number
+from pvalab._results import Estimate, Result, Summary, format_number
 
 _ROUNDING = 1 + 1e-12  # exp(log 10) is a little above 10, and must still count as reaching it
 
@@ -85,6 +85,42 @@ class Forecast(Result):
         curve.attrs = {"threshold": threshold, "threshold warnings": doubts}
         warn(*doubts, *self._risk_doubts(threshold, risk[:, -1]))
         return curve
+
+    def expected_minimum(self) -> Estimate:
+        """The mean over the futures of the lowest abundance that each reaches, from now on.
+
+        It tells scenarios apart even where the risk is near 0 (McCarthy and Thompson 2001). Its
+        `se` is Monte Carlo error.
+        """
+        lowest = self.paths.min(axis=2)
+        units = lowest.mean(axis=1) if len(lowest) > 1 else lowest[0]  # that are independent
+        return Estimate(
+            units.mean(),
+            units.std(ddof=1) / np.sqrt(len(units)) if len(units) > 1 else np.inf,
+            name="lowest abundance",
+            title="Expected minimum abundance",
+            bounds=(0, np.inf),
+            notes=["SE and the interval measure Monte Carlo error alone."],
+            warnings=self.warnings,
+            settings=self.settings,
+        )
+
+    def time_to_extinction(self, threshold: float = 0, alpha: float = 0.1) -> pd.Series:
+        """The steps until the `threshold` is first reached.
+
+        `lower`, `median` and `upper` are quantiles over all futures, and are inf if they lie beyond
+        the horizon. `reached` is the share of futures that get there within it, and `mean if
+        reached` is of those alone: it is short even when the risk is tiny, so never quote it alone.
+        """
+        risk = self.quasi_extinction(threshold).probability.to_numpy()
+        levels = {"lower": check_alpha(alpha) / 2, "median": 0.5, "upper": 1 - alpha / 2}
+        times = {
+            name: float(np.argmax(risk >= level)) if risk[-1] >= level else np.inf
+            for name, level in levels.items()
+        }
+        total = np.diff(risk, prepend=0) @ np.arange(len(risk))
+        mean = total / risk[-1] if risk[-1] else np.inf
+        return pd.Series(times | {"reached": risk[-1], "mean if reached": mean}, name="steps")
 
     def _reachable(self, threshold: float) -> tuple[float, list[str]]:
         """The threshold to use, and a warning if it is not the one asked for."""

@@ -12,7 +12,7 @@ import pytest
 
 import pvalab as pva
 
-MODELS = {"inference", "matrix", "statespace", "leslie", "branching"}
+MODELS = {"inference", "matrix", "statespace", "leslie", "branching", "scenario"}
 ALLOWED = {
     "inference": set(),
     "io": set(),
@@ -20,6 +20,7 @@ ALLOWED = {
     "statespace": {"inference"},
     "leslie": {"inference", "matrix"},
     "branching": {"inference", "matrix"},
+    "scenario": {"matrix", "branching"},
     "plots": MODELS,
     "report": MODELS | {"plots"},
     "widgets": MODELS | {"plots", "report", "datasets", "io"},

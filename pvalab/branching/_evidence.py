@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError
+from pvalab._futures import MOST_ANIMALS
 from pvalab._limits import MAX_OFFSPRING, whole_number
 from pvalab.branching._beliefs import Belief, Dirichlet, Gamma
-from pvalab.branching._laws import CEILING, DEAD
+from pvalab.branching._laws import DEAD
 from pvalab.branching._priors import by_pair, dirichlet_weights, gamma_weights
 from pvalab.branching._records import Pair, pair_positions
 
@@ -38,7 +39,9 @@ class Evidence:
         if sexed is not None:
             if not isinstance(sexed, tuple | list) or len(sexed) != 2:
                 raise DataError(f"sexed must be the numbers (females, males), not {sexed!r}.")
-            females, males = (whole_number("Each number in sexed", n, 0, CEILING) for n in sexed)
+            females, males = (
+                whole_number("Each number in sexed", n, 0, MOST_ANIMALS) for n in sexed
+            )
             weights = np.array([[1.0 + males, 1.0 + females]])
             self.sex_ratio = Dirichlet(DEAD, DEAD, weights, ["", "share of females at birth"])
 

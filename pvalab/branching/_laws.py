@@ -12,8 +12,9 @@ from typing import Self
 
 import numpy as np
 
+from pvalab._futures import MOST_ANIMALS
+
 DEAD = -1
-CEILING = 10**12  # simulated numbers stop here, well short of overflow
 
 ByType = list[tuple[int, np.ndarray]]
 
@@ -56,7 +57,7 @@ class Law(ABC):
 
     @abstractmethod
     def simulate(self, parents: np.ndarray, generator: np.random.Generator) -> ByType:
-        """The numbers left by `parents`, which has a number for each draw."""
+        """The numbers left by `parents`, which has the draws on its last axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,18 +112,22 @@ class Tabled(Law):
         return bool(possible[allowed[list(self.fates)]].any())
 
     def outcomes(self, parents: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        """How many parents had each outcome: an array of shape (draws, f, k)."""
+        """How many parents had each outcome: an array of shape (..., draws, f, k)."""
         fates, litters, draws = self.parameters.shape
         counts = generator.multinomial(parents, self.parameters.reshape(fates * litters, draws).T)
-        return counts.reshape(draws, fates, litters)
+        return counts.reshape(*parents.shape, fates, litters)
 
     def simulate(self, parents: np.ndarray, generator: np.random.Generator) -> ByType:
-        counts = self.outcomes(parents, generator)
-        young = np.einsum("dfk,k->d", counts, np.arange(counts.shape[-1]))
+        if self.fates == (DEAD,) and self.parameters.shape[1] == 2:  # the commonest law, quickly
+            young, others = parents - generator.binomial(parents, self.parameters[0, 0]), []
+        else:
+            counts = self.outcomes(parents, generator)
+            young = np.einsum("...fk,k->...", counts, np.arange(counts.shape[-1]))
+            alive = [(fate, row) for row, fate in enumerate(self.fates) if fate != DEAD]
+            others = [(fate, counts[..., row, :].sum(axis=-1)) for fate, row in alive]
         if self.daughters is not None:
             young = generator.binomial(young, self.daughters)
-        alive = [(fate, row) for row, fate in enumerate(self.fates) if fate != DEAD]
-        return [(self.young, young), *((fate, counts[:, f].sum(axis=-1)) for fate, f in alive)]
+        return [(self.young, young), *others]
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +148,7 @@ class Poisson(Law):
         return True
 
     def simulate(self, parents: np.ndarray, generator: np.random.Generator) -> ByType:
-        mean = np.minimum(parents * self._counted(self.parameters), 2 * CEILING)
+        mean = np.minimum(parents * self._counted(self.parameters), 2 * MOST_ANIMALS)
         return [(self.young, generator.poisson(mean))]
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pvalab._futures import MOST_ANIMALS
 from pvalab.branching._laws import Law
 from pvalab.matrix import growth_rates, reachable, stage_groups
 
@@ -31,6 +32,19 @@ class Offspring:
         for start in range(0, self.draws, length):
             block = slice(start, start + length)
             yield block, self if length >= self.draws else self.take(block)
+
+    @property
+    def width(self) -> int:
+        """The most numbers that `advance` holds at once for one future."""
+        return max(self.size, *(law.parameters[..., 0].size for law in self.laws))
+
+    def advance(self, numbers: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        """One simulated step of `numbers`, an array of shape (types, replicates, draws)."""
+        following = np.zeros_like(numbers)
+        for law in self.laws:
+            for to, left in law.simulate(numbers[law.parent], generator):
+                following[to] += left
+        return np.minimum(following, MOST_ANIMALS, out=following)
 
     def by_type(self, values: float | np.ndarray) -> np.ndarray:
         """An array of shape (types + 1, draws), with the last row 0 for the dead."""

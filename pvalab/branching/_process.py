@@ -11,17 +11,16 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name, warn
 from pvalab._forecast import Forecast
+from pvalab._futures import MOST_ANIMALS, held_warnings, simulate
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
 from pvalab.branching._bounds import Bounds
 from pvalab.branching._known import known_laws
-from pvalab.branching._laws import CEILING
 from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, average
 from pvalab.branching._records import numbers_of, selected
 from pvalab.branching._release import Outlook, ReleasePlan, plan
-from pvalab.branching._simulate import totals
 from pvalab.branching._times import survival_by_time, time_limits
 from pvalab.matrix import ProjectionMatrix
 
@@ -164,15 +163,21 @@ class BranchingProcess(Result):
         """
         numbers, kept = numbers_of(population, self.types), selected(counted, self.types)
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-        start = whole_number("start", start, -CEILING, CEILING)
+        start = whole_number("start", start, -MOST_ANIMALS, MOST_ANIMALS)
         laws = self.offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))
         if replicates is None:
             replicates = -(-10_000 // laws.draws)
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
         check_cells("The forecast", laws.draws, replicates, horizon + 1)
         generator, seed = seeded(rng)
-        paths, capped = totals(laws, numbers, kept, horizon, replicates, generator)
-        doubts = [f"Some futures reached {CEILING:,} of one type and were held there."] * capped
+        paths, largest = simulate(
+            lambda _replicates: lambda alive, _time: laws.advance(alive, generator),
+            numbers.astype(np.int64),
+            kept,
+            (laws.draws, replicates, horizon + 1),
+            width=laws.width,
+        )
+        doubts = held_warnings(largest)
         warn(*doubts)
         settings = {"draws": laws.draws, "replicates": replicates, "seed": seed}
         times = np.arange(start, start + horizon + 1)

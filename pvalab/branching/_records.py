@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._futures import MOST_ANIMALS
 from pvalab._limits import MAX_STAGES, whole_number
 from pvalab._tables import amounts
-from pvalab.branching._laws import CEILING
 
 Pair = tuple[int, int]
 
@@ -38,8 +38,8 @@ def checked_table(
         else:
             values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
             is_whole = (values == np.round(values)) | (poisson and column == "offspring")
-            wrong = ~((values >= 0) & (values <= CEILING) & is_whole)
-            wanted = f"a whole number from 0 to {CEILING:,}"
+            wrong = ~((values >= 0) & (values <= MOST_ANIMALS) & is_whole)
+            wanted = f"a whole number from 0 to {MOST_ANIMALS:,}"
             wanted += ", or a fraction among births with poisson=True" * (column == "offspring")
         for row in np.flatnonzero(wrong):
             raise DataError(
@@ -96,7 +96,7 @@ def numbers_of(population: Any, types: Sequence[str]) -> np.ndarray:
     """How many of each type, from a dict or Series by name, or from a list in order."""
     given = amounts({} if population is None else population, types, "The population", "type")
     for name, number in zip(types, given.tolist(), strict=True):
-        whole_number(f"The number of type {name!r}", number, 0, CEILING)
+        whole_number(f"The number of type {name!r}", number, 0, MOST_ANIMALS)
     return given
 
 

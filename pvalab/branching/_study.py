@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from pvalab._errors import DataError, collected_warnings
+from pvalab._futures import MOST_ANIMALS
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
 from pvalab._random import RNG, repeat, seeded
-from pvalab.branching._laws import CEILING, DEAD, Tabled
+from pvalab.branching._laws import DEAD, Tabled
 from pvalab.branching._offspring import Offspring
 from pvalab.branching._process import BranchingProcess
 from pvalab.branching._records import numbers_of
-from pvalab.branching._simulate import advance
 from pvalab.branching._times import time_limits
 
 _METHODS = ("exact", "bounds", "regression")
@@ -114,7 +114,7 @@ def _runs(
     numbers = np.repeat(start.astype(np.int64)[:, None], runs, axis=1)
     counts = [numbers.sum(axis=0)]
     for _ in range(steps):
-        before, numbers = np.minimum(numbers, CEILING), np.zeros_like(numbers)
+        before, numbers = np.minimum(numbers, MOST_ANIMALS), np.zeros_like(numbers)
         for law, weight in zip(laws, weights, strict=True):
             seen = law.outcomes(before[law.parent], generator)[:, 0]
             weight += seen
@@ -144,5 +144,5 @@ def _simulated_times(
         if not numbers.any():
             break
         times += numbers.any(axis=(0, 1))
-        numbers = advance(truth, numbers, generator)
+        numbers = truth.advance(numbers, generator)
     return np.where(numbers.any(axis=(0, 1)), np.inf, times)

@@ -16,6 +16,7 @@ from pvalab.matrix._formula import formula
 from pvalab.matrix._projection import ProjectionMatrix
 from pvalab.matrix._rates import distributions
 from pvalab.matrix._resample import resample
+from pvalab.matrix._transients import transients
 from pvalab.matrix._yearly import YearlyMatrices
 
 __all__ = [
@@ -38,5 +39,6 @@ __all__ = [
     "resample",
     "stable_stages",
     "stage_groups",
+    "transients",
     "uniform",
 ]

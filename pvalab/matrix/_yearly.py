@@ -11,13 +11,15 @@ import pandas as pd
 from pvalab._errors import DataError, warn
 from pvalab._forecast import Forecast
 from pvalab._forecast_checks import ContinuousForecast
+from pvalab._futures import simulate
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
-from pvalab._tables import amounts, chosen_stages, finite, stacked
+from pvalab._tables import amounts, chosen_stages, finite, labelled, stacked
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
 from pvalab.matrix._projection import ProjectionMatrix, Ready
+from pvalab.matrix._stochastic_elasticity import elasticities_by_run
 
 _RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
 _BURN_IN = 200  # years that each run takes to forget its start
@@ -88,6 +90,25 @@ class YearlyMatrices(Result):
             settings={"years": length * _RUNS, "seed": seed},
         )
 
+    @working("simulating")
+    def stochastic_elasticity(self, *, years: int = 100_000, rng: RNG = None) -> pd.DataFrame:
+        """∂ log λs/∂ log a(i, j), with that entry changed in proportion in every year.
+
+        They sum to 1. Stages past breeding have none. `attrs["mc_error"]` is the largest Monte
+        Carlo error among them.
+        """
+        length = whole_number("years", years, 1_000, MAX_DRAWS) // _RUNS + 2 * _BURN_IN
+        check_cells("The elasticities", length, _RUNS, len(self.stages))
+        generator, seed = seeded(rng)
+        sequence = generator.choice(len(self._stack), (length, _RUNS), p=self._chances)
+        kept = np.ix_(self._breeds, self._breeds)
+        runs = elasticities_by_run(self._stack[:, kept[0], kept[1]], sequence, _BURN_IN)
+        whole = np.zeros_like(self.mean.matrix)
+        whole[kept] = runs.mean(axis=0)
+        table = labelled(whole, self.stages)
+        table.attrs = {"mc_error": float(runs.std(axis=0, ddof=1).max() / _RUNS**0.5), "seed": seed}
+        return table
+
     @working("forecasting")
     def forecast(
         self,
@@ -124,31 +145,27 @@ class YearlyMatrices(Result):
                 f"This forecast takes {years} matrices for all the years there could be, so its "
                 "risk is far less sure than it looks. Pass parameter_uncertainty=True."
             )
-        numbers = np.tile(start, (sets * shape[1], 1))
-        totals = np.empty((len(numbers), horizon + 1))
-        totals[:, 0] = numbers @ included
-        for time in range(1, horizon + 1):
+
+        def step(numbers: np.ndarray, time: int) -> np.ndarray:
+            size = sets, numbers.shape[1]
             if parameter_uncertainty:
-                drawn = np.take_along_axis(resampled, generator.integers(years - 1, size=shape), 1)
+                drawn = np.take_along_axis(resampled, generator.integers(years - 1, size=size), 1)
             else:
-                drawn = generator.choice(years, shape, p=self._chances)
-            with np.errstate(over="ignore", invalid="ignore"):
-                for year, matrix in enumerate(self._stack):
-                    rows = np.flatnonzero(drawn == year)
-                    numbers[rows] = numbers[rows] @ matrix.T
-                totals[:, time] = numbers @ included
-            tick()
-            if not np.isfinite(totals[:, time]).all():
-                raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
+                drawn = generator.choice(years, size, p=self._chances)
+            return self._projected(numbers, drawn.T, time)
+
+        totals, _ = simulate(
+            lambda _: step, start, included, (*shape, horizon + 1), width=len(start)
+        )
         settings = {
             "matrices": years,
             "start": {name: float(f"{n:.4g}") for name, n in zip(self.stages, start, strict=True)},
             "counted": list(compress(self.stages, included)),
-            "replicates": len(numbers),
+            "replicates": sets * shape[1],
             "seed": seed,
         }
         return ContinuousForecast(
-            totals.reshape(*shape, -1),
+            totals,
             pd.RangeIndex(horizon + 1, name="years ahead"),
             warnings=[*self.warnings, *doubts],
             settings=settings,
@@ -159,6 +176,14 @@ class YearlyMatrices(Result):
         table = pd.DataFrame(columns, pd.Index(self._names, name="matrix"))
         note = f"The mean matrix has λ = {self.mean.growth_rate:.5g}."
         return Summary("Yearly matrices", table, [note], self.warnings)
+
+    def _projected(self, numbers: np.ndarray, drawn: np.ndarray, time: int) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            for year, matrix in enumerate(self._stack):
+                numbers[:, drawn == year] = matrix @ numbers[:, drawn == year]
+            if not np.isfinite(numbers.sum(axis=0)).all():
+                raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
+        return numbers
 
     def _log_growth(self, group: np.ndarray, sequence: np.ndarray) -> np.ndarray:
         """Each run's mean log growth of one group of stages. It is −∞ if the group dies out."""

@@ -11,6 +11,7 @@ from pvalab.plots._matrix import (
     life_cycle,
     stage_bars,
 )
+from pvalab.plots._scenarios import scenario_curves, scenarios
 from pvalab.plots._style import COLORS, styled, use_style
 
 __all__ = [
@@ -33,6 +34,8 @@ __all__ = [
     "release_plan",
     "risk_by_model",
     "risk_curve",
+    "scenario_curves",
+    "scenarios",
     "stage_bars",
     "styled",
     "survival_bounds",

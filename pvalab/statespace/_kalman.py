@@ -26,7 +26,7 @@ def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np
             else:
                 update = _after_log_count(mean, variance, y, process.tau)
             if share < 1:
-                unchanged = mean, variance, 0
+                unchanged = [mean, variance, np.zeros(1)]
                 update = [np.where(seen, *pair) for pair in zip(update, unchanged, strict=True)]
             mean, variance, loglike = update
             total += loglike

@@ -1,0 +1,137 @@
+"""What befalls a population after a year's births and deaths."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._futures import MOST_ANIMALS
+from pvalab._limits import MAX_HORIZON, whole_number
+from pvalab._tables import amounts, finite
+
+_HYPERGEOMETRIC_LIMIT = 10**9  # NumPy's
+
+
+def checked_chance(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not 0 <= finite(name, value) <= 1:
+        raise DataError(f"{name} must be from 0 to 1 (0.05 for 5 %), not {value!r}.")
+    return float(value)
+
+
+def animals(given: Any, stages: Sequence[str], what: str) -> np.ndarray:
+    """A whole number for each stage, from a list or from a dict that may leave out zeros."""
+    numbers = zip(stages, amounts(given, stages, what).tolist(), strict=True)
+    whole = [whole_number(f"{what} for stage {s!r}", n, 0, MOST_ANIMALS) for s, n in numbers]
+    return np.array(whole, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Catastrophe:
+    """It strikes with this `chance` each step, and each animal has the chance `survival` of living.
+
+    `survival` may be a dict by stage, and the stages left out are then unharmed. A bad year is a
+    frequent, mild catastrophe.
+    """
+
+    chance: float
+    survival: float | Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        checked_chance("A catastrophe's chance", self.chance)
+        by_stage = self.survival if isinstance(self.survival, Mapping) else {"": self.survival}
+        for survival in by_stage.values():
+            checked_chance("A catastrophe's survival", survival)
+
+    def __repr__(self) -> str:
+        return f"pva.Catastrophe(chance={self.chance!r}, survival={self.survival!r})"
+
+
+class Events:
+    """A scenario's settings, checked, and applied to numbers (stages, replicates, draws)."""
+
+    def __init__(
+        self,
+        stages: Sequence[str],
+        catastrophes: Iterable[Catastrophe],
+        harvest: Any,
+        harvest_share: Any,
+        harvest_every: int,
+        releases: Mapping[int, Any] | None,
+        ceiling: int | None,
+    ) -> None:
+        nobody = [0] * len(stages)
+        self.catastrophes = [_by_stage(one, stages) for one in catastrophes]
+        self.harvest = animals(nobody if harvest is None else harvest, stages, "The harvest")
+        self.share = amounts(
+            nobody if harvest_share is None else harvest_share, stages, "The share"
+        )
+        for stage, share in zip(stages, self.share.tolist(), strict=True):
+            checked_chance(f"The harvest_share of stage {stage!r}", share)
+        self.every = whole_number("harvest_every", harvest_every, 1, MAX_HORIZON)
+        if not isinstance(releases, Mapping | None):
+            raise DataError('releases must map each step to its animals: {5: {"adult": 2}}.')
+        self.releases = {
+            whole_number("A release's step", time, 1, MAX_HORIZON): animals(
+                arriving, stages, f"The release at step {time}"
+            )
+            for time, arriving in (releases or {}).items()
+        }
+        self.ceiling = (
+            None if ceiling is None else whole_number("ceiling", ceiling, 1, MOST_ANIMALS)
+        )
+
+    def apply(
+        self,
+        numbers: np.ndarray,
+        time: int,
+        fortunes: Sequence[np.random.Generator],
+        luck: np.random.Generator,
+    ) -> np.ndarray:
+        """Each catastrophe has one of the `fortunes`, so it strikes alike in rival scenarios."""
+        for (chance, survival), fortune in zip(self.catastrophes, fortunes, strict=True):
+            struck = fortune.random(numbers.shape[1:]) < chance
+            for stage in np.flatnonzero(survival < 1):
+                numbers[stage][struck] = luck.binomial(numbers[stage][struck], survival[stage])
+        if time % self.every == 0:
+            for stage in np.flatnonzero(self.share):
+                numbers[stage] -= luck.binomial(numbers[stage], self.share[stage])
+            for stage in np.flatnonzero(self.harvest):
+                numbers[stage] -= np.minimum(numbers[stage], self.harvest[stage])
+        if time in self.releases:
+            numbers += self.releases[time][:, None, None]
+        if self.ceiling is not None:
+            crowded = numbers.sum(axis=0) > self.ceiling
+            numbers[:, crowded] = _thinned(numbers[:, crowded], self.ceiling, luck)
+        return numbers
+
+
+def _by_stage(catastrophe: Catastrophe, stages: Sequence[str]) -> tuple[float, np.ndarray]:
+    if not isinstance(catastrophe, Catastrophe):
+        raise DataError(
+            f"Each catastrophe must be a pva.Catastrophe(chance, survival), not {catastrophe!r}."
+        )
+    if not isinstance(catastrophe.survival, Mapping):
+        return catastrophe.chance, np.full(len(stages), catastrophe.survival)
+    named = {str(stage): survival for stage, survival in catastrophe.survival.items()}
+    for stage in named:
+        if stage not in stages:
+            raise unknown_name("stage", stage, stages)
+    return catastrophe.chance, np.array([named.get(stage, 1) for stage in stages], dtype=float)
+
+
+def _thinned(numbers: np.ndarray, ceiling: int, luck: np.random.Generator) -> np.ndarray:
+    """`ceiling` of each column's animals, drawn without replacement, one stage after another."""
+    kept, others = np.empty_like(numbers), numbers.sum(axis=0)
+    places = np.full(numbers.shape[1], ceiling)
+    for stage, own in enumerate(numbers[:-1]):
+        others = others - own
+        if (own + others < _HYPERGEOMETRIC_LIMIT).all():
+            kept[stage] = luck.hypergeometric(own, others, places)
+        else:  # among so many, drawing with replacement is almost the same
+            drawn = luck.binomial(places, own / np.maximum(own + others, 1))
+            kept[stage] = np.clip(drawn, places - others, own)
+        places -= kept[stage]
+    kept[-1] = places
+    return kept

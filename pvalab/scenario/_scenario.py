@@ -1,0 +1,236 @@
+"""A population of whole animals, and all that is supposed to happen to it."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError, collected_warnings, unknown_name, warn
+from pvalab._forecast import Forecast
+from pvalab._futures import Step, held_warnings, simulate
+from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._progress import working
+from pvalab._random import RNG, seeded
+from pvalab._results import Estimate, Result, Summary
+from pvalab._tables import chosen_stages
+from pvalab.branching import BranchingProcess, GaltonWatson
+from pvalab.scenario._events import Catastrophe, Events, animals
+from pvalab.scenario._life import Laws, LifeCycle
+from pvalab.scenario._search import Limit, largest_harvest, smallest_start
+from pvalab.scenario._years import Years
+
+_FUTURES_PER_DRAW = 20  # enough to tell one draw's risk from another's
+_FEWEST_DRAWS = 50
+
+
+class Scenario(Result):
+    """Whole animals by stage, from the numbers in `start` (a dict by stage, or a list).
+
+    `life_cycle` is a `ProjectionMatrix.from_parts`, a list of them, `Years`, `VaryingRates`, or a
+    `GaltonWatson` posterior. Each step goes in this order:
+
+    1. The year's rates are drawn. Those present give birth, and each moves or dies.
+    2. Each of the `catastrophes` strikes or not, and spares each animal independently.
+    3. In steps `harvest_every`, twice that and so on, each animal is taken with the chance
+       `harvest_share` of its stage. Then `harvest` are taken, as far as there are any.
+    4. `releases` arrive: {5: {"adult": 2}} brings two adults at the end of step 5.
+    5. Animals above the `ceiling`, which counts all stages, are removed at random.
+    """
+
+    def __init__(
+        self,
+        life_cycle: Any,
+        start: Any,
+        *,
+        ceiling: int | None = None,
+        catastrophes: Iterable[Catastrophe] | Catastrophe = (),
+        harvest: Any = None,
+        harvest_share: Any = None,
+        harvest_every: int = 1,
+        releases: Mapping[int, Any] | None = None,
+    ) -> None:
+        self._life = _life_cycle(life_cycle)
+        self.stages = self._life.stages
+        self._start = animals(start, self.stages, "The start")
+        listed = list(catastrophes) if isinstance(catastrophes, Iterable) else [catastrophes]
+        self._events = Events(
+            self.stages, listed, harvest, harvest_share, harvest_every, releases, ceiling
+        )
+        self._catastrophes = listed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments but for the life cycle, with numbers as dicts by stage."""
+        events = self._events
+        return {
+            "start": self._named(self._start),
+            "ceiling": events.ceiling,
+            "catastrophes": list(self._catastrophes),
+            "harvest": self._named(events.harvest),
+            "harvest_share": self._named(events.share),
+            "harvest_every": events.every,
+            "releases": {time: self._named(n) for time, n in sorted(events.releases.items())},
+        }
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A scenario like this one, but for the given arguments."""
+        known = signature(Scenario).parameters
+        for name in changes:
+            if name not in known:
+                raise unknown_name("argument", name, known)
+        return Scenario(changes.pop("life_cycle", self._life), **self.settings | changes)
+
+    @working("simulating")
+    def forecast(
+        self,
+        horizon: int,
+        *,
+        counted: Iterable[object] | None = None,
+        replicates: int = 10_000,
+        draws: int | None = None,
+        rng: RNG = None,
+    ) -> Forecast:
+        """`replicates` futures in all, of the total or of the `counted` stages.
+
+        Uncertain rates are drawn `draws` times, by default once for 20 futures. With the same
+        seed, scenarios share those draws, their good and bad years, and their catastrophes.
+        """
+        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        draws, each = self._shares(whole_number("replicates", replicates, 2, MAX_DRAWS), draws)
+        check_cells("The forecast", draws, each, horizon + 1)
+        kept = chosen_stages(self.stages if counted is None else counted, self.stages)
+        generator, seed = seeded(rng)
+        drawn = self._life.draw(draws, generator.spawn(1)[0])
+        paths, largest = simulate(
+            partial(self._begin, drawn, generator),
+            self._start,
+            kept,
+            (draws, each, horizon + 1),
+            width=self._life.width,
+            last_arrival=max(self._events.releases, default=0),
+        )
+        doubts = held_warnings(largest) + self._unused(horizon)
+        warn(*doubts)
+        settings = {"draws": draws, "replicates": draws * each, "seed": seed}
+        times = pd.RangeIndex(horizon + 1, name="years ahead")
+        return Forecast(paths, times, warnings=[*self._life.warnings, *doubts], settings=settings)
+
+    @working("searching")
+    def smallest_start(
+        self,
+        risk: float = 0.05,
+        *,
+        horizon: int = 50,
+        stage: str | None = None,
+        threshold: float = 0,
+        replicates: int = 10_000,
+        rng: RNG = None,
+    ) -> Limit:
+        """The fewest animals whose chance of reaching `threshold` by `horizon` is at most `risk`.
+
+        They are all of one `stage`, or else in the proportions of the present start.
+        """
+        mix = self._start if stage is None else chosen_stages(stage, self.stages)
+        if not mix.any():
+            raise DataError("The start is empty, so it has no proportions. Name a stage.")
+        edges, seed = np.append(0, mix.cumsum()) / mix.sum(), seeded(rng)[1]
+
+        def risk_of(total: int) -> Estimate:
+            start = np.diff(np.round(total * edges))
+            return _risk(self.replace(start=start), horizon, threshold, replicates, seed)
+
+        settings = {"horizon": horizon, "threshold": threshold, "seed": seed}
+        return smallest_start(risk_of, risk, self._events.ceiling, settings)
+
+    @working("searching")
+    def largest_harvest(
+        self,
+        risk: float = 0.05,
+        *,
+        horizon: int = 50,
+        stage: str | None = None,
+        share: bool = False,
+        threshold: float = 0,
+        replicates: int = 10_000,
+        rng: RNG = None,
+    ) -> Limit:
+        """The largest `harvest` of one `stage` that keeps that chance at or below `risk`.
+
+        With `share`, it is the largest `harvest_share`, to the nearest 0.001.
+        """
+        if stage is None and len(self.stages) > 1:
+            raise DataError(f"Name the stage to harvest: one of {', '.join(self.stages)}.")
+        name, seed = self.stages[0] if stage is None else stage, seeded(rng)[1]
+        argument = "harvest_share" if share else "harvest"
+
+        def risk_of(taken: float) -> Estimate:
+            changed = self.replace(**{argument: self.settings[argument] | {name: taken}})
+            return _risk(changed, horizon, threshold, replicates, seed)
+
+        settings = {"stage": name, "horizon": horizon, "threshold": threshold, "seed": seed}
+        return largest_harvest(risk_of, risk, share, settings)
+
+    def summary(self) -> Summary:
+        events = self._events
+        columns = {"start": self._start, "harvest": events.harvest, "share taken": events.share}
+        for number, (_, survival) in enumerate(events.catastrophes, 1):
+            columns[f"survival in catastrophe {number}"] = survival
+        columns["released"] = sum(events.releases.values(), 0 * self._start)
+        shown = {name: n for name, n in columns.items() if name == "start" or n.any()}
+        notes = [f"The life cycle has {self._life.description}."]
+        notes += [f"The ceiling is {events.ceiling:,}." if events.ceiling else "No ceiling."]
+        notes += [
+            f"Catastrophe {number} has the chance {chance:g} in each step."
+            for number, (chance, _) in enumerate(events.catastrophes, 1)
+        ]
+        notes += [f"The harvest is taken every {events.every} steps."] * (events.every > 1)
+        if events.releases:
+            notes.append(f"Steps with a release: {', '.join(map(str, sorted(events.releases)))}.")
+        table = pd.DataFrame(shown, pd.Index(self.stages, name="stage"))
+        return Summary("Scenario", table, [" ".join(notes)])
+
+    def _begin(self, drawn: Any, generator: np.random.Generator, replicates: int) -> Step:
+        (block,) = generator.spawn(1)
+        luck, weather, *fortunes = block.spawn(2 + len(self._events.catastrophes))
+        years = self._life.years(drawn, replicates, weather)
+
+        def step(numbers: np.ndarray, time: int) -> np.ndarray:
+            return self._events.apply(next(years)(numbers, luck), time, fortunes, luck)
+
+        return step
+
+    def _shares(self, futures: int, draws: int | None) -> tuple[int, int]:
+        """The number of draws, and of futures under each."""
+        usual = max(futures // _FUTURES_PER_DRAW, _FEWEST_DRAWS)
+        wanted = usual if draws is None else whole_number("draws", draws, 2, MAX_DRAWS)
+        draws = min(wanted, futures, self._life.most_draws)
+        return draws, -(-futures // draws)
+
+    def _unused(self, horizon: int) -> list[str]:
+        doubts, ceiling = [], self._events.ceiling
+        if late := [time for time in self._events.releases if time > horizon]:
+            doubts.append(f"The release at step {min(late)} comes after the forecast's end.")
+        if ceiling is not None and self._start.sum() > ceiling:
+            doubts.append(f"The start is above the ceiling, and falls to {ceiling:,} at once.")
+        return doubts
+
+    def _named(self, values: np.ndarray) -> dict[str, Any]:
+        return {stage: n for stage, n in zip(self.stages, values.tolist(), strict=True) if n}
+
+
+def _life_cycle(given: Any) -> LifeCycle:
+    if isinstance(given, GaltonWatson):
+        raise DataError("Give the scenario the model's posterior: GaltonWatson(...).posterior().")
+    if isinstance(given, BranchingProcess):
+        return Laws(given)
+    return given if isinstance(given, LifeCycle) else Years(given)
+
+
+def _risk(scenario: Scenario, horizon: int, threshold: float, futures: int, seed: int) -> Estimate:
+    with collected_warnings():  # a search tries extremes
+        forecast = scenario.forecast(horizon, replicates=futures, rng=seed)
+        last = forecast.quasi_extinction(threshold).iloc[-1]
+    return Estimate(last.probability, last.mc_error, name="risk", title="Risk", bounds=(0, 1))
