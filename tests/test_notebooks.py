@@ -31,7 +31,7 @@ def test_stored_form(path):
                 assert len(output["metadata"]["image/png"]["alt"]) > 20, cell["source"]
 
 
-@pytest.mark.parametrize("lab", "1234")
+@pytest.mark.parametrize("lab", "12346")
 def test_each_lab_asks_all_its_exercises(lab):
     (path,) = [path for path in NOTEBOOKS if path.name.startswith(f"0{lab}")]
     cells = [cell for cell in nbformat.read(path, as_version=4).cells if tagged(cell, "exercise")]

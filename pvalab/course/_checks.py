@@ -46,7 +46,7 @@ class Feedback:
 def exercises() -> dict[str, Exercise]:
     return {
         name: exercise
-        for lab in ["start", *LABS.values()]
+        for lab in ["start", *LABS.values(), "what_if"]
         for name, exercise in lab_module(lab, "exercises").EXERCISES.items()
     }
 

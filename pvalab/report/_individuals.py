@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pvalab import GaltonWatson, Summary, matrix, plots
+from pvalab import DataError, GaltonWatson, Scenario, Summary, matrix, plots
 from pvalab._counts import is_whole
 from pvalab._errors import collected_warnings
 from pvalab._random import RNG, seeded
@@ -19,6 +19,7 @@ from pvalab.report._models import BRANCHING
 from pvalab.report._parts import CASWELL, CLOEZ, add_forecast, growth_finding
 from pvalab.report._red_list import add_red_list
 from pvalab.report._report import Report
+from pvalab.report._what_if import add_what_if
 
 _HORIZON = 50
 
@@ -30,6 +31,7 @@ class _Questions:
     threshold: float
     horizon: int
     generation_length: float | None
+    what_if: Mapping[str, Any] | None
     draws: int
     seed: int
 
@@ -45,6 +47,7 @@ def fates(
     threshold: float = 0,
     horizon: int = 50,
     generation_length: float | None = None,
+    what_if: Mapping[str, Any] | None = None,
     draws: int = 4000,
     rng: RNG = None,
 ) -> Report:
@@ -61,7 +64,9 @@ def fates(
         report.settings["newborn"] = young = estimate.matrix.stages[0]
         is_poisson = not is_whole(records["offspring"].astype(float))
         model = GaltonWatson.from_fates(records, young, prior=prior, poisson=is_poisson)
-        asked = _Questions(population, risk, threshold, horizon, generation_length, draws, seed)
+        asked = _Questions(
+            population, risk, threshold, horizon, generation_length, what_if, draws, seed
+        )
         _add_branching(report, model, asked)
         report.remark(f"The young enter the stage {young!r}.")
         if is_poisson:
@@ -83,17 +88,21 @@ def life_table(
     threshold: float = 0,
     horizon: int = 50,
     generation_length: float | None = None,
+    what_if: Mapping[str, Any] | None = None,
     draws: int = 4000,
     rng: RNG = None,
 ) -> Report:
     """Fit `pva.GaltonWatson` to an offspring table, and find the smallest release for a `risk`.
 
-    With the `population` now alive, by type, also its risk of extinction and its forecast.
+    With the `population` now alive, by type, also its risk of extinction and its forecast, and
+    its risk under `what_if`: arguments of `pva.Scenario`, such as {"ceiling": 30}.
     """
     seed = seeded(rng)[1]
     report = Draft("An offspring table", {"prior": prior, "seed": seed}, [CLOEZ])
     with report.building(table, f"{len(table)} rows of offspring counts."):
-        asked = _Questions(population, risk, threshold, horizon, generation_length, draws, seed)
+        asked = _Questions(
+            population, risk, threshold, horizon, generation_length, what_if, draws, seed
+        )
         _add_branching(report, GaltonWatson(table, prior=prior), asked)
     return report.finished
 
@@ -121,6 +130,11 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
     if plan.feasible:
         report.show("release", plan.summary())
         report.findings.append(_release_finding(plan, bool(asked.population)))
+    if asked.what_if:
+        if not asked.population:
+            raise DataError("A scenario needs the numbers alive now. Give them as population=.")
+        base = Scenario(posterior, asked.population)
+        add_what_if(report, base, asked.what_if, asked.horizon, asked.threshold, asked.seed)
     with report.section("Checks"):
         sensitivity = model.prior_sensitivity(
             asked.population, risk=asked.risk, draws=asked.draws, rng=asked.seed

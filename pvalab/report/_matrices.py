@@ -17,9 +17,17 @@ from pvalab.report._models import MATRIX
 from pvalab.report._parts import CASWELL, MORRIS, add_forecast, growth_finding
 from pvalab.report._red_list import add_red_list
 from pvalab.report._report import Report
+from pvalab.report._what_if import add_what_if, has_parts, matrix_scenario
 
 _NO_PAST = "Rates say nothing of the past, so A2 is left out."
 _NO_RISK = f"{_NO_PAST} So is E, which needs the numbers alive now and several years of rates."
+_ONE_YEAR = (
+    "That risk takes the one matrix as exact, and every step as alike. It is likely to be too low."
+)
+_UNUSED = (
+    "No risk was computed. With one matrix, that needs the individuals now (initial=) and the "
+    "entries that are births (births=)."
+)
 _FEW_YEARS = 10
 _DOMINANT_SHARE = 0.75  # of the start; a total that is mostly one stage says little of the rest
 
@@ -34,6 +42,8 @@ def matrices(
     threshold: float = 100,
     horizon: int = 50,
     generation_length: float | None = None,
+    what_if: Mapping[str, Any] | None = None,
+    births: str | None = None,
     rng: RNG = None,
 ) -> Report:
     """Analyse the mean matrix. Of several, also the delta method and a forecast.
@@ -41,6 +51,9 @@ def matrices(
     `uncertainty` is as for `delta_method`. The forecast takes the matrices for a sample of years.
     It starts from `initial`: numbers by stage, or a total in the stable shares (1,000 if left out).
     That total and the `threshold` are of the `counted` stages, which can leave out seeds.
+
+    `what_if` holds arguments of `pva.Scenario`. Unless the reader knew the births apart, `births`
+    says that they are the "top row", or the "top row but the first entry".
     """
     seed, frames = seeded(rng)[1], {name: pd.DataFrame(grid) for name, grid in matrices.items()}
     labels = [getattr(grid, "attrs", {}) for grid in matrices.values()]
@@ -49,9 +62,19 @@ def matrices(
     data.attrs = labels[0]
     report = Draft("Projection matrices", {"seed": seed}, [CASWELL, MORRIS])
     report.layout.model, report.layout.unit = MATRIX, data.attrs.get("unit", "year")
+
+    def add_scenario() -> None:
+        base = matrix_scenario(matrices, births, initial, counted)
+        add_what_if(report, base, what_if or {}, horizon, threshold, seed, counted)
+
     with report.building(data, f"Matrices: {', '.join(map(str, frames))}."):
         if len(frames) == 1:
             _add_single(report, ProjectionMatrix(*matrices.values()), generation_length)
+            if what_if or births or (initial is not None and has_parts(*matrices.values())):
+                add_scenario()
+                report.doubt(_ONE_YEAR)
+            elif (initial, counted, threshold, horizon) != (None, None, 100, 50):
+                report.doubt(_UNUSED)
             return report.finished
         start = 1000 if initial is None else initial
         report.settings |= {"uncertainty": uncertainty, "initial": start}
@@ -75,6 +98,8 @@ def matrices(
                     f"{len(frames)} years are few. They cannot show a rare bad year, and one more "
                     "could change the risk entirely. Quote its range, not the one number."
                 )
+        if what_if or births:
+            add_scenario()
         if generation_length is not None:
             with collected_warnings():
                 given: dict[str, Any] = {"forecast": futures(LONGEST_FUTURE), "lacking": _NO_RISK}
@@ -100,7 +125,7 @@ def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float 
     who = "The part that can breed" if only.hides_decline else "The population"
     report.findings.append(
         f"{who} changes by {100 * (rate - 1):+.1f} % per step in the long run, which is λ = "
-        f"{rate:.5g}. One matrix says nothing of how sure that is, and gives no risk: that needs "
+        f"{rate:.5g}. One matrix says nothing of how sure that is. A fair risk needs "
         "several years, rates with their errors, or the fates of individuals."
     )
     add_matrix(report, only)

@@ -47,7 +47,7 @@ class Layout:
     lead: str | None = None
     model: Explanation | None = None
     sections: dict[str, list[Part]] = field(
-        default_factory=lambda: {"Red List": [], "Estimates": [], "Checks": []}
+        default_factory=lambda: {"What if?": [], "Red List": [], "Estimates": [], "Checks": []}
     )
     data_notes: list[str] = field(default_factory=list)
 

@@ -12,13 +12,16 @@ from pvalab.widgets._matrix import (
 )
 from pvalab.widgets._own_data import OwnData
 from pvalab.widgets._risk import first_forecast
+from pvalab.widgets._what_if import bear_plan, bear_threats
 
 __all__ = [
     "Explorer",
     "OwnData",
     "acceptable_risk",
+    "bear_plan",
     "bear_prior",
     "bear_release",
+    "bear_threats",
     "bear_threshold",
     "delta_versus_bootstrap",
     "first_forecast",

@@ -47,9 +47,9 @@ class Form(ipw.VBox):
         self._readers[name] = read or (lambda value: value)
         control.observe(changed, "value")
         control.tooltip = self._help[name.partition(".")[0]] if help is None else help
-        words = ipw.HTML(html_text(control.tooltip), layout={"flex": "1 1 260px"})
+        beside = ipw.HTML(html_text(control.tooltip), layout={"flex": "1 1 260px"})
         layout = {"flex_flow": "row wrap", "align_items": "center"}
-        self.children += (ipw.Box([control, words.add_class("pvalab-help")], layout=layout),)
+        self.children += (ipw.Box([control, beside.add_class("pvalab-help")], layout=layout),)
 
     def clear(self) -> None:
         rows, self.controls, self.children = self.children, {}, ()
@@ -115,6 +115,19 @@ def number(entry: str) -> int | float:
         raise DataError(f"write {entry!r} with a decimal point, and nothing between thousands.")
     value = float(entry)
     return int(value) if value.is_integer() else value
+
+
+def words(entry: str) -> list[str]:
+    return [word.strip().strip('"') for word in entry.split(";") if word.strip()]
+
+
+def conditions(
+    entry: str, form: str = "a column, an equals sign and a value, such as site = north"
+) -> dict[str, str]:
+    pairs = [word.partition("=") for word in words(entry)]
+    if not all(sign for _, sign, _ in pairs):
+        raise DataError(f"write {form}.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
 
 
 @dataclass

@@ -26,6 +26,7 @@ from pvalab.widgets._own_forms import (
 )
 from pvalab.widgets._own_help import ANALYSIS, READING
 from pvalab.widgets._own_views import downloads, glimpse, templates, understood
+from pvalab.widgets._own_what_if import what_if_controls
 from pvalab.widgets._upload import Upload, keep
 
 _MODEL_KEYS = {"growth", "observation", "initial", "fertile", "plus_group", "noise"}
@@ -51,9 +52,8 @@ class OwnData(ipw.VBox):
         self._file = Form(lambda _: self._update("grid"), READING)
         self._reading = Form(lambda _: self._update("table"), READING)
         self._picker = Form(lambda _: self._update("population"), READING)
-        self._options, self._more, self._priors = (
-            Form(self._option_changed, ANALYSIS) for _ in range(3)
-        )
+        self._settings = [Form(self._option_changed, ANALYSIS) for _ in range(4)]
+        self._options, self._more, self._priors, self._what_if = self._settings
         examples = [("choose one", ""), *((kind.label, name) for name, kind in KINDS.items())]
         self._origin.add("path", text("or give a path", hint="then press Enter"))
         self._origin.add("example", choice("or try an example", examples))
@@ -72,6 +72,9 @@ class OwnData(ipw.VBox):
         self._result = ipw.HTML().add_class("pvalab-result")
         self._corrections = _folded("Correct how the file is read", self._file, self._reading)
         self._advanced = _folded("Model, method, priors and seed", self._more, self._priors)
+        self._scenario = _folded(
+            "What if? A ceiling, catastrophes, harvest, releases", self._what_if
+        )
         self._button = ipw.Button(description="Run", button_style="primary")
         self._button.on_click(lambda _: self.run())
         return [
@@ -80,7 +83,8 @@ class OwnData(ipw.VBox):
             ipw.HTML("<h3>2. Check what was understood</h3>"),
             *(self._kind, self._picker, self._preview, self._corrections),
             ipw.HTML("<h3>3. Run it, as it stands or with your own settings</h3>"),
-            *(self._options, self._advanced, ipw.HBox([self._button, self._progress])),
+            *(self._options, self._scenario, self._advanced),
+            ipw.HBox([self._button, self._progress]),
             *(self._verdict, self._result),
         ]
 
@@ -88,7 +92,7 @@ class OwnData(ipw.VBox):
     def controls(self) -> dict[str, ipw.Widget]:
         """The present controls. Those of step 2 are named "read." and the reader's keyword."""
         reading = self._file.controls | self._reading.controls | self._picker.controls
-        forms = (self._origin, self._kind, self._options, self._more, self._priors)
+        forms = (self._origin, self._kind, *self._settings)
         named = {name: control for form in forms for name, control in form.controls.items()}
         return {f"read.{name}": control for name, control in reading.items()} | named
 
@@ -125,7 +129,7 @@ class OwnData(ipw.VBox):
         self, source: Any, name: str, code: str, control: str | None, kind: str | None = None
     ) -> None:
         if name != self._name:  # a mended file keeps its settings, and another has its own
-            for form in (self._options, self._more, self._priors):
+            for form in self._settings:
                 form.forget()
         self._source, self._name, self._source_code, self._busy = source, name, code, True
         self.set(**{key: v for key, v in {"path": "", "example": ""}.items() if key != control})
@@ -141,7 +145,7 @@ class OwnData(ipw.VBox):
         self._outdate()
         self.data, shown = None, [html_text(self._name, "font-weight:bold")]
         self._preview.value = "<progress></progress> Reading the file"
-        for form in (self._options, self._more, self._priors):
+        for form in self._settings:
             form.clear()
         with self._guarded():
             if changed == "file":
@@ -164,6 +168,8 @@ class OwnData(ipw.VBox):
             years = text("generation length (years)", hint="optional")
             self._options.add("generation_length", years, number)
             self._more.add("rng", text("seed", 1), number)
+            what_if_controls(self._what_if, self._analysis, self.data)
+        self._scenario.layout.display = None if self._what_if.controls else "none"
         if self.error:
             shown.append(html_warning(self.error))
             self._corrections.selected_index = 0
@@ -258,8 +264,7 @@ class OwnData(ipw.VBox):
 
         with self._guarded(), working(None, on_tick=show_time):
             show_time()
-            arguments = self._options.arguments() | self._more.arguments()
-            arguments |= self._priors.arguments()
+            arguments = {k: v for form in self._settings for k, v in form.arguments().items()}
             arguments.pop("_numbers", None)
             if (required := KINDS[name].required) and required[0] not in arguments:
                 raise DataError(required[1])

@@ -7,10 +7,9 @@ from typing import Any
 import ipywidgets as ipw
 import pandas as pd
 
-from pvalab import DataError
 from pvalab.report import GROWTH_MODELS
 from pvalab.widgets._controls import choice, look
-from pvalab.widgets._form import AUTOMATIC, Form, number, several, text
+from pvalab.widgets._form import AUTOMATIC, Form, conditions, number, several, text, words
 
 _METHODS = [("maximum likelihood", "fit"), ("Bayesian", "sample"), ("data cloning", "clone")]
 _COMBINATIONS = [
@@ -49,23 +48,23 @@ def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
         lambda row: number(row) or False,
     )
     form.add("decimal", choice("decimal", [AUTOMATIC, ("point", "."), ("comma", ",")]))
-    form.add("missing", text("missing", hint="codes for a gap: -999; n.d."), _words)
+    form.add("missing", text("missing", hint="codes for a gap: -999; n.d."), words)
     if reader in ("counts", "matrices"):
-        form.add("where", text("where", hint="keep only rows with: site = north"), _condition)
+        form.add("where", text("where", hint="keep only rows with: site = north"), conditions)
     if reader == "counts":
         form.add("time", choice("time", [*columns, ("number the rows", False)]))
         form.add("series", choice("series (if stacked)", columns))
-        form.add("columns", text("columns", hint="of counts, in order: B; C"), _words)
+        form.add("columns", text("columns", hint="of counts, in order: B; C"), words)
         return
     if reader == "matrices":
         sides = [AUTOMATIC, ("no: columns are from", False), ("yes: rows are from", True)]
         form.add("transpose", choice("transpose", sides))
         form.add("census", choice("census", [AUTOMATIC, *((name, name) for name in _CENSUSES)]))
     if reader == "fates":
-        form.add("dead", text("dead", hint='words for a death; "" for a blank'), _words)
+        form.add("dead", text("dead", hint='words for a death; "" for a blank'), words)
     for role in _ROLES[reader]:
-        words = f"The column that holds “{role}”."
-        form.add(f"columns.{role}", choice(f"columns: {role}", columns), help=words)
+        help = f"The column that holds “{role}”."
+        form.add(f"columns.{role}", choice(f"columns: {role}", columns), help=help)
 
 
 def population_control(form: Form, names: list[str], must_choose: bool) -> None:
@@ -77,22 +76,11 @@ def population_control(form: Form, names: list[str], must_choose: bool) -> None:
             continuous_update=False,
             **look(),
         )
-        words = f"The file holds {len(names):,}. Empty the box, and type part of a name to search."
-        form.add("population", box, help=words)
+        help = f"The file holds {len(names):,}. Empty the box, and type part of a name to search."
+        form.add("population", box, help=help)
         return
     every = [] if must_choose else [("all", "")]
     form.add("population", choice("population", [*every, *((name, name) for name in names)]))
-
-
-def _words(entry: str) -> list[str]:
-    return [word.strip().strip('"') for word in entry.split(";") if word.strip()]
-
-
-def _condition(entry: str) -> dict[str, str]:
-    pairs = [word.partition("=") for word in _words(entry)]
-    if not all(sign for _, sign, _ in pairs):
-        raise DataError("write a column, an equals sign and a value, such as site = north.")
-    return {column.strip(): value.strip() for column, _, value in pairs}
 
 
 def _fitting(main: Form, more: Form, method: str) -> None:
@@ -130,10 +118,11 @@ def _matrices(main: Form, more: Form, matrices: dict[str, pd.DataFrame]) -> None
     if len(matrices) > 1:
         kinds = [("the spread among the matrices", "spread"), ("the error of their mean", "mean")]
         more.add("uncertainty", choice("the interval shows", kinds))
-        main.add("initial", text("individuals now", hint="1000 are assumed"), number)
-        stages = list(next(iter(matrices.values())).columns)
-        main.add("counted", several("count only these stages", stages), list)
-        _risk(main, 100)
+    hint = "1000 are assumed" if len(matrices) > 1 else "give them to get a risk"
+    main.add("initial", text("individuals now", hint=hint), number)
+    stages = list(next(iter(matrices.values())).columns)
+    main.add("counted", several("count only these stages", stages), list)
+    _risk(main, 100)
 
 
 def _vital_rates(main: Form, more: Form, rates: pd.DataFrame) -> None:

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from pvalab._bundle import bundled
 
-LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-4]*.ipynb"))
+LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
 expect.set_options(timeout=120_000)
 
 

@@ -187,3 +187,32 @@ def test_uploads_are_kept_and_replace_nothing(tmp_path, monkeypatch, cases):
     assert saved == {"_a.csv": b"year,n\n1,2\n", "_a-2.csv": content}
     widget.run()
     assert_code_repeats(widget)
+
+
+def test_a_scenario_from_the_form():
+    widget = pva.widgets.OwnData(pva.datasets.template("life_table"))
+    changes = {"ceiling": "20", "catastrophes": "0.02 0.5; 0.2 0.9", "harvest": "adult = 1"}
+    changes |= {"harvest_every": "5", "releases": "2: adult = 1; 2: cub = 3"}
+    widget.set(**{f"what_if.{name}": value for name, value in changes.items()})
+    widget.run()
+    assert "alive now" in widget.error
+    widget.set(**{"population.adult": "5"}, horizon="20")
+    widget.run()
+    assert_code_repeats(widget)
+    assert widget.report.results["scenario"].settings["releases"] == {2: {"cub": 3, "adult": 1}}
+    risk = widget.report.tables["what_if"].risk
+    assert len(risk) == 6 and risk["with the harvest"] > risk["as it is"]
+    widget.set(example="count_series")
+    assert "what_if.ceiling" not in widget.controls
+
+
+def test_a_scenario_needs_a_matrixs_births(tmp_path):
+    widget = opened(tmp_path, "0,0.5\n0.5,0.8\n")
+    widget.set(initial="5", threshold="0")
+    widget.run()
+    assert "No risk was computed" in str(widget.report)
+    widget.set(births="top row")
+    widget.run()
+    assert widget.report.results["scenario"].settings["start"] == {"1": 2, "2": 3}
+    last = widget.report.results["what_if"].table.iloc[0]
+    assert last.risk == pytest.approx(0.331646, abs=4 * last.mc_error)  # by an exact Markov chain

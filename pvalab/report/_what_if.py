@@ -1,0 +1,105 @@
+"""The "What if?" section of a report."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab import DataError, ProjectionMatrix, Scenario, plots, scenario
+from pvalab._errors import collected_warnings, unknown_name
+from pvalab._results import percent
+from pvalab._tables import chosen_stages, stacked
+from pvalab.report._draft import Draft
+
+BIRTHS = ("top row", "top row but the first entry")
+_CHANGES = {
+    "the ceiling": ("ceiling",),
+    "the catastrophes": ("catastrophes",),
+    "the harvest": ("harvest", "harvest_share", "harvest_every"),
+    "the releases": ("releases",),
+}
+
+
+def add_what_if(
+    report: Draft,
+    base: Scenario,
+    changes: Mapping[str, Any],
+    horizon: int,
+    threshold: float,
+    seed: int,
+    counted: Iterable[str] | None = None,
+) -> None:
+    """`base` as it is, with each of the `changes` alone, and with all of them."""
+    whole = base.replace(**changes)
+    if "harvest_every" in changes and not {"harvest", "harvest_share"} & set(changes):
+        raise DataError("harvest_every needs a harvest too.")
+    parts = {
+        name: {key: changes[key] for key in keys if key in changes}
+        for name, keys in _CHANGES.items()
+    }
+    rivals = {f"with {name}": base.replace(**own) for name, own in parts.items() if own}
+    if len(rivals) > 1 or set(changes) - {key for keys in _CHANGES.values() for key in keys}:
+        rivals["with all the changes"] = whole
+    with report.checking():
+        result = scenario.compare(
+            {"as it is": base} | rivals, horizon, threshold=threshold, counted=counted, rng=seed
+        )
+    report.results |= {"scenario": whole, "what_if": result}
+    report.settings |= {"what if": dict(changes), "threshold": threshold, "horizon": horizon}
+    risks = "; ".join(f"{percent(risk)} {name}" for name, risk in result.table.risk.items())
+    event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
+    report.findings.append(
+        f"What if? Among whole animals, the chance of {event} within {horizon} steps is {risks}."
+        + " The sizes of these changes are suppositions, and not data." * bool(rivals)
+    )
+    with report.section("What if?"):
+        caption = "The risk in each scenario, at the end and through time."
+        left, right = report.panels("what_if", caption, 2, (10, 3.2))
+        plots.scenarios(result, ax=left)
+        plots.scenario_curves(result, ax=right)
+        report.show("what_if", result.summary())
+        report.show("scenario", whole.summary())
+        report.remark(
+            "Unlike the model below, a scenario allows for the changes listed. Each step has "
+            "births and deaths, then catastrophes, the harvest, releases, and last the ceiling."
+        )
+
+
+def matrix_scenario(
+    matrices: Mapping[str, pd.DataFrame], births: str | None, initial: Any, counted: Any
+) -> Scenario:
+    """Several matrices are a sample of years. A total is shared out as the stable stages."""
+    if initial is None:
+        raise DataError("A scenario needs the individuals alive now. Give them as initial=.")
+    stack, stages, names = stacked(matrices)
+    if births is None and not all(map(has_parts, matrices.values())):
+        raise DataError(
+            "A scenario needs births apart from survival. Say which entries they are, as with "
+            f"births={BIRTHS[0]!r} or births={BIRTHS[1]!r}."
+        )
+    with collected_warnings():
+        if births is not None:
+            matrices = {n: _parted(a, stages, births) for n, a in zip(names, stack, strict=True)}
+        mean = ProjectionMatrix(stack.mean(axis=0), stages)
+    if isinstance(initial, Real):
+        part = mean.breeding_part() if mean.hides_decline else mean
+        shares = part.stable_stage.reindex(stages, fill_value=0).to_numpy()
+        share = shares[chosen_stages(stages if counted is None else counted, stages)].sum()
+        if not share:
+            raise DataError("The counted stages are empty in the long run. Give initial by stage.")
+        initial = np.diff(np.round(float(initial) * shares.cumsum() / share), prepend=0)
+    return Scenario(scenario.Years(matrices, parameter_uncertainty=len(names) > 1), initial)
+
+
+def has_parts(matrix: Any) -> bool:
+    return "fecundity" in getattr(matrix, "attrs", {}) or getattr(matrix, "parts", None) is not None
+
+
+def _parted(whole: np.ndarray, stages: tuple[str, ...], births: str) -> ProjectionMatrix:
+    if births not in BIRTHS:
+        raise unknown_name("births", births, BIRTHS)
+    young, first = np.zeros_like(whole), BIRTHS.index(births)
+    young[0, first:] = whole[0, first:]
+    return ProjectionMatrix.from_parts(whole - young, young, stages)
