@@ -74,7 +74,7 @@ def main():
         ("the same stacked", pva.read_counts, stacked, as_csv),
         ("5 matrices, 6 × 6", lambda c: pva.read_matrices(c, transpose=False), matrices, as_csv),
         ("10 vital rates", pva.read_vital_rates, vital_rates, as_csv),
-        ("life table, 100 rows", pva.read_life_table, life_table, as_csv),
+        ("offspring table, 100 rows", pva.read_life_table, life_table, as_csv),
         ("500 fates", pva.read_fates, fates, as_csv),
     ]
     rows = [

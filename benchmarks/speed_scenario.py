@@ -39,14 +39,16 @@ class TimedGenerator:
         return timed
 
 
-def drawing_alone(scenario):
+def times_the_drawing(scenario):
+    """One run's time, over the part of it that was spent drawing random numbers."""
     plain, TimedGenerator.seconds = np.random.default_rng, 0.0
     np.random.default_rng = lambda seed: TimedGenerator(plain(seed))
+    started = time.perf_counter()
     try:
         scenario.forecast(YEARS, replicates=FUTURES, rng=1)
     finally:
         np.random.default_rng = plain
-    return TimedGenerator.seconds
+    return (time.perf_counter() - started) / TimedGenerator.seconds
 
 
 def loop(bears, has_threats):
@@ -84,7 +86,7 @@ def row(label, bears, threats):
         label,
         f"{ours:.2f}",
         f"{theirs / ours:.0f}",
-        f"{ours / drawing_alone(scenario):.1f}",
+        f"{times_the_drawing(scenario):.1f}",
         f"{peak / forecast.paths.nbytes:.2f}",
         f"{(forecast.paths[..., -1] == 0).mean():.3f}; {risk:.3f}",
     ]

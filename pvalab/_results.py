@@ -19,7 +19,7 @@ from pvalab._limits import check_alpha
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 TABLE_STYLE = """<style>.pvalab table {border-collapse: collapse; line-height: 1.3}
 .pvalab th, .pvalab td {padding: 0.15em 0.7em; text-align: right; border-bottom: 1px solid #8884}
-.pvalab div {overflow-x: auto} .pvalab pre {overflow-x: auto; padding: 0.6em; line-height: 1.3;
+.pvalab div {overflow-x: auto} .pvalab pre {white-space: pre-wrap; padding: 0.6em; line-height: 1.3;
 background: #8882}</style>"""
 
 

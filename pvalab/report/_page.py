@@ -23,8 +23,7 @@ padding: 0 1em; color: #000; background: #fff}} h1 {{font-size: 1.5em; margin: 0
 p {{margin: 0.6em 0}} @page {{size: A4; margin: 16mm}}
 @media print {{body {{font-size: 10pt; margin: 0; padding: 0; max-width: none}}
 figure, .part, tr, pre {{break-inside: avoid}} h3 {{break-after: avoid}} thead {{display:
-table-header-group}} .pvalab div {{overflow: visible}} .pvalab table {{font-size: 8.5pt}}
-.pvalab pre {{white-space: pre-wrap}} details:not([open]) {{display: none}}}}</style>
+table-header-group}} .pvalab div {{overflow: visible}} .pvalab table {{font-size: 8.5pt}} details:not([open]) {{display: none}}}}</style>
 </head><body><h1>{title}</h1>{body}</body></html>
 """
 _MOST_ROWS = 200
@@ -110,7 +109,9 @@ class Page:
             return (html_warning if part in self.warnings else html_text)(self._words(part))
         if isinstance(part, Summary):
             notes, doubts = ([*map(self._words, texts)] for texts in (part.notes, part.warnings))
-            plain = replace(part, notes=notes, warnings=doubts, settings={})
+            plain = replace(
+                part, title=self._words(part.title), notes=notes, warnings=doubts, settings={}
+            )
             return f'<div class="part">{plain.to_html()}</div>'
         if isinstance(part, Picture):
             source = f"data:image/png;base64,{b64encode(self.png(part.name)).decode()}"

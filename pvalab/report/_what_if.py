@@ -48,7 +48,9 @@ def add_what_if(
         )
     report.results |= {"scenario": whole, "what_if": result}
     report.settings |= {"what if": dict(changes), "threshold": threshold, "horizon": horizon}
-    risks = "; ".join(f"{percent(risk)} {name}" for name, risk in result.table.risk.items())
+    risks = "; ".join(
+        f"{_risk(row, name in rivals)} {name}" for name, row in result.table.iterrows()
+    )
     event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
     report.findings.append(
         f"What if? Among whole animals, the chance of {event} within {horizon} steps is {risks}."
@@ -62,9 +64,14 @@ def add_what_if(
         report.show("what_if", result.summary())
         report.show("scenario", whole.summary())
         report.remark(
-            "Unlike the model below, a scenario allows for the changes listed. Each step has "
-            "births and deaths, then catastrophes, the harvest, releases, and last the ceiling."
+            "A scenario adds such changes to the model below. Each step has births and deaths, "
+            "then any catastrophes, harvest and releases, and last the ceiling."
         )
+
+
+def _risk(row: pd.Series, is_rival: bool) -> str:
+    is_luck = is_rival and abs(row.difference) <= 2 * row.difference_mc_error
+    return "much the same" if is_luck else percent(row.risk)
 
 
 def matrix_scenario(
