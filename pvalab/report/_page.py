@@ -23,7 +23,8 @@ padding: 0 1em; color: #000; background: #fff}} h1 {{font-size: 1.5em; margin: 0
 p {{margin: 0.6em 0}} @page {{size: A4; margin: 16mm}}
 @media print {{body {{font-size: 10pt; margin: 0; padding: 0; max-width: none}}
 figure, .part, tr, pre {{break-inside: avoid}} h3 {{break-after: avoid}} thead {{display:
-table-header-group}} .pvalab div {{overflow: visible}} .pvalab table {{font-size: 8.5pt}} details:not([open]) {{display: none}}}}</style>
+table-header-group}} .pvalab div {{overflow: visible}} .pvalab table {{font-size: 8.5pt}}
+details:not([open]) {{display: none}}}}</style>
 </head><body><h1>{title}</h1>{body}</body></html>
 """
 _MOST_ROWS = 200
