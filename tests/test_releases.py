@@ -44,7 +44,9 @@ def is_break(breakage):
 
 
 def breaks(old, new):
-    pairs = [(m, new if m is old else new[m.name]) for m in public_modules(old)]
+    # A module that has gone is reported among its package's members.
+    modules = [m for m in public_modules(old) if m is old or m.name in new.modules]
+    pairs = [(m, new if m is old else new[m.name]) for m in modules]
     found = [b for pair in pairs for b in griffe.find_breaking_changes(*pair) if is_break(b)]
     return sorted({breakage.explain() for breakage in found})
 

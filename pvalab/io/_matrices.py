@@ -119,9 +119,9 @@ def read_matrices(
         if not matrix.is_yearly:
             frames[name].attrs["unit"] = "step"
         if matrix.births is not None:
-            frames[name].attrs["fecundity"] = (
-                matrix.births.T if transpose else matrix.births
-            ).tolist()
+            births = matrix.births.T if transpose else matrix.births
+            survival = (frames[name].to_numpy() - births).clip(0)
+            frames[name].attrs |= {"survival": survival.tolist(), "fecundity": births.tolist()}
     notes.deliver(*frames.values())
     return frames
 

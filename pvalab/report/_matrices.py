@@ -64,8 +64,9 @@ def matrices(
     report.layout.model, report.layout.unit = MATRIX, data.attrs.get("unit", "year")
 
     def add_scenario() -> None:
-        base = matrix_scenario(matrices, births, initial, counted)
-        add_what_if(report, base, what_if or {}, horizon, threshold, seed, counted)
+        kept = _deciding_part(report.results["matrix"]).stages if counted is None else counted
+        base = matrix_scenario(matrices, births, initial, kept)
+        add_what_if(report, base, what_if or {}, horizon, threshold, seed, kept)
 
     with report.building(data, f"Matrices: {', '.join(map(str, frames))}."):
         if len(frames) == 1:

@@ -93,7 +93,7 @@ def matrix_scenario(
     if isinstance(initial, Real):
         part = mean.breeding_part() if mean.hides_decline else mean
         shares = part.stable_stage.reindex(stages, fill_value=0).to_numpy()
-        share = shares[chosen_stages(stages if counted is None else counted, stages)].sum()
+        share = shares[chosen_stages(counted, stages)].sum()
         if not share:
             raise DataError("The counted stages are empty in the long run. Give initial by stage.")
         initial = np.diff(np.round(float(initial) * shares.cumsum() / share), prepend=0)

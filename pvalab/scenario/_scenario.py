@@ -46,7 +46,7 @@ class Scenario(Result):
         start: Any,
         *,
         ceiling: int | None = None,
-        catastrophes: Iterable[Catastrophe] | Catastrophe = (),
+        catastrophes: Iterable[Catastrophe] | Catastrophe | None = None,
         harvest: Any = None,
         harvest_share: Any = None,
         harvest_every: int = 1,
@@ -55,6 +55,7 @@ class Scenario(Result):
         self._life = _life_cycle(life_cycle)
         self.stages = self._life.stages
         self._start = animals(start, self.stages, "The start")
+        catastrophes = () if catastrophes is None else catastrophes
         listed = list(catastrophes) if isinstance(catastrophes, Iterable) else [catastrophes]
         self._events = Events(
             self.stages, listed, harvest, harvest_share, harvest_every, releases, ceiling

@@ -14,6 +14,8 @@ from pvalab.matrix import ProjectionMatrix
 from pvalab.scenario._events import checked_chance
 from pvalab.scenario._life import Entries, LifeCycle, Year, live
 
+_ROUNDING = 1e-4  # by which published parts may miss their sum
+
 
 class Years(LifeCycle):
     """Years drawn at random from `matrices` in parts (a list, or a dict by name).
@@ -83,10 +85,11 @@ def _entries(stack: np.ndarray, year: np.ndarray) -> Entries:
 def _parts(name: object, matrix: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Survival and fecundity. A reader knows them apart for a life table, and for COMPADRE."""
     if isinstance(matrix, pd.DataFrame) and "fecundity" in matrix.attrs:
-        births = np.array(matrix.attrs["fecundity"])
-        with collected_warnings():
-            moves = (matrix.to_numpy() - births).clip(0)
-            matrix = ProjectionMatrix.from_parts(moves, births, matrix.columns)
+        moves, births = (np.array(matrix.attrs[part]) for part in ("survival", "fecundity"))
+        # A table keeps its attrs when it is edited, and the parts are then out of date.
+        if matrix.shape == births.shape and np.allclose(matrix, moves + births, atol=_ROUNDING):
+            with collected_warnings():
+                matrix = ProjectionMatrix.from_parts(moves, births, matrix.columns)
     if not isinstance(matrix, ProjectionMatrix) or matrix.parts is None:
         raise DataError(
             f"Matrix {name} is not given in parts, so births cannot be told from survival. "

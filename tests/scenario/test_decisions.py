@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pvalab as pva
+from pvalab._errors import collected_warnings
 from pvalab.scenario import VaryingRates, Years, compare
 
 LIFE = pva.ProjectionMatrix.from_parts([[0.8]], [[0.25]], ["all"])
@@ -70,6 +71,16 @@ def test_a_life_table_comes_in_parts(cases):
     matrices = pva.read_matrices(cases / "survivorship_schedule.csv")
     paths = pva.Scenario(matrices, {"age 0": 10**6}).forecast(40, replicates=5, rng=1).paths
     assert paths[..., -1] / paths[..., -2] == pytest.approx(1.174, abs=0.001)
+    with pytest.raises(pva.DataError, match="not given in parts"):
+        pva.Scenario(0.9 * matrices["matrix"], {"age 0": 10})
+
+
+def test_elders_do_not_hide_a_decline_from_a_report(cases):
+    with collected_warnings():
+        matrices = pva.read_matrices(cases / "old_nonbreeders.csv")
+    asked = {"initial": 200, "threshold": 0, "horizon": 100, "births": "top row"}
+    report = pva.report.matrices(matrices, **asked, rng=1)
+    assert report.tables["what_if"].risk["as it is"] > 0.99  # 200 × 0.863¹⁰⁰ is 0.0001
 
 
 @pytest.mark.parametrize(
