@@ -2,7 +2,7 @@
 
 READING = {
     "path": "A file that is already where Python runs, such as data/counts.xlsx.",
-    "example": "Published data, to see a layout and its report.",
+    "example": "To see a layout and its report.",
     "kind": "Recognised from the file. Change it if that is wrong.",
     "population": "The file holds several. Choose the one to analyse.",
     "sheet": "The sheet that holds the table.",

@@ -46,9 +46,9 @@ def _add_changes(form: Form, stages: Sequence[str]) -> None:
         (
             "releases",
             "releases",
-            f"such as 1: {last} = 2; 5: {last} = 2",
+            f"such as 5: {last} = 2",
             _releases,
-            "For each: in how many years, the stage, and the number.",
+            "In how many years, the stage, and the number. Put a semicolon between releases.",
         ),
     ):
         form.add(f"what_if.{name}", text(label, hint=hint), read, help)
