@@ -7,6 +7,7 @@ import numpy as np
 from pvalab._progress import tick
 
 MOST_ANIMALS = 10**12  # simulated numbers of a stage stop here, well short of overflow
+FUTURES_PER_DRAW = 20  # of the rates: enough to tell one draw's risk from another's
 _BLOCK_CELLS = 2_000_000
 
 #: From the numbers, as (stages, replicates, draws), and the time, to the numbers at that time.

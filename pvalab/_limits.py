@@ -20,6 +20,7 @@ MAX_CLONES = 1_000_000
 MAX_PARAMETERS = 100
 MAX_HORIZON = 10_000
 MAX_CELLS = 100_000_000  # numbers held in one array: 800 MB
+MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

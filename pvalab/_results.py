@@ -35,6 +35,11 @@ def percent(chance: float) -> str:
     return "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
 
 
+def reaching(threshold: float) -> str:
+    """The event of which a risk is the chance."""
+    return f"falling to {threshold:,g} or fewer" if threshold else "dying out"
+
+
 def html_table(table: pd.DataFrame) -> str:
     """A table as HTML in which every label stays text."""
     body = table.to_html(float_format=format_number, na_rep="–", border=0)

@@ -136,6 +136,16 @@ def amounts(given: Any, names: Sequence[str], what: str, kind: str = "stage") ->
     return np.array([_number(cell) for cell in cells])
 
 
+def year_weights(weights: Any, names: Sequence[str]) -> np.ndarray:
+    """The relative chances of the named matrices, equal if `weights` is None."""
+    if weights is None:
+        return np.ones(len(names))
+    chances = amounts(weights, names, "The weight", "matrix")
+    if not chances.any():
+        raise DataError("The weights are all 0. Give at least one year a chance.")
+    return chances
+
+
 def chosen_stages(counted: Iterable[object], stages: Sequence[str]) -> np.ndarray:
     """Whether each stage is named in `counted`, which is one name or several."""
     several = isinstance(counted, Iterable) and not isinstance(counted, str)

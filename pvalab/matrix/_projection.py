@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, warn
-from pvalab._limits import MAX_HORIZON, whole_number
+from pvalab._limits import MAX_HORIZON, MOST_SURVIVAL, whole_number
 from pvalab._results import Result, Summary
 from pvalab._tables import Stages, amounts, labelled, square, stacked
 from pvalab.matrix._eigen import growth_rates, reachable, reproductive_values, stable_stages
-from pvalab.matrix._structure import MOST_SURVIVAL, Structure
+from pvalab.matrix._structure import Structure
 
 
 class Ready(NamedTuple):

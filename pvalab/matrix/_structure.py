@@ -5,10 +5,9 @@ from math import lcm
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from pvalab._limits import MOST_SURVIVAL
 from pvalab._tables import Stages
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
-
-MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
 
 
 class Structure:

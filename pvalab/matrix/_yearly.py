@@ -11,19 +11,18 @@ import pandas as pd
 from pvalab._errors import DataError, warn
 from pvalab._forecast import Forecast
 from pvalab._forecast_checks import ContinuousForecast
-from pvalab._futures import simulate
+from pvalab._futures import FUTURES_PER_DRAW, simulate
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
-from pvalab._tables import amounts, chosen_stages, finite, labelled, stacked
+from pvalab._tables import amounts, chosen_stages, finite, labelled, stacked, year_weights
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._stochastic_elasticity import elasticities_by_run
 
 _RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
 _BURN_IN = 200  # years that each run takes to forget its start
-_FUTURES_PER_SET = 20  # of resampled years: enough to tell one set's risk from another's
 _MANY_YEARS = 30  # with more, a warning about the sample of years would be noise
 
 
@@ -40,11 +39,7 @@ class YearlyMatrices(Result):
                 "A random environment needs the matrices of two or more years. "
                 "For one matrix, use ProjectionMatrix."
             )
-        chances = np.ones(len(stack))
-        if weights is not None:
-            chances = amounts(weights, names, "The weight", "matrix")
-        if not chances.any():
-            raise DataError("The weights are all 0. Give at least one year a chance.")
+        chances = year_weights(weights, names)
         self._names = [name for name, chance in zip(names, chances, strict=True) if chance]
         self._stack, self._chances = stack[chances > 0], chances[chances > 0] / chances.sum()
         mean = np.tensordot(self._chances, self._stack, 1)
@@ -136,7 +131,7 @@ class YearlyMatrices(Result):
         included, doubts = self._included(counted)
         start, years = self._start(initial, included), len(self._stack)
         generator, seed = seeded(rng)
-        sets = max(replicates // _FUTURES_PER_SET, 1) if parameter_uncertainty else 1
+        sets = max(replicates // FUTURES_PER_DRAW, 1) if parameter_uncertainty else 1
         shape = sets, replicates // sets
         if parameter_uncertainty:
             resampled = generator.choice(years, (sets, years - 1), p=self._chances)

@@ -8,7 +8,7 @@ import pandas as pd
 from pvalab import Estimate, Forecast, plots
 from pvalab._errors import collected_warnings
 from pvalab._forecast_checks import step_name, time_name
-from pvalab._results import percent
+from pvalab._results import percent, reaching
 from pvalab.report._draft import Draft
 
 CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
@@ -93,7 +93,7 @@ def add_forecast(
     report.results["forecast"] = forecast
     report.tables |= {"forecast": abundance, "risk": curve}
     report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
-    event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
+    event = reaching(threshold)
     caption = f"The forecast, and the chance of {event} with its 95 % range."
     future, risk = report.panels("forecast", caption, 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Scenario, plots, scenario
 from pvalab._errors import collected_warnings, unknown_name
-from pvalab._results import percent
+from pvalab._results import percent, reaching
 from pvalab._tables import chosen_stages, stacked
 from pvalab.report._draft import Draft
 
@@ -51,7 +51,7 @@ def add_what_if(
     risks = "; ".join(
         f"{_risk(row, name in rivals)} {name}" for name, row in result.table.iterrows()
     )
-    event = f"falling to {threshold:,g} or fewer" if threshold else "dying out"
+    event = reaching(threshold)
     report.findings.append(
         f"What if? Among whole animals, the chance of {event} within {horizon} steps is {risks}."
         + " The sizes of these changes are suppositions, and not data." * bool(rivals)

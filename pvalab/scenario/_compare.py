@@ -9,7 +9,7 @@ import pandas as pd
 from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
-from pvalab._results import Result, Summary
+from pvalab._results import Result, Summary, reaching
 from pvalab.scenario._scenario import Scenario
 
 
@@ -41,15 +41,15 @@ class Comparison(Result):
         return pd.DataFrame(rows, ["difference", "difference_mc_error"]).T
 
     def summary(self) -> Summary:
-        event = "falling to {threshold:,g} or fewer" if self.settings["threshold"] else "dying out"
-        title = f"The chance of {event} within {{horizon}} steps"
+        event = reaching(self.settings["threshold"])
+        title = f"The chance of {event} within {self.settings['horizon']} steps"
         note = (
             f"The differences are from {self.table.index[0]!r}. One of less than twice its Monte "
             "Carlo error may be the luck of the simulation."
         )
         table = self.table.round(3).round({"minimum": 1})
         seed = {"seed": self.settings["seed"]}
-        return Summary(title.format(**self.settings), table, [note], self.warnings, seed)
+        return Summary(title, table, [note], self.warnings, seed)
 
 
 @working("comparing")

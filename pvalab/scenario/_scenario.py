@@ -10,7 +10,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast
-from pvalab._futures import Step, held_warnings, simulate
+from pvalab._futures import FUTURES_PER_DRAW, Step, held_warnings, simulate
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
@@ -22,7 +22,6 @@ from pvalab.scenario._life import Laws, LifeCycle
 from pvalab.scenario._search import Limit, largest_harvest, smallest_start
 from pvalab.scenario._years import Years
 
-_FUTURES_PER_DRAW = 20  # enough to tell one draw's risk from another's
 _FEWEST_DRAWS = 50
 
 
@@ -205,7 +204,7 @@ class Scenario(Result):
 
     def _shares(self, futures: int, draws: int | None) -> tuple[int, int]:
         """The number of draws, and of futures under each."""
-        usual = max(futures // _FUTURES_PER_DRAW, _FEWEST_DRAWS)
+        usual = max(futures // FUTURES_PER_DRAW, _FEWEST_DRAWS)
         wanted = usual if draws is None else whole_number("draws", draws, 2, MAX_DRAWS)
         draws = min(wanted, futures, self._life.most_draws)
         return draws, -(-futures // draws)

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from pvalab._errors import DataError, collected_warnings, unknown_name
-from pvalab._limits import MAX_DRAWS
+from pvalab._limits import MAX_DRAWS, MOST_SURVIVAL
 from pvalab._tables import finite
 from pvalab.matrix import ProjectionMatrix, distributions, formula
 from pvalab.scenario._life import Entries, LifeCycle, Year, live
 
 _EDGE = 1e-9  # keeps a drawn mean off the ends of its range
-_MOST_SURVIVAL = 1.005  # published rates are rounded
 
 
 class VaryingRates(LifeCycle):
@@ -71,7 +70,7 @@ class VaryingRates(LifeCycle):
             }
             survival, fecundity = self._survival(**rates), self._fecundity(**rates)
             for stage, column in zip(self.stages, zip(*survival, strict=True), strict=True):
-                if np.max(sum(column)) > _MOST_SURVIVAL:
+                if np.max(sum(column)) > MOST_SURVIVAL:
                     raise DataError(
                         f"In some years the survival of stage {stage!r} sums to more than 1. "
                         "Write competing fates as products: s*g and s*(1-g)."

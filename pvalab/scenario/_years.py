@@ -9,7 +9,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings
 from pvalab._limits import MAX_DRAWS
-from pvalab._tables import amounts, stacked
+from pvalab._tables import stacked, year_weights
 from pvalab.matrix import ProjectionMatrix
 from pvalab.scenario._events import checked_chance
 from pvalab.scenario._life import Entries, LifeCycle, Year, live
@@ -42,11 +42,7 @@ class Years(LifeCycle):
         self._survival, self.stages, names = stacked({n: p[0] for n, p in parts.items()})
         self._fecundity = stacked({n: p[1] for n, p in parts.items()})[0]
         count = len(names)
-        chances = amounts(
-            [1] * count if weights is None else weights, names, "The weight", "matrix"
-        )
-        if not chances.any():
-            raise DataError("The weights are all 0. Give at least one year a chance.")
+        chances = year_weights(weights, names)
         if parameter_uncertainty and count < 2:
             raise DataError("parameter_uncertainty needs the matrices of two or more years.")
         self._chances = chances / chances.sum()
