@@ -1,12 +1,37 @@
 """A sign of life from any job that takes over two seconds."""
 
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 PATIENCE = 2.0  # seconds
+
+
+class _OutputLine:
+    """One line of a cell's output. A widget would leave an error in the saved notebook."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        self._output.update({"text/plain": text.strip()}, raw=True)
+
+
+def progress_bar(items: Iterable[Any] | None = None, *, shown: bool = True, **options: Any) -> Any:
+    """A tqdm bar that vanishes when it is done, in a terminal or a notebook."""
+    from tqdm import tqdm
+
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shown and hasattr(shell, "kernel"):
+        options["file"] = _OutputLine()
+    return tqdm(items, disable=not shown, leave=False, **options)
 
 
 class _Job:
@@ -22,11 +47,9 @@ class _Job:
         if self.bar is not None:
             self.bar.update()
         elif self.label and time.monotonic() - self.started >= PATIENCE:
-            from tqdm.auto import tqdm
-
             # A search cannot know how many rounds it will need, so the bar only counts them.
             form = "{desc}: {n_fmt} rounds done"
-            self.bar = tqdm(desc=self.label, initial=self.rounds, bar_format=form, leave=False)
+            self.bar = progress_bar(desc=self.label, initial=self.rounds, bar_format=form)
 
 
 _current: ContextVar[_Job | None] = ContextVar("job", default=None)

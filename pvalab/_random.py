@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from pvalab._errors import DataError
-from pvalab._progress import working
+from pvalab._progress import progress_bar, working
 
 RNG = int | np.random.Generator | None
 T = TypeVar("T")
@@ -34,9 +34,7 @@ def repeat(
     label: str = "refits",
 ) -> list[T]:
     """Run `job` `times` times, each on a random stream of its own."""
-    from tqdm.auto import tqdm
-
     streams = generator.spawn(times)
     results = map(job, streams) if executor is None else executor.map(job, streams)
     with working(None):  # this bar speaks for the jobs inside
-        return list(tqdm(results, total=times, desc=label, disable=not progress, leave=False))
+        return list(progress_bar(results, shown=progress, total=times, desc=label))

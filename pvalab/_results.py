@@ -1,6 +1,7 @@
 """How results show themselves, and the single number with an uncertainty."""
 
 from abc import ABC, abstractmethod
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -49,6 +50,15 @@ def html_table(table: pd.DataFrame) -> str:
 def html_text(text: str, style: str = "") -> str:
     """A paragraph of HTML in which `text` stays text."""
     return f'<p class="{NO_MATH}" style="max-width:48em;line-height:1.4;{style}">{escape(text)}</p>'
+
+
+def html_image(png: bytes, alt: str) -> str:
+    """A picture that shrinks with a narrow page, and holds its place while it loads."""
+    width, height = (int.from_bytes(png[start : start + 4]) for start in (16, 20))  # PNG's header
+    return (
+        f'<img alt="{escape(alt)}" width="{width}" height="{height}" decoding="sync" '
+        f'style="max-width:100%;height:auto" src="data:image/png;base64,{b64encode(png).decode()}">'
+    )
 
 
 def html_warning(text: str) -> str:

@@ -37,6 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if options.command == "report":
             _report_command.run(options)
             return 0
+        if options.command == "collect":
+            _print_collected(course.collect(options.folder, options.output))
+            return 0
         if options.command == "handout":
             _print_copies(course.write_handouts(options.folder))
             return 0
@@ -66,8 +69,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     report = commands.add_parser("report", help="analyse a table, and write its report")
     _report_command.add_arguments(report)
-    handout = commands.add_parser("handout", help="write copies with no solutions or outputs")
+    handout = commands.add_parser("handout", help="write copies for a class, with no solutions")
     handout.add_argument("folder", type=Path)
+    collect = commands.add_parser(
+        "collect",
+        help="gather a class's saved notebooks into a table and a page",
+        epilog=f"No notebook is run, and no file is overwritten. {course.Collected.caution}",
+    )
+    collect.add_argument("folder", type=Path, help="its subfolders are read too")
+    collect.add_argument("--output", type=Path, help="a folder for the results; default: folder")
     reproduce = commands.add_parser("reproduce", help="recompute the published results")
     reproduce.add_argument("--lab", type=int, action="append", help="only this lab; repeatable")
     return parser
@@ -76,6 +86,12 @@ def _parser() -> argparse.ArgumentParser:
 def _print_copies(written: dict[Path, bool]) -> None:
     for path, is_new in written.items():
         print(f"wrote {path}" if is_new else f"kept  {path} (it exists already)", flush=True)
+
+
+def _print_collected(work: course.Collected) -> None:
+    for file, problem in work.problems.items():
+        print(f"{file}: {problem}")
+    print(f"Students: {len(work.table)}. Wrote {work.csv} and {work.page}.", work.caution, sep="\n")
 
 
 def _open_lab(folder: Path, for_jupyter: list[str]) -> int:

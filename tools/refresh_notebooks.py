@@ -22,11 +22,11 @@ METADATA = {
 def still_outputs(cell):
     for output in cell.outputs:
         data = output.get("data", {})
-        is_widget = data.pop(WIDGET_VIEW, None) is not None
-        if is_widget and set(data) == {"text/plain"}:
-            continue  # a progress bar
+        if WIDGET_VIEW in data or data == {"text/plain": ""}:  # the second was a progress bar
+            continue
         if "image/png" in data:
-            alt = data["text/plain"] if is_widget else cell.metadata.get("alt", "")
+            is_still = data.pop("text/html", None) is not None
+            alt = data["text/plain"] if is_still else cell.metadata.get("alt", "")
             data["text/plain"] = alt
             output.metadata.setdefault("image/png", {})["alt"] = alt
         yield output

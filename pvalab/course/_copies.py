@@ -4,33 +4,66 @@ import json
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from pvalab._bundle import bundled
 from pvalab._errors import DataError
 from pvalab._files import write_new
+from pvalab.course._work import PLACE
+
+# Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
+Cell = dict[str, Any]
 
 
 def copy_notebooks(folder: str | PathLike[str]) -> dict[Path, bool]:
-    """Copy the notebooks to `folder`. Returns, by path, False where a file was there already."""
-    return _write_each(Path(folder), Path.read_bytes)
+    """Copy the notebooks to `folder`, unrun. Returns, by path, False where a file was there."""
+    return _write_each(Path(folder), list)
 
 
 def write_handouts(folder: str | PathLike[str]) -> dict[Path, bool]:
-    """As `copy_notebooks`, without solutions or outputs."""
-    return _write_each(Path(folder), _handout)
+    """Write copies for a class to `folder`, and return what `copy_notebooks` does.
+
+    They have no solutions or explanations, a place for a name, and a summary at the end.
+    """
+    return _write_each(Path(folder), _for_a_class)
 
 
-def _handout(source: Path) -> bytes:
-    # Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
-    notebook = json.loads(source.read_bytes())
-    cells = [c for c in notebook["cells"] if "solution" not in c["metadata"].get("tags", [])]
+def _for_a_class(cells: list[Cell]) -> list[Cell]:
+    title, *rest = (cell for cell in cells if not _tags(cell) & {"solution", "explanation"})
+    summary = next((cell for cell in rest if "summary" in _tags(cell)), None)
+    if summary is None:
+        return [title, *rest]
+    name = _markdown("name", PLACE.format(label="Name"), written="Name")
+    closing = _markdown("closing", "## What you have done\n\nRun this cell last, and save.")
+    cells = [name, title, *rest, closing, summary | {"id": "cell-summary"}]
     for cell in cells:
+        # `collect` looks for these cells, and would miss words that were typed into a question.
+        if "written" in cell["metadata"] or _tags(cell) & {"exercise", "question"}:
+            cell["metadata"]["deletable"] = False
+        if "question" in _tags(cell):
+            cell["metadata"]["editable"] = False
+    return cells
+
+
+def _tags(cell: Cell) -> set[str]:
+    return set(cell["metadata"].get("tags", []))
+
+
+def _markdown(name: str, text: str, **metadata: str) -> Cell:
+    return {"cell_type": "markdown", "id": f"cell-{name}", "metadata": metadata, "source": [text]}
+
+
+def _unrun(source: Path, arrange: Callable[[list[Cell]], list[Cell]]) -> bytes:
+    """Stored outputs would make a copy look run, and would answer its predictions."""
+    notebook = json.loads(source.read_bytes())
+    for cell in notebook["cells"]:
         if cell["cell_type"] == "code":
             cell.update(outputs=[], execution_count=None)
-    return (json.dumps(notebook | {"cells": cells}, indent=1, ensure_ascii=False) + "\n").encode()
+    notebook["cells"] = arrange(notebook["cells"])
+    return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
 
 
-def _write_each(folder: Path, content: Callable[[Path], bytes]) -> dict[Path, bool]:
+def _write_each(folder: Path, arrange: Callable[[list[Cell]], list[Cell]]) -> dict[Path, bool]:
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder} is a file. Name a folder for the notebooks.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -38,7 +71,7 @@ def _write_each(folder: Path, content: Callable[[Path], bytes]) -> dict[Path, bo
     for source in sorted(bundled("notebooks").glob("*.ipynb")):
         target = folder / source.name
         try:
-            write_new(target, content(source))
+            write_new(target, _unrun(source, arrange))
             written[target] = True
         except FileExistsError:
             written[target] = False

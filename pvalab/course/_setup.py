@@ -2,12 +2,13 @@
 
 import sys
 import warnings
+from base64 import b64decode
 from typing import Any
 
 import pandas as pd
 
 from pvalab._errors import PVAWarning
-from pvalab._results import format_number, html_warning
+from pvalab._results import format_number, html_image, html_warning
 
 
 class _Notice:
@@ -21,19 +22,43 @@ class _Notice:
         return html_warning(self._text)
 
 
+def _shell() -> Any:
+    from IPython import get_ipython
+
+    return get_ipython()
+
+
+def _with_alt_text(message: dict[str, Any]) -> dict[str, Any]:
+    """JupyterLab gives a PNG no alt text, but sends us the cell's metadata, which holds it."""
+    data = message["content"].get("data", {})
+    alt = _shell().kernel.get_parent().get("metadata", {}).get("alt")
+    if isinstance(alt, str) and "image/png" in data and "text/html" not in data:
+        png = data["image/png"]
+        data["text/html"] = html_image(b64decode(png) if isinstance(png, str) else png, alt)
+    return message
+
+
 def setup() -> None:
-    """Use the labs' figure style, short numbers in tables, and warnings in plain words."""
+    """Use the labs' figure style and alt texts, short numbers, and warnings in plain words."""
     from IPython.display import display
 
     from pvalab.plots import use_style
 
+    shown: set[tuple[object, str]] = set()
+
     def show(message: Any, category: type[Warning], *where: Any) -> None:
-        if issubclass(category, PVAWarning):
-            display(_Notice(str(message)))
-        else:
+        notice = getattr(_shell(), "execution_count", object()), str(message)
+        if not issubclass(category, PVAWarning):
             sys.stderr.write(warnings.formatwarning(message, category, *where[:2]))
+        elif notice not in shown:  # once for each run of a cell is enough
+            shown.add(notice)
+            display(_Notice(str(message)))
 
     use_style()
+    publisher: Any = getattr(_shell(), "display_pub", None)
+    if hasattr(publisher, "register_hook"):  # only in a kernel
+        publisher.unregister_hook(_with_alt_text)
+        publisher.register_hook(_with_alt_text)
     pd.set_option("display.float_format", format_number, "display.html.use_mathjax", False)
     warnings.simplefilter("always", PVAWarning)
     warnings.showwarning = show  # type: ignore[assignment]

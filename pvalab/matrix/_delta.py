@@ -8,7 +8,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._tables import Stages, entry_name, stacked
-from pvalab.matrix._estimates import GROWTH, MatrixEstimate
+from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._rates import Rates
 from pvalab.matrix._recipe import Build, Recipe
@@ -43,6 +43,24 @@ class DeltaEstimate(MatrixEstimate):
         table = self._table[self._table.sd > 0]
         table = table.sort_values("contribution", ascending=False, kind="stable")
         return table.assign(share=table.contribution / self.se**2 if self.se else 0.0)
+
+
+class _Spread(DeltaEstimate):
+    """Its interval says how the matrices differ. Whether they grow is a question of their mean."""
+
+    def _verdict(self, alpha: float) -> list[str]:
+        if self.se == 0:
+            return []
+        count = int(self.settings["matrices"])
+        mean = TestableEstimate(
+            self.estimate, self.se / np.sqrt(count), df=count - 1, name=GROWTH, bounds=(0, np.inf)
+        )
+        lower, upper = mean.conf_int(alpha)
+        return [
+            f"These limits take an SD from {count} matrices as exact, and are no test of growth. "
+            f"By Student's t, the mean λ lies between {lower:.4g} and {upper:.4g}. "
+            + mean.summary(alpha).notes[0]
+        ]
 
 
 def delta_method(
@@ -98,9 +116,8 @@ def delta_method(
         },
         index=pd.Index(_entry_names(stages), name="entry"),
     )
-    return DeltaEstimate(
-        centre, table, list(centre.warnings), df=df, notes=notes, settings=settings
-    )
+    result = _Spread if settings["uncertainty"] == "spread" else DeltaEstimate
+    return result(centre, table, list(centre.warnings), df=df, notes=notes, settings=settings)
 
 
 def delta_method_from_rates(

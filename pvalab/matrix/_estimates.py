@@ -63,16 +63,18 @@ class TestableEstimate(Estimate):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         plain = super().summary(alpha)
+        return replace(plain, notes=[*self._verdict(alpha), *plain.notes])
+
+    def _verdict(self, alpha: float) -> list[str]:
         if self.se == 0 or (readings := self._readings()) is None:
-            return plain
+            return []
         lower, upper = self.conf_int(alpha)
         side = (lower > self._null) + (upper >= self._null)
         place = ("lies below", "includes", "lies above")[side]
-        verdict = (
+        return [
             f"The {100 * (1 - alpha):g} % interval {place} "
             f"{self._null:g} (p = {self.p_value():.2g}): {readings[side]}."
-        )
-        return replace(plain, notes=[verdict, *plain.notes])
+        ]
 
     def _readings(self) -> tuple[str, str, str] | None:
         """What an interval below, around and above the null value means."""

@@ -113,8 +113,7 @@ def forecast(
         ax.set_ylim(bottom=0)
     time_axis(ax, table.index)
     ax.set_ylabel(plain(ylabel))
-    # The band can fill the panel, and would swallow its own key.
-    ax.legend(frameon=True, edgecolor="none")
+    ax.legend()
     return ax
 
 

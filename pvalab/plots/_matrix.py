@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
 
 from pvalab._errors import DataError
@@ -19,19 +20,26 @@ _NAMED_NODES = 6  # more stages than this are named on the axis, not inside thei
 _LABELLED_ARROWS = 20
 _MOST_TICKS = 40
 _NODE = np.array([0.31, 0.2])  # half a node's width and height
+_ARROWS = {
+    "births": COLORS["orange"],
+    "survival": COLORS["blue"],
+    "births or survival": COLORS["grey"],
+}
 
 
 def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
     """The stages in a row, with an arrow for each entry above 0. It hides the Axes' frame.
 
-    Arrows to earlier stages, which are mostly births, arch over the row.
+    A `ProjectionMatrix` made `from_parts` knows its births. In any other `matrix`, arrows into the
+    first stage are taken for births, and its own loop may be either.
     """
     values, stages = square(matrix)
     size = len(stages)
     ax = axes(ax, (min(2 + 1.7 * size, 10), 3 if size <= _NAMED_NODES else 4.2))
     ends = np.argwhere(values > 0)
     curves = np.array([_arrow(to, origin, size) for to, origin in ends]).reshape(-1, 41, 2)
-    colors = [COLORS["orange" if to < origin else "blue"] for to, origin in ends]
+    kinds = [_kind_of_arrow(to, origin, getattr(matrix, "parts", None)) for to, origin in ends]
+    colors = [_ARROWS[kind] for kind in kinds]
     few = len(ends) <= _LABELLED_ARROWS and size <= 10
     ax.add_collection(LineCollection(list(curves), colors=colors, linewidths=1.5 if few else 0.6))
     if len(ends):
@@ -63,6 +71,8 @@ def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
     ax.set(xticks=[], yticks=[], frame_on=False)
     if size > _NAMED_NODES:
         ax.set_xticks(*_ticks(stages), rotation=90, size=8)
+    if keys := [Line2D([], [], color=c, label=k) for k, c in _ARROWS.items() if k in kinds]:
+        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
     return ax
 
 
@@ -157,6 +167,14 @@ def growth_distribution(
     ax.set(xlabel=plain(xlabel), ylabel="density")
     ax.legend(loc="upper right")
     return ax
+
+
+def _kind_of_arrow(to: int, origin: int, parts: tuple[np.ndarray, np.ndarray] | None) -> str:
+    if parts is None:
+        survives, is_born = to > 0 or origin == 0, to == 0 or to < origin
+    else:
+        survives, is_born = (part[to, origin] > 0 for part in parts)
+    return " or ".join(["births"] * bool(is_born) + ["survival"] * bool(survives))
 
 
 def _arrow(to: int, origin: int, size: int) -> np.ndarray:

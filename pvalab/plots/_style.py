@@ -44,7 +44,9 @@ STYLE: dict[Any, Any] = {
     "figure.dpi": 96,
     "figure.constrained_layout.use": True,
     "font.size": 10,
-    "legend.frameon": False,
+    "legend.frameon": True,  # or its dots would look like data
+    "legend.edgecolor": "#BBBBBB",
+    "legend.framealpha": 0.85,
     "legend.fontsize": 9,
     # Dark ink on white paper, whatever style the user has chosen for other figures.
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "savefig.facecolor"), "white"),

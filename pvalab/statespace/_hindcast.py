@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
 from pvalab._counts import count_table, detection_limit
 from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._limits import MAX_HORIZON, whole_number
-from pvalab._progress import working
+from pvalab._progress import progress_bar, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary, percent
 from pvalab.statespace._columns import listed
@@ -107,7 +106,7 @@ def hindcast(
     generator, seed = seeded(rng)
     run = map if executor is None else executor.map
     jobs = run(partial(_test, model, horizon), named.values(), generator.spawn(len(named)))
-    bar = tqdm(jobs, "series", len(named), leave=False, disable=not progress or len(named) == 1)
+    bar = progress_bar(jobs, shown=progress and len(named) > 1, desc="series", total=len(named))
     with working(None):  # this bar speaks for the fits inside
         results: dict[Hashable, Any] = dict(zip(named, bar, strict=True))
     failed = {name: result for name, result in results.items() if isinstance(result, str)}

@@ -1,9 +1,15 @@
 """The labs' interactive pictures. Each function returns a widget to show in a notebook."""
 
-from pvalab.widgets._branching import acceptable_risk, bear_prior, bear_release, bear_threshold
-from pvalab.widgets._cloning import redstart_cloning, redstart_risk
+from pvalab.widgets._branching import (
+    acceptable_risk,
+    bear_litters,
+    bear_prior,
+    bear_release,
+    bear_threshold,
+)
+from pvalab.widgets._cloning import gompertz_counts, redstart_cloning, redstart_risk
 from pvalab.widgets._explorer import Explorer
-from pvalab.widgets._leslie import sea_lion_priors, sea_lion_risk
+from pvalab.widgets._leslie import sea_lion_priors, sea_lion_risk, sea_lion_survival
 from pvalab.widgets._matrix import (
     delta_versus_bootstrap,
     kestrel_interval,
@@ -18,6 +24,7 @@ __all__ = [
     "Explorer",
     "OwnData",
     "acceptable_risk",
+    "bear_litters",
     "bear_plan",
     "bear_prior",
     "bear_release",
@@ -25,6 +32,7 @@ __all__ = [
     "bear_threshold",
     "delta_versus_bootstrap",
     "first_forecast",
+    "gompertz_counts",
     "kestrel_interval",
     "kestrel_management",
     "rate_draws",
@@ -32,4 +40,5 @@ __all__ = [
     "redstart_risk",
     "sea_lion_priors",
     "sea_lion_risk",
+    "sea_lion_survival",
 ]

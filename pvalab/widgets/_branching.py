@@ -67,6 +67,38 @@ def bear_prior() -> Explorer:
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
 
 
+def bear_litters() -> Explorer:
+    """How the weight of the prior on litter size moves the risk of a release of adults."""
+    table = datasets.bears().query("`from` == 'adult' and to == 'cub'")
+    seen = np.average(table["offspring"], weights=table["count"])
+
+    def draw(axes: list[Axes], weight: float) -> str:
+        left, right = axes
+        posterior = _model({("adult", "cub"): weight}).posterior(rng=1)
+        cubs = posterior.draws.filter(regex="^adult → . cub") @ table["offspring"].to_numpy()
+        label = "female cubs per adult and year"
+        density(cubs, xlabel=label, label="posterior", limits=(0, 0.8), ax=left)
+        left.axvline(seen, color="black", ls="--", lw=1, label="seen")
+        left.set(xlim=(0, 0.8), ylim=(0, 8))
+        left.legend(loc="upper right")
+        risks = posterior.release_curve(20)["adult"].loc[1:]
+        floor = 1 - posterior.viability().estimate
+        right.plot(100 * risks, "o-", ms=3, color=COLORS["red"], label="risk")
+        right.axhline(5, color="black", ls="--", lw=1, label="target: 5 %")
+        right.axhline(100 * floor, color=COLORS["grey"], ls=":", label="floor: P(λ ≤ 1)")
+        right.set(xlabel="adults released", ylabel="chance of extinction (%)")
+        right.set(xlim=(0, 20.5), ylim=(0, 25), xticks=range(0, 21, 5))
+        right.legend(loc="upper right")
+        return (
+            f"An adult has {cubs.mean():.3f} female cubs a year, where {seen:.3f} were seen. Five "
+            f"adults leave a risk of {_percent(risks[5])}, and the floor is {_percent(floor)}."
+        )
+
+    controls = {"weight": steps("prior tally per litter size", 1, [0.01, 0.1, 0.25, 0.5, 1, 2, 4])}
+    alt = "The posterior of the number of cubs, and the risk against the number of adults released."
+    return Explorer(controls, draw, alt=alt, panels=(1, 2))
+
+
 def bear_release() -> Explorer:
     """The risk of extinction over a century, for the female bears released at each age."""
 

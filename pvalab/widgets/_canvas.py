@@ -24,7 +24,7 @@ class Canvas:
         grid = figure.subplots(*panels, squeeze=False, gridspec_kw=_margins(panels, size, left))
         self.axes: list[Axes] = list(grid.flat)
         for position, ax in enumerate(self.axes):
-            _pin_labels(ax, GAP if position % panels[1] else left)
+            _pin_labels(ax, min(GAP, left) if position % panels[1] else left)
         self._agg = FigureCanvasAgg(figure)
         self._layers: dict[Axis, tuple[list[Any], np.ndarray]] = {}
 

@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from pvalab import datasets, plots
+from pvalab._errors import collected_warnings, warn
+from pvalab._results import percent
 from pvalab.inference import lognormal
 from pvalab.statespace import DensityIndependent, Gompertz, lele_priors
 from pvalab.widgets._controls import choice, slider, steps
@@ -15,6 +17,8 @@ from pvalab.widgets._risk import risk_explorer
 
 CLONES = [1, 2, 5, 10, 20, 50, 100, 240, 500, 1000, 2000, 5000, 10_000]
 _VARIANCES = [0.01, 0.1, 1, 10, 100, 10_000]
+_USUAL_BIRDS = 7
+_NO_ERROR = 0.05  # a τ below this belongs to the peak at τ = 0
 _PANELS = {
     "a": ("a (growth at low density)", (-0.5, 3.5)),
     "c": ("c (1 = no density dependence)", (-1, 1)),
@@ -33,6 +37,39 @@ def _settings(which: int) -> dict[str, float]:
     return {name: round(float(value), 6) for name, value in settings.items()}
 
 
+def gompertz_counts() -> Explorer:
+    """A simulated population and its counts, as regulation and the two noises change."""
+    years, level = np.arange(61), np.log(_USUAL_BIRDS)
+    weather, miscounts = np.random.default_rng(1).standard_normal((2, len(years)))
+
+    def draw(axes: list[Axes], c: float, sigma: float, tau: float) -> str:
+        (ax,), x = axes, np.full(len(years), level)
+        for t in years[1:]:
+            x[t] = level + c * (x[t - 1] - level) + sigma * weather[t]
+        birds, counts = np.exp(x), np.exp(x + tau * miscounts)
+        ax.axhline(_USUAL_BIRDS, color=plots.COLORS["grey"], ls="--", lw=1, label="usual level")
+        ax.plot(years, birds, color=plots.COLORS["blue"], label="true abundance (hidden)")
+        ax.plot(years, counts, "o", color="black", ms=3.5, label="counted")
+        ax.set(xlabel="year", ylabel="birds (log scale)", yscale="log")
+        ax.set_ylim(
+            min(0.3, counts.min() / 1.5, birds.min()), max(150, 1.5 * counts.max(), birds.max())
+        )
+        ax.yaxis.set_major_formatter("{x:,.10g}")
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
+        return (
+            f"The true abundance runs from {birds.min():.1f} to {birds.max():.1f} birds, and the "
+            f"counts from {counts.min():.1f} to {counts.max():.1f}."
+        )
+
+    controls = {
+        "c": slider("c (memory)", 0.8, 0.0, 1.0, 0.05),
+        "sigma": slider("σ (process noise)", 0.3, 0.0, 0.6, 0.05),
+        "tau": slider("τ (counting error)", 0.5, 0.0, 0.6, 0.05),
+    }
+    alt = "Sixty simulated years: a line for the true abundance, and dots for the counts around it."
+    return Explorer(controls, draw, alt=alt)
+
+
 def redstart_cloning() -> Explorer:
     """The redstarts' prior, cloned posterior and maximum-likelihood estimate, as k grows."""
     model = Gompertz(datasets.redstart())
@@ -44,7 +81,16 @@ def redstart_cloning() -> Explorer:
         priors = {"c": prior_for_c, "a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
         for name in ("sigma", "tau"):
             priors[name] = lognormal(given[f"{name}_mean"], log_variance=given[f"{name}_variance"])
-        fit = model.clone(k, priors, draws=3000, rng=1)
+        with collected_warnings() as doubts:
+            fit = model.clone(k, priors, draws=3000, rng=1)
+        # A second peak is this lab's subject, so the caption tells of it and no warning does.
+        warn(*(doubt for doubt in doubts if "separate peaks" not in doubt))
+        exact = (fit.draws.tau < _NO_ERROR).mean()
+        peak = (
+            f" Of the draws, {percent(exact)} lie near τ = 0, as if counts were exact."
+            if exact
+            else ""
+        )
         for ax, (name, (label, limits)) in zip(axes, _PANELS.items(), strict=True):
             plots.prior_and_posterior(
                 fit,
@@ -57,7 +103,7 @@ def redstart_cloning() -> Explorer:
             )
         return (
             f"With k = {k:,}, c is estimated as {fit.params['c']:.3f} with SE {fit.bse['c']:.3f}. "
-            f"Maximum likelihood gives {best.params['c']:.3f} with SE {best.bse['c']:.3f}."
+            f"Maximum likelihood gives {best.params['c']:.3f} with SE {best.bse['c']:.3f}." + peak
         )
 
     first = next(iter(presets.values()))

@@ -7,7 +7,9 @@ import ipywidgets as ipw
 
 
 def look() -> dict[str, Any]:
-    return {"style": {"description_width": "170px"}, "layout": ipw.Layout(width="430px")}
+    # In a narrow window the track shrinks, and the value beside it stays whole.
+    layout = ipw.Layout(width="430px", max_width="calc(100% - 4px)")
+    return {"style": {"description_width": "170px"}, "layout": layout}
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> ipw.Widget:

@@ -1,24 +1,28 @@
 """Controls above one picture and its caption."""
 
-from base64 import b64encode
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets as ipw
 
 from pvalab._errors import DataError, collected_warnings
-from pvalab._results import html_text, html_warning
+from pvalab._results import html_image, html_text, html_warning
 from pvalab.plots import styled
 from pvalab.widgets._canvas import GAP, Canvas
+from pvalab.widgets._still import BoxWithStill, Still
+
+_CODE = re.compile(r"\w[(=]| \.\w|pva\.")  # as in sample(), noise= and .peaks
 
 
-class Explorer(ipw.VBox):
+class Explorer(BoxWithStill):
     """Redraws a picture whenever a control changes.
 
     `draw(axes, **values)` gets a list of empty Axes, `panels` = (rows, columns) of them, and each
     control's value by name. It returns a sentence for the caption. `alt` describes the picture.
     `size` and `left`, the margin for the first panel's labels, are in inches. A setting that
-    cannot be computed shows its reason in place of the picture, and sets `error`.
+    cannot be computed shows its reason in place of the picture, and sets `error`. Warnings come
+    without any advice that needs code.
     """
 
     def __init__(
@@ -39,10 +43,10 @@ class Explorer(ipw.VBox):
         self._shown: dict[str, Any] | None = None
         with styled():
             self._canvas = Canvas(panels, size, left)
-        self._image = ipw.Image(layout={"max_width": "100%", "object_fit": "contain"})
+        self._image = ipw.HTML()
         self._text = ipw.HTML()
         row = ipw.HBox(list(self.controls.values()), layout={"flex_flow": "row wrap"})
-        super().__init__([row, self._image, self._text], layout={"align_items": "flex-start"})
+        super().__init__([row, self._image, self._text])
         self.add_class("pvalab-explorer")
         for control in self.controls.values():
             control.observe(self._redraw, "value")
@@ -51,7 +55,7 @@ class Explorer(ipw.VBox):
     @property
     def picture(self) -> bytes:
         """The current picture, as PNG."""
-        return bytes(self._image.value)
+        return self._still.png
 
     def set(self, **values: Any) -> None:
         """Move several controls, and redraw once."""
@@ -72,23 +76,26 @@ class Explorer(ipw.VBox):
             with styled(), collected_warnings() as doubts:
                 self._canvas.wipe()
                 self.caption = self._draw(self._canvas.axes, **values)
-                self._image.value = self._canvas.png()
+                png = self._canvas.png()
         except Exception as error:
             # Jupyter hides a callback's traceback, so even a bug must be shown here.
             self.error, self.caption = str(error), ""
             self._image.layout.visibility = "hidden"
             self._text.value = html_warning(f"These settings cannot be computed. {error}")
+            self._keep(Still(caption=self.error))
             if not isinstance(error, DataError):
                 raise
         else:
             self.error = None
             self._image.layout.visibility = "visible"
-            # The Image widget has no alt text, so screen readers get it here.
-            alt = html_text(self._alt, "position:absolute;clip-path:inset(50%);height:1px")
-            self._text.value = alt + html_text(self.caption) + "".join(map(html_warning, doubts))
+            self._image.value = html_image(png, self._alt)
+            warnings = [html_warning(_without_code(doubt)) for doubt in doubts]
+            self._text.value = html_text(self.caption) + "".join(warnings)
+            self._keep(Still(png, self._alt, self.caption))
 
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
-        # The still picture is what a reader sees where widgets cannot run.
-        bundle = super()._repr_mimebundle_(**kwargs)
-        still = b64encode(self.picture).decode()
-        return {**bundle, "image/png": still, "text/plain": f"{self._alt} {self.caption}"}
+
+def _without_code(message: str) -> str:
+    """Someone at a slider cannot follow a remedy such as "see .peaks"."""
+    cause, *rest = re.split(r"(?<=[.;]) ", message)
+    kept = [cause, *(clause for clause in rest if not _CODE.search(clause))]
+    return re.sub(r";$", ".", " ".join(kept))

@@ -24,6 +24,59 @@ _MODELS: dict[str, dict[str, Any]] = {
         "noise": "lognormal",
     },
 }
+_WEIGHTS = [2, 5, 10, 20, 50, 100, 200]
+_SURVIVALS = {"s1": ("s₁ (survival of pups)", (0, 1)), "s2": ("s₂ (survival of adults)", (0, 1))}
+
+
+def _survival_controls() -> dict[str, Any]:
+    return {
+        "survival": slider("pup survival: prior mean", 0.5, 0.1, 0.9, 0.05),
+        "survival_weight": steps("its weight (pups)", 2, _WEIGHTS),
+        "adult_survival": slider("adult survival: prior mean", 0.5, 0.1, 0.95, 0.05),
+        "adult_weight": steps("its weight (adults)", 2, _WEIGHTS),
+    }
+
+
+def _survival_priors(
+    survival: float, survival_weight: float, adult_survival: float, adult_weight: float
+) -> dict[str, Any]:
+    """Each is worth as much as following `weight` marked animals for a year."""
+    opinions = {"s1": (survival, survival_weight), "s2": (adult_survival, adult_weight)}
+    return {name: stats.beta(m * n, (1 - m) * n) for name, (m, n) in opinions.items()}
+
+
+def _draw_fit(axes: list[Axes], fit: Any, panels: dict[str, Any]) -> str:
+    """A panel for each parameter, and the next for λ."""
+    for ax, (name, (label, limits)) in zip(axes, panels.items(), strict=False):
+        if name in fit.priors:
+            plots.prior_and_posterior(
+                fit, name, limits=limits, xlabel=label, legend=ax is axes[0], ax=ax
+            )
+        else:
+            ax.text(0.5, 0.5, "0 in this model", ha="center", transform=ax.transAxes)
+            ax.set(xlim=limits, xlabel=label, yticks=[])
+    rate, ax = fit.growth_rate, axes[len(panels)]
+    plots.density(np.asarray(rate.draws), xlabel="λ (per year)", bins=40, ax=ax)
+    ax.axvline(1, color=plots.COLORS["grey"], ls="--", lw=1)
+    ax.set(xlim=(0.4, 1.1), yticks=[], ylabel="relative density")
+    spread = "posterior SD" if fit.k is None else "SE"
+    change = 100 * (rate.estimate - 1)
+    return f"λ = {rate.estimate:.3f} ({spread} {rate.se:.3f}): {change:+.0f} % a year."
+
+
+def sea_lion_survival() -> Explorer:
+    """The repaired model, with one prior for the survival of pups and one for that of adults."""
+    model = Leslie(datasets.sea_lions() / 1000, **_MODELS["adults survive, noise scales"])
+
+    def draw(axes: list[Axes], **opinions: float) -> str:
+        fit = model.sample(_survival_priors(**opinions), draws=3000, rng=1)
+        growth = _draw_fit(axes, fit, _SURVIVALS)
+        axes[-1].set_xlim(0.75, 1.1)
+        pups, adults = fit.params[["s1", "s2"]]
+        return f"Pup survival is about {pups:.2f} and adult survival {adults:.2f}. {growth}"
+
+    alt = "Priors and posteriors of the survival of pups and of adults, and the growth rate."
+    return Explorer(_survival_controls(), draw, alt=alt, panels=(1, 3), size=(9, 2.9), left=0.4)
 
 
 def sea_lion_priors() -> Explorer:
@@ -36,38 +89,28 @@ def sea_lion_priors() -> Explorer:
         k: int,
         fertility: float,
         fertility_variance: float,
-        survival: float,
-        survival_weight: float,
         noise: float,
         noise_weight: float,
+        **opinions: float,
     ) -> str:
-        kinds = {
-            "f": stats.lognorm(fertility_variance**0.5, scale=fertility),
-            "s": stats.beta(survival * survival_weight, (1 - survival) * survival_weight),
-            "sigma": gamma_precision(noise_weight / 2, noise_weight * noise**2 / 2),
-        }
-        priors = {name: kinds[name.rstrip("12")] for name in models(model).param_names}
+        births = stats.lognorm(fertility_variance**0.5, scale=fertility)
+        sigma = gamma_precision(noise_weight / 2, noise_weight * noise**2 / 2)
+        every = {"f1": births, "f2": births, "sigma1": sigma, "sigma2": sigma}
+        every |= _survival_priors(**opinions)
+        priors = {name: every[name] for name in models(model).param_names}
         run = models(model).sample if k == 1 else partial(models(model).clone, k)
-        fit = run(priors, draws=3000, rng=1)
         on_logs = "noise" in _MODELS[model]
         panels = {
             "f2": ("f₂ (pups per adult)", (0, 1.2)),
-            "s1": ("s₁ (survival of pups)", (0, 1)),
+            **_SURVIVALS,
+            "sigma1": ("σ₁ (SD of log pups)", (0, 1))
+            if on_logs
+            else ("σ₁ (thousand pups)", (0, 4)),
             "sigma2": ("σ₂ (SD of log adults)", (0, 1))
             if on_logs
             else ("σ₂ (thousand adults)", (0, 10)),
         }
-        for ax, (name, (label, limits)) in zip(axes, panels.items(), strict=False):
-            plots.prior_and_posterior(
-                fit, name, limits=limits, xlabel=label, legend=name == "f2", ax=ax
-            )
-        rate = fit.growth_rate
-        plots.density(np.asarray(rate.draws), xlabel="λ (per year)", bins=40, ax=axes[3])
-        axes[3].axvline(1, color=plots.COLORS["grey"], ls="--", lw=1)
-        axes[3].set(xlim=(0.4, 1.1), yticks=[], ylabel="relative density")
-        spread = "posterior SD" if k == 1 else "SE"
-        change = 100 * (rate.estimate - 1)
-        return f"λ = {rate.estimate:.3f} ({spread} {rate.se:.3f}): {change:+.0f} % a year."
+        return _draw_fit(axes, run(priors, draws=3000, rng=1), panels)
 
     controls = {
         "model": choice("model", list(_MODELS)),
@@ -76,13 +119,12 @@ def sea_lion_priors() -> Explorer:
         "fertility_variance": steps(
             "its variance (log scale)", 100, [0.001, 0.01, 0.1, 1, 10, 100]
         ),
-        "survival": slider("survival: prior mean", 0.5, 0.1, 0.9, 0.05),
-        "survival_weight": steps("its weight (animals)", 2, [2, 5, 10, 20, 50, 100, 200]),
+        **_survival_controls(),
         "noise": slider("noise: prior guess", 1.0, 0.1, 6.0, 0.1),
         "noise_weight": steps("its weight (years)", 0.2, [0.2, 1, 2, 5, 10, 50]),
     }
     alt = "Priors and posteriors of sea lion fertility, survival and noise, and the growth rate."
-    return Explorer(controls, draw, alt=alt, panels=(2, 2), size=(9, 4.2), left=0.4)
+    return Explorer(controls, draw, alt=alt, panels=(2, 3), size=(9, 4.2), left=0.4)
 
 
 def sea_lion_risk() -> Explorer:

@@ -1,7 +1,6 @@
 """From a spreadsheet to a report, in four steps."""
 
 import time
-from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -27,13 +26,14 @@ from pvalab.widgets._own_forms import (
 from pvalab.widgets._own_help import ANALYSIS, READING
 from pvalab.widgets._own_views import downloads, glimpse, templates, understood
 from pvalab.widgets._own_what_if import what_if_controls
+from pvalab.widgets._still import BoxWithStill, Still
 from pvalab.widgets._upload import Upload, keep
 
 _MODEL_KEYS = {"growth", "observation", "initial", "fertile", "plus_group", "noise"}
 _OUTDATED = "The settings have changed, so the result below is out of date. Press Run."
 
 
-class OwnData(ipw.VBox):
+class OwnData(BoxWithStill):
     """Upload or name a file, check how it was read, choose an analysis, and take the results away.
 
     It opens on the file at `path`, or on an analysis of bundled data. `data` is the table as read,
@@ -233,6 +233,7 @@ class OwnData(ipw.VBox):
     def _outdate(self) -> None:
         """A result must never stand unmarked under settings that did not make it."""
         self.report = None
+        self._keep(Still())
         self._result.add_class("pvalab-outdated")
         self._verdict.value = html_warning(_OUTDATED) if self._result.value else ""
 
@@ -256,6 +257,7 @@ class OwnData(ipw.VBox):
         if self.data is None:
             return
         self.report, self._result.value, self._verdict.value = None, "", ""
+        self._keep(Still())
         name, started = self._analysis, time.monotonic()
 
         def show_time() -> None:
@@ -280,21 +282,17 @@ class OwnData(ipw.VBox):
             self._result.remove_class("pvalab-outdated")
             self._upload.runs += 1
             self.report = result
+            self._keep(_still_of(result))
         if self.error:
             self._verdict.value = html_warning(self.error)
 
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
-        bundle = super()._repr_mimebundle_(**kwargs)
-        if self.report is None:
-            return dict(bundle)
-        # The still picture is what a reader sees where widgets cannot run.
-        name = "forecast" if "forecast" in self.report.figures else list(self.report.figures)[-1]
-        still = b64encode(self.report.picture(name)).decode()
-        return {
-            **bundle,
-            "image/png": still,
-            "text/plain": f"A figure from the report. {self.report}",
-        }
+
+def _still_of(result: report.Report) -> Still:
+    caption = " ".join(str(result).split())
+    if not result.figures:
+        return Still(caption=caption)
+    name = "forecast" if "forecast" in result.figures else list(result.figures)[-1]
+    return Still(result.picture(name), "A figure from the report.", caption)
 
 
 def _folded(title: str, *forms: Form) -> ipw.Widget:

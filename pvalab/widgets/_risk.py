@@ -36,7 +36,7 @@ def risk_explorer(
         forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
         plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
         axes[0].set_ylim(0, top)
-        axes[0].legend(loc="upper left", ncols=2, columnspacing=1, frameon=True, edgecolor="white")
+        axes[0].legend(loc="upper left", ncols=2, columnspacing=1)
         curve = forecast.quasi_extinction(threshold, alpha=0.1)
         plots.risk_curve(curve, ax=axes[1])
         last, when = curve.iloc[-1], f"by {curve.index[-1]}"
@@ -63,11 +63,10 @@ def first_forecast() -> Explorer:
     counts = datasets.redstart()
 
     def draw(axes: list[Axes], last: int) -> str:
-        fit = DensityIndependent(counts.loc[:last], observation="none").fit()
-        forecast = fit.forecast(2000 - last, replicates=20, parameter_uncertainty=False, rng=1)
-        plots.forecast(
-            forecast, observed=counts.loc[:last], alpha=0.5, ylabel="redstarts", ax=axes[0]
-        )
+        with collected_warnings():  # they concern extinction, which is not the question yet
+            fit = DensityIndependent(counts.loc[:last], observation="none").fit()
+            forecast = fit.forecast(2000 - last, replicates=20, rng=1)
+        plots.forecast(forecast, observed=counts.loc[:last], ylabel="redstarts", ax=axes[0])
         axes[0].plot(
             counts.loc[last + 1 :], "o", mfc="none", color="black", ms=4, label="still to come"
         )

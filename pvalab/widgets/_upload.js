@@ -59,6 +59,14 @@ function render({ model, el }) {
   };
   document.addEventListener("change", changed, true);
   model.on("change:runs", () => form()?.classList.remove("pvalab-changed"));
+
+  // Run All stops with the form's cell at the foot of the window, and the form out of sight.
+  const arrival = new ResizeObserver(() => {
+    if (!el.offsetHeight) return;
+    arrival.disconnect();
+    if (el.closest(".jp-Cell.jp-mod-active")) el.scrollIntoView({ block: "center" });
+  });
+  arrival.observe(el);
   return () => document.removeEventListener("change", changed, true);
 }
 

@@ -13,14 +13,24 @@ LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
 expect.set_options(timeout=120_000)
 
 
-def run_all(page, lab, name):
+def open_notebook(page, lab, name):
     page.goto(f"{lab.url}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={lab.token}")
     page.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
+
+
+def run_all(page, lab, name):
+    open_notebook(page, lab, name)
     page.evaluate("void jupyterapp.commands.execute('notebook:clear-all-cell-outputs')")
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
     expect(page.locator(".jp-CodeCell .jp-InputPrompt").last).to_have_text(re.compile(r"\[\d+\]"))
+
+
+def save_and_reopen(page, lab, name):
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+    open_notebook(page, lab, name)
 
 
 def assert_no_errors(page):
@@ -47,15 +57,41 @@ def test_each_widget_follows_a_slider(page, lab, name):
     source = (bundled("notebooks") / name).read_text(encoding="utf-8")
     expect(widgets).to_have_count(source.count('"pva.widgets.'))
     for widget in widgets.all():
-        image = widget.locator("img").element_handle()
-        page.wait_for_function("image => image.naturalWidth > 500", arg=image)
-        before = image.screenshot()
-        address = image.get_attribute("src")
-        widget.locator(".noUi-handle:visible").first.press("ArrowRight")
-        expect(widget.locator("img")).not_to_have_attribute("src", address)
-        page.wait_for_function("image => image.complete", arg=image)
+        image = widget.locator("img")
+        before, address = image.screenshot(), image.get_attribute("src")
+        handle = widget.locator(".noUi-handle:visible").first
+        at_end = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
+        handle.press("ArrowLeft" if at_end else "ArrowRight")
+        expect(image).not_to_have_attribute("src", address)
         assert image.screenshot() != before
     assert_no_errors(page)
+    pictures = page.locator(".jp-OutputArea img:visible")
+    expect(pictures).to_have_count(source.count('"image/png": "'))  # each once, as when stored
+    assert all(len(picture.get_attribute("alt") or "") > 20 for picture in pictures.all())
+
+
+def test_reopened_work_shows_the_last_picture_and_no_error(page, lab):
+    run_all(page, lab, LABS[0])
+    widget, outputs = page.locator(".pvalab-explorer"), page.locator(".jp-OutputArea")
+    widget.locator(".noUi-handle").press("ArrowRight")
+    expect(widget).to_contain_text("up to 1981")
+    expect(outputs.get_by_text("up to 1981")).to_have_count(2)  # the still has caught up
+    address = widget.locator("img").get_attribute("src")
+    save_and_reopen(page, lab, LABS[0])
+    expect(outputs.get_by_text("model not found")).to_be_attached()
+    expect(outputs.get_by_text("model not found")).to_be_hidden()
+    expect(outputs.get_by_text("up to 1981")).to_be_visible()
+    expect(outputs.locator("img:visible").last).to_have_attribute("src", address)
+
+
+def test_a_narrow_window_shows_whole_slider_values(page, lab):
+    run_all(page, lab, LABS[0])
+    page.evaluate("jupyterapp.shell.collapseLeft()")
+    page.set_viewport_size({"width": 500, "height": 900})
+    value = page.locator(".pvalab-explorer .widget-readout")
+    value.scroll_into_view_if_needed()
+    expect(value).to_be_in_viewport(ratio=1)
+    assert page.locator(".pvalab-explorer").evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
 def choose(page, path):
@@ -116,3 +152,8 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
         assert {"report.html", "estimates.csv", "forecast.svg"} <= set(archive.namelist())
         assert "lièvres.csv" in archive.read("report.html").decode()
     assert_no_errors(page)
+
+    save_and_reopen(page, lab, "05_your_own_data.ipynb")
+    outputs = page.locator(".jp-OutputArea")
+    expect(outputs.get_by_text("mean log growth per year is 0.02703")).to_be_visible()
+    expect(outputs.get_by_text("model not found")).to_be_hidden()

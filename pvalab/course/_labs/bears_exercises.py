@@ -1,99 +1,107 @@
-"""Exercises of lab 4."""
+"""The exercises of lab 4."""
 
+from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from pvalab import datasets
-from pvalab.branching import BranchingProcess, GaltonWatson, Posterior, estimate_prior
-from pvalab.course._checks import Exercise
+from pvalab.branching import GaltonWatson, Posterior, estimate_prior
+from pvalab.course._exercise import Exercise, FunctionExercise
 
 
-def _family() -> float:
-    return BranchingProcess([0.2, 0.3, 0.5]).extinction_probability(1).estimate
+def chance_gone(law: Sequence[float], years: int, s: float = 0) -> float:
+    for _ in range(years):
+        s = law[0] + law[1] * s + law[2] * s**2
+    return s
+
+
+def release_risk(s: np.ndarray, n: int) -> float:
+    return float(np.mean(s**n))
 
 
 @cache
-def _synthetic() -> Posterior:
-    return GaltonWatson(datasets.synthetic_life_table()).posterior(rng=1)
-
-
-@cache
-def _bears(cub_survival: float | None = None) -> Posterior:
-    prior = {("cub", "age1"): estimate_prior(cub_survival, 0.04)} if cub_survival else {}
+def bears(litter_tally: float = 1, cub_survival: float | None = None) -> Posterior:
+    cubs = estimate_prior(cub_survival, 0.04) if cub_survival else 1
+    prior = {("adult", "cub"): litter_tally, ("cub", "age1"): cubs}
     return GaltonWatson(datasets.bears(), prior=prior).posterior(rng=1)
 
 
-def _gone_in_ten_years(population: int) -> float:
-    return _synthetic().extinction_probability(population, horizon=10).estimate
+def three_adults(cub_survival: float | None = None) -> float:
+    return bears(1, cub_survival).extinction_probability({"adult": 3}).estimate
 
 
-def _three_adults(cub_survival: float | None = None) -> float:
-    return _bears(cub_survival).extinction_probability({"adult": 3}).estimate
+def _adults_needed(litter_tally: float) -> int:
+    return int(bears(litter_tally).plan_release(0.05, costs={"adult": 1}).animals["adult"])
 
 
-def _four_cubs_join(adults: int) -> float:
-    return _bears().extinction_probability({"cub": 4, "adult": adults}).estimate
+def _by_the_shortcut() -> float:
+    return float(np.ceil(np.log(0.05) / np.log(bears(0.01).extinction_draws.adult.mean())))
 
 
 EXERCISES = {
-    "4.1": Exercise(
-        answer=lambda: _family() ** 3,
-        praise="Families die out independently, so each extra founder multiplies the risk by s.",
-        hint="Find the smallest s with s = 0.2 + 0.3 s + 0.5 s². All three families must die out.",
+    "4a": FunctionExercise(
+        chance_gone,
+        trials=[
+            ([0.3, 0.3, 0.4], 2),
+            ([0.2, 0.3, 0.5], 5),
+            ([0.5, 0.4, 0.1], 1),
+            ([0.1, 0.5, 0.4], 200),
+        ],
+        praise="No simulation, and no luck: that is the exact risk.",
+        hint="Start from s = 0. Once for each year, replace s by law[0] + law[1]*s + law[2]*s**2.",
         mistakes={
-            "That is s, the risk for one founder. All three families must die out.": _family,
-            "s = 1 always solves the equation. You need the smallest solution.": lambda: 1,
-            "That is the chance that all three leave nobody at the first step. A family can also "
-            "die out later.": lambda: 0.2**3,
-            "That is the chance that the population lasts.": lambda: 1 - _family() ** 3,
-        },
-        tolerance=0.001,
-    ),
-    "4.2": Exercise(
-        answer=lambda: 1 - _gone_in_ten_years(22),
-        praise="A population that is surely doomed can still linger for a long time.",
-        hint="extinction_probability takes a horizon. Start from the 22 alive at the last count.",
-        mistakes={
-            "That is the chance that it has died out by then.": lambda: _gone_in_ten_years(22),
-            "Start from the last count, 22, not from the first.": lambda: (
-                1 - _gone_in_ten_years(100)
+            "That takes one step too many. Start from s = 0, and take one step a year.": (
+                lambda law, years: chance_gone(law, years + 1)
             ),
-        },
-        tolerance=0.01,
-    ),
-    "4.3": Exercise(
-        answer=lambda: (18 + 2) / (22 + 5),
-        praise="Yesterday's posterior is today's prior: updating is only addition.",
-        hint="Add the survivors and the deaths to Beta(18, 4). Beta(a, b) has mean a / (a + b).",
-        mistakes={
-            "That is the share that survived. The prior adds one survivor and one death.": lambda: (
-                19 / 25
+            "That takes one step too few. range(years) gives one step a year.": (
+                lambda law, years: chance_gone(law, years - 1)
             ),
-            "That uses the new cubs alone. Keep the first twenty too.": lambda: 3 / 7,
+            "That stops after one step. Is your return inside the loop?": (
+                lambda law, years: chance_gone(law, 1)
+            ),
+            "s = 1 never moves. At the start the family is alive, so s = 0.": lambda law, years: 1,
         },
-        tolerance=0.002,
     ),
-    "4.4": Exercise(
-        answer=lambda: _four_cubs_join(2),
-        praise="Four cubs more than halve the risk. Three more adults would do better still.",
-        hint="Give extinction_probability a dict with both types.",
+    "4b": FunctionExercise(
+        release_risk,
+        trials=[
+            (np.array([0.2, 0.3, 1.0]), 2),
+            (np.array([0.1, 0.4, 0.4, 0.7]), 5),
+            (np.array([0.25, 0.5]), 1),
+        ],
+        praise="All the bears share one law, so the power comes before the average.",
+        hint="Raise every draw to the power n, and then take the mean.",
         mistakes={
-            "The two adults are still there: count them too.": lambda: _four_cubs_join(0),
-            "That takes the laws as known. Average the risk over the posterior.": lambda: (
-                _bears().extinction_by_type().probability ** [4, 0, 0, 0, 2]
-            ).prod(),
+            "That averages first, which hides the bad draws. Take the power first.": (
+                lambda s, n: s.mean() ** n
+            ),
+            "That is a risk for each draw. Return their mean.": lambda s, n: s**n,
+            "That is the chance that the bears last.": lambda s, n: 1 - release_risk(s, n),
         },
-        tolerance=0.006,
     ),
-    "4.5": Exercise(
-        answer=lambda: _three_adults(0.6),
+    "4c": Exercise(
+        answer=lambda: _adults_needed(0.01),
+        praise="Four imaginary litters had more than halved the release. Another seed could "
+        "move this by a bear or two, because the risk is so near its floor.",
+        hint="Take s from lighter.extinction_draws, and find the first n with a risk of 0.05.",
+        mistakes={
+            "That is the paper's answer, under the flat prior.": lambda: _adults_needed(1),
+            "That averages s before taking the power.": _by_the_shortcut,
+        },
+        tolerance=1,
+    ),
+    "4d": Exercise(
+        answer=lambda: three_adults(0.6),
         praise="The earlier study nearly doubles the risk, so it matters whether it applies here.",
         hint="Use the posterior made with estimate_prior(0.6, 0.04) for ('cub', 'age1').",
         mistakes={
-            "That is the risk under the flat prior.": _three_adults,
-            "0.4 is the cubs' mortality. The prior is for their survival.": lambda: _three_adults(
-                0.4
+            "That is the risk under the flat prior.": three_adults,
+            "0.4 is the cubs' mortality. The prior is for their survival.": (
+                lambda: three_adults(0.4)
             ),
         },
         tolerance=0.012,
+        optional=True,
     ),
 }

@@ -1,126 +1,107 @@
 """The exercises of lab 1."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
-import pandas as pd
 
-from pvalab import matrix
-from pvalab._results import Estimate
-from pvalab.course._checks import Exercise
-from pvalab.datasets import kestrel, kestrel_matrix, killer_whales
+from pvalab import datasets, matrix
+from pvalab.course._exercise import Exercise, FunctionExercise
 
 
-def _mature_share(table: pd.DataFrame) -> float:
-    return float(matrix.ProjectionMatrix(table).stable_stage["mature"])
+def delta_se(slopes: np.ndarray, sds: np.ndarray) -> float:
+    return float(np.sqrt(np.sum((slopes * sds) ** 2)))
 
 
-def _whales() -> Estimate:
-    return matrix.delta_method(killer_whales())
+def limits(draws: np.ndarray, level: float) -> np.ndarray:
+    tail = (1 - level) / 2
+    return np.quantile(draws, [tail, 1 - tail])
 
 
-def _whale_limits_from_variance() -> tuple[float, float]:
-    whales = _whales()
-    return Estimate(whales.estimate, whales.se**2).conf_int(0.1)
+def beta_shapes(mean: float, sd: float) -> tuple[float, float]:
+    n = mean * (1 - mean) / sd**2 - 1
+    return n * mean, n * (1 - mean)
 
 
-def _shapes(*, power: int = 2, less: int = 1) -> np.ndarray:
-    mean, sd = kestrel().loc["adult_survival", ["mean", "sd"]]
-    return (mean * (1 - mean) / sd**power - less) * np.array([mean, 1 - mean])
+def _bell_limits(draws: np.ndarray, level: float) -> tuple[float, float]:
+    return matrix.normal(draws.mean(), draws.std()).interval(level)
 
 
-def _kestrel_limits(alpha: float) -> tuple[float, float]:
-    return matrix.bootstrap(kestrel_matrix, kestrel(), draws=100_000, rng=1).conf_int(alpha)
+@cache
+def _kestrel_draws() -> Any:
+    rates = datasets.kestrel()
+    return matrix.bootstrap(datasets.kestrel_matrix, rates, draws=100_000, rng=1).draws
 
 
-def _se_after_halving(rate: str) -> float:
-    rates = kestrel()
-    rates.loc[rate, "sd"] /= 2
-    return matrix.delta_method_from_rates(kestrel_matrix, rates).se
+def _share_left_with(females: float, years: int = 30) -> float:
+    return float(np.mean(1000 * _kestrel_draws() ** years <= females))
 
 
-def _needed(target: float, rate: str = "adult_survival", column: str = "needed") -> float:
-    return float(matrix.break_even(kestrel_matrix, kestrel(), target=target).loc[rate, column])
-
+# Lopsided, so that no bell curve gives their limits, and dense, so that any quantile rule does.
+_SKEWED = 0.7 + 0.6 * np.linspace(0, 1, 20_001) ** 2
+_SHUFFLED = np.concatenate([_SKEWED[1::2], _SKEWED[::2]])
 
 EXERCISES = {
-    "1.1": Exercise(
-        answer=lambda: _mature_share(killer_whales()["L01"]),
-        praise="Pod L01 has fewer calves, so more of its females are past breeding.",
-        hint='Make a ProjectionMatrix of pods["L01"], and look up "mature" in its stable_stage.',
+    "1a": FunctionExercise(
+        delta_se,
+        trials=[
+            (np.array([0.6, 1.0]), np.array([0.5, 0.4])),
+            (np.array([2.0, -0.5, 0.3]), np.array([0.1, 0.6, 0.2])),
+            (np.array([0.65]), np.array([0.12])),
+        ],
+        praise="That is the whole delta method, for rates that err independently.",
+        hint="Multiply each slope by its SD, square, add up, and take the square root.",
         mistakes={
-            "That is the mean matrix's share. Use pod L01's own matrix.": lambda: _mature_share(
-                matrix.delta_method(killer_whales()).matrix.to_frame()
+            "That is the variance. The SE is its square root.": lambda a, b: delta_se(a, b) ** 2,
+            "Errors partly cancel, so SDs do not add up. Add their squares.": np.dot,
+            "Errors partly cancel. Add the squares first, and take one root at the end.": (
+                lambda a, b: np.abs(a * b).sum()
             ),
-            "That comes from the transposed matrix, which has the same λ but other vectors. "
-            "Columns are from, and rows are to.": lambda: _mature_share(killer_whales()["L01"].T),
-            "Give a share between 0 and 1, not a percentage.": lambda: (
-                100 * _mature_share(killer_whales()["L01"])
+            "Square the slope as well as the SD.": lambda a, b: np.sqrt(np.sum(a * b**2)),
+        },
+    ),
+    "1b": FunctionExercise(
+        limits,
+        trials=[(_SHUFFLED, 0.9), (2 - _SHUFFLED, 0.95), (_SHUFFLED**2, 0.5)],
+        praise="Limits read from the draws need no bell curve.",
+        hint="Each tail holds (1 − level) / 2. Give np.quantile that share, and 1 minus it.",
+        mistakes={
+            "That leaves 1 − level in each tail, so its 90 % holds only 80 %. Halve it.": (
+                lambda draws, level: np.quantile(draws, [1 - level, level])
+            ),
+            "That is always the 95 % interval. Use level.": lambda draws, _: limits(draws, 0.95),
+            "That assumes a bell curve. Take quantiles of the draws themselves.": _bell_limits,
+            "np.percentile wants 5 where np.quantile wants 0.05.": (
+                lambda draws, level: np.percentile(draws, [(1 - level) / 2, (1 + level) / 2])
             ),
         },
-        tolerance=0.002,
     ),
-    "1.2": Exercise(
-        answer=lambda: _whales().conf_int(0.1),
-        praise="Less confidence buys a narrower interval, from the same data.",
-        hint="Give (lower, upper): λ ± z × SE, where z leaves 5 % in each tail.",
+    "1c": Exercise(
+        answer=lambda: _share_left_with(50),
+        praise="The best estimate alone would have called this risk zero.",
+        hint="Compute 1000 * boot.draws**30, compare it with 50, and take the mean of the result.",
         mistakes={
-            "Those are the 95 % limits. For 90 %, z is not 1.96.": lambda: _whales().conf_int(),
-            "Those limits leave 10 % in each tail, so they hold 80 %.": lambda: _whales().conf_int(
-                0.2
-            ),
-            "You used the variance. The SE is its square root.": _whale_limits_from_variance,
+            "That is the share that decline at all, or that stay above 50. Count those that end "
+            "at 50 or fewer.": lambda: 1 - _share_left_with(50),
+            "That uses one λ. Use every draw in boot.draws.": lambda: 0,
         },
-        tolerance=0.001,
+        tolerance=0.01,
     ),
-    "1.3": Exercise(
-        answer=_shapes,
-        praise="That is about as much as you would learn by following 38 adults for a year.",
-        hint="Give (a, b). Find n first; then a is n × mean, and b is n × (1 − mean).",
+    "1d": FunctionExercise(
+        beta_shapes,
+        trials=[(0.7101, 0.0726), (0.9, 0.1), (0.3409, 0.12)],
+        praise="Think of a birds that lived and b that died. pva.matrix.beta does the same sum.",
+        hint="Find n first. Then return n × mean and n × (1 − mean).",
         mistakes={
-            "The formula needs the variance: square the SD.": lambda: _shapes(power=1),
-            "The two are swapped. With a mean above a half, a is the larger.": lambda: _shapes()[
-                ::-1
-            ],
-            "Nearly: subtract 1 when you compute n.": lambda: _shapes(less=0),
-        },
-        tolerance=0.1,
-    ),
-    "1.4": Exercise(
-        answer=lambda: _kestrel_limits(0.1),
-        praise="Even the 90 % interval holds both a collapse and a boom.",
-        hint="Give (lower, upper): the two quantiles of the draws with 90 % between them.",
-        mistakes={
-            "Those are the 10 % and 90 % points, and only 80 % lies between them.": lambda: (
-                _kestrel_limits(0.2)
+            "The formula needs the variance: square the SD.": lambda m, s: beta_shapes(m, s**0.5),
+            "The two are swapped. With a mean above a half, a is the larger.": (
+                lambda m, s: beta_shapes(1 - m, s)
             ),
-            "Those are the 95 % limits. Leave 5 % in each tail.": lambda: _kestrel_limits(0.05),
-        },
-        tolerance=0.015,
-    ),
-    "1.5": Exercise(
-        answer=lambda: _se_after_halving("first_year_survival"),
-        praise="First-year survival wins narrowly. For a real gain, measure both survivals.",
-        hint="Halve the sd of the rate with the largest contribution, in a copy of the table.",
-        mistakes={
-            "That is for adult survival. λ is most sensitive to it, but a contribution is "
-            "(sensitivity × SD)², and another rate's is larger.": lambda: _se_after_halving(
-                "adult_survival"
-            ),
-            "That is the variance. Give its square root.": lambda: (
-                _se_after_halving("first_year_survival") ** 2
-            ),
-        },
-        tolerance=0.0005,
-    ),
-    "1.6": Exercise(
-        answer=lambda: _needed(1.05),
-        praise="That means preventing more than a quarter of all adult deaths.",
-        hint='Pass target=1.05 to break_even, and read "needed" in the row of adult survival.',
-        mistakes={
-            "That only stops the decline. Growth of 5 % is λ = 1.05.": lambda: _needed(1),
-            "That is the relative change. Give the survival itself.": lambda: _needed(
-                1.05, column="change"
+            "Nearly: subtract 1 when you compute n.": (
+                lambda m, s: np.add(beta_shapes(m, s), (m, 1 - m))
             ),
         },
         tolerance=0.005,
+        optional=True,
     ),
 }

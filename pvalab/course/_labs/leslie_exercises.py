@@ -4,91 +4,104 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from pvalab import Leslie, datasets
-from pvalab.course._checks import Exercise
-from pvalab.leslie import horra_priors
+from pvalab.course._exercise import Exercise, FunctionExercise
 
 
-def _model(**options: Any) -> Leslie:
-    return Leslie(datasets.sea_lions() / 1000, fertile=["adults"], **options)
+def draw_rate(parents: np.ndarray, young: np.ndarray, sigma: float, rng: Any) -> float:
+    squares = np.sum(parents**2)
+    return rng.normal(np.sum(parents * young) / squares, sigma / np.sqrt(squares))
 
 
-def _missing_adults() -> tuple[float, float]:
-    """What 1992's pups and 1994's pups each say of 1993's adults, if s₁ = 0.9 and f₂ = 0.6."""
-    pups = datasets.sea_lions().pups / 1000
-    return 0.9 * pups[1992], pups[1994] / 0.6
+def next_year(pups: float, adults: float, f2: float, s1: float, s2: float) -> tuple[float, float]:
+    return f2 * adults, s1 * pups + s2 * adults
 
 
-@cache
-def _scaled_sd(k: int) -> float:
-    model = _model()
-    return float(np.sqrt(k) * model.clone(k, horra_priors(model), rng=1).draws.s1.std())
+def _repaired() -> Leslie:
+    counts = datasets.sea_lions() / 1000
+    return Leslie(counts, fertile=["adults"], plus_group=True, noise="lognormal")
 
 
 @cache
-def _missed_years() -> list[int]:
-    model = _model()
-    adults = model.sample(horra_priors(model), rng=1).predict(rng=1).loc["adults"]
-    return list(adults.index[(adults["count"] < adults.lower) | (adults["count"] > adults.upper)])
+def _posterior_mean(name: str, **shapes: tuple[int, int]) -> float:
+    priors = {key: stats.beta(*pair) for key, pair in shapes.items()}
+    return float(_repaired().sample(priors, rng=1).params[name])
 
 
 @cache
-def _upper_limit(name: str) -> float:
-    fit = _model(plus_group=True, noise="lognormal").fit()
-    return float(fit.profile_conf_int(names=[name]).upper[name])
+def upper_limit(name: str) -> float:
+    return float(_repaired().fit().profile_conf_int(names=[name]).upper[name])
 
 
 EXERCISES = {
-    "3.1": Exercise(
-        answer=lambda: np.sqrt(0.7 * 0.9),
-        praise="It takes two years to go round the life cycle, so λ = √(f₂ s₁).",
-        hint="Put f₂ in the top right and s₁ in the bottom left of a pva.ProjectionMatrix.",
-        mistakes={"That is the growth over two years. λ is per year.": lambda: 0.7 * 0.9},
-        tolerance=0.002,
-    ),
-    "3.2": Exercise(
-        answer=lambda: np.average(_missing_adults(), weights=[1 / 2**2, 0.6**2 / 0.3**2]),
-        praise="Next year's pups say far more about these adults than last year's pups do.",
-        hint="Call missing_adults(0.6, 0.9, 0.3, 2), and keep the first number.",
+    "3a": FunctionExercise(
+        draw_rate,
+        trials=[
+            (np.array([3.0, 4.0]), np.array([3.0, 1.0]), 0.5),
+            (np.array([20.0, 8.0, 3.0]), np.array([15.0, 4.0, 1.0]), 2.0),
+            (np.array([0.5, 0.2, 0.1]), np.array([1.0, 0.1, 0.4]), 0.1),
+        ],
+        is_random=True,
+        praise="That is a Gibbs step: one unknown, drawn as if all the others were known.",
+        hint="Compute the slope and its SE from the two sums, and return rng.normal(slope, se).",
         mistakes={
-            "That uses only the year before. The year after knows something too.": (
-                lambda: _missing_adults()[0]
+            "That returns the slope itself, every time. A Gibbs step draws at random around it.": (
+                lambda x, y, sigma, rng: draw_rate(x, y, 0, rng)
             ),
-            "Weight each guess by its precision, not equally.": lambda: np.mean(_missing_adults()),
-        },
-        tolerance=0.01,
-    ),
-    "3.3": Exercise(
-        answer=_missed_years,
-        praise="More adults were counted in 1979 than there were pups in 1978 to become them.",
-        hint='In predicted.loc["adults"], find where "count" is above "upper".',
-        mistakes={
-            "That is the year the prediction was made from. Which year was predicted?": (
-                lambda: _missed_years()[0] - 1
-            )
-        },
-    ),
-    "3.4": Exercise(
-        answer=lambda: _scaled_sd(200) / _scaled_sd(50),
-        praise="Four times the clones halve it. A true standard error would not have moved.",
-        hint="Divide np.sqrt(k) * draws.s1.std() at k = 200 by the same at k = 50.",
-        mistakes={
-            "That would hold for an estimate inside its range. Compute it for s₁.": lambda: 1,
-            "Multiply each SD by its √k before dividing.": (
-                lambda: _scaled_sd(200) / _scaled_sd(50) / 2
+            "That gives rng.normal the variance. It wants the SD, σ / √(sum of squares).": (
+                lambda x, y, sigma, rng: draw_rate(x, y, sigma**2 / np.sqrt(x @ x), rng)
+            ),
+            "σ is the noise of one count. The slope is known better: divide by the root.": (
+                lambda x, y, sigma, rng: draw_rate(x, y, sigma * np.sqrt(x @ x), rng)
+            ),
+            "Take the square root of the sum of squares before you divide σ by it.": (
+                lambda x, y, sigma, rng: draw_rate(x, y, sigma / np.sqrt(x @ x), rng)
             ),
         },
-        tolerance=0.06,
     ),
-    "3.5": Exercise(
-        answer=lambda: _upper_limit("s1"),
+    "3b": FunctionExercise(
+        next_year,
+        trials=[(10, 20, 0.6, 0.5, 0.8), (3.0, 5.0, 0.7, 0.9, 0.0), (0, 8, 0.25, 0.3, 0.95)],
+        praise="Next year's adults are recruits plus survivors.",
+        hint="Return (pups, adults). Adults come from pups that grow up, and adults that live on.",
+        mistakes={
+            "That is still the published model. Add the adults that survive.": (
+                lambda pups, adults, f2, s1, s2: next_year(pups, adults, f2, s1, 0)
+            ),
+            "Now no pup grows up. Keep the recruits too.": (
+                lambda pups, adults, f2, s1, s2: next_year(pups, adults, f2, 0, s2)
+            ),
+            "Your new pups grow up in the year of their birth. Use last year's for the adults.": (
+                lambda pups, adults, f2, s1, s2: next_year(f2 * adults, adults, f2, s1, s2)
+            ),
+        },
+    ),
+    "3c": Exercise(
+        answer=lambda: _posterior_mean("s2", s1=(71, 31)),
+        praise="A study of pups has told you about adults, because the counts fix only their sum.",
+        hint='Sample with priors={"s1": stats.beta(...)}, and look up "s2" in the params.',
+        mistakes={
+            "That is s₁, the pups' survival.": lambda: _posterior_mean("s1", s1=(71, 31)),
+            "That has no study of pups, or has those that lived and died swapped.": (
+                lambda: _posterior_mean("s2", s1=(31, 71))
+            ),
+            "That puts the prior on the adults. The study was of pups.": (
+                lambda: _posterior_mean("s2", s2=(71, 31))
+            ),
+        },
+        tolerance=0.012,
+    ),
+    "3d": Exercise(
+        answer=lambda: upper_limit("s1"),
         praise="So the counts cannot tell no recruitment at all from quite a lot.",
         hint='Call profile_conf_int(names=["s1"]) on the maximum-likelihood fit of that model.',
         mistakes={
             "That is the estimate, on its bound. The question asks for the upper limit.": lambda: 0,
-            "That is s₂, the adults' survival.": lambda: _upper_limit("s2"),
+            "That is s₂, the adults' survival.": lambda: upper_limit("s2"),
         },
         tolerance=0.01,
+        optional=True,
     ),
 }

@@ -1,7 +1,7 @@
 """The exercise of the start notebook."""
 
 from pvalab import datasets
-from pvalab.course._checks import Exercise
+from pvalab.course._exercise import Exercise
 
 EXERCISES = {
     "0.1": Exercise(

@@ -1,21 +1,40 @@
-"""Exercises of the lab on scenarios."""
+"""The exercises of lab 6."""
 
 from functools import cache
 from typing import Any
 
-from pvalab import Catastrophe, GaltonWatson, ProjectionMatrix, Scenario, datasets
-from pvalab.course._checks import Exercise
+import numpy as np
+
+from pvalab import Catastrophe, GaltonWatson, Scenario, datasets
+from pvalab.course._exercise import Exercise, FunctionExercise
 
 _BAD_YEAR, _DISASTER = Catastrophe(0.2, {"cub": 0.5}), Catastrophe(0.02, 0.5)
+_ISLANDS = [(np.array([10]),), (np.array([0, 3, 15]),), (np.array([8, 9, 11, 12]),)]
 
 
-def _risk(scenario: Scenario, futures: int = 10_000) -> float:
+def risk(scenario: Scenario, futures: int = 10_000) -> float:
     return 1 - float((scenario.forecast(50, replicates=futures, rng=1).paths[..., -1] > 0).mean())
 
 
-def _simple(survival: float = 0.8, fecundity: float = 0.25, **changes: Any) -> float:
-    life = ProjectionMatrix.from_parts([[survival]], [[fecundity]])
-    return _risk(Scenario(life, 10, ceiling=15).replace(**changes), 40_000)
+def step(n: np.ndarray, rng: Any) -> np.ndarray:
+    return np.minimum(_grown(n, rng), 15)
+
+
+def flood_step(n: np.ndarray, rng: Any) -> np.ndarray:
+    return np.minimum(_flooded(_grown(n, rng), rng.random(len(n)) < 0.1, rng), 15)
+
+
+def _grown(n: np.ndarray, rng: Any) -> np.ndarray:
+    return rng.binomial(n, 0.8) + rng.poisson(0.25 * n)
+
+
+def _flooded(n: np.ndarray, floods: Any, rng: Any) -> np.ndarray:
+    return np.where(floods, rng.binomial(n, 0.5), n)
+
+
+def _only_survivors_breed(n: np.ndarray, rng: Any) -> np.ndarray:
+    survivors = rng.binomial(n, 0.8)
+    return np.minimum(survivors + rng.poisson(0.25 * survivors), 15)
 
 
 @cache
@@ -24,7 +43,7 @@ def _five_bears() -> Scenario:
 
 
 def _poached(**changes: Any) -> float:
-    return _risk(_five_bears().replace(harvest={"adult": 1}).replace(**changes))
+    return risk(_five_bears().replace(harvest={"adult": 1}).replace(**changes))
 
 
 def _plan(adults: int, every: int, **changes: Any) -> float:
@@ -33,32 +52,36 @@ def _plan(adults: int, every: int, **changes: Any) -> float:
 
 
 EXERCISES = {
-    "6.1": Exercise(
-        answer=_simple,
+    "6a": FunctionExercise(
+        step,
+        trials=_ISLANDS,
+        is_random=True,
         praise="That is the whole model. Every threat will be one more line.",
         hint="Survivors are binomial and births Poisson, both from n. Add them, and cap the sum.",
         mistakes={
-            "That is the risk with no ceiling. Cap the total at 15 with np.minimum.": (
-                lambda: _simple(ceiling=None)
-            ),
+            "That has no ceiling. Cap the total at 15 with np.minimum.": _grown,
             "Only your survivors breed. All n that were there give birth, before any die.": (
-                lambda: _simple(fecundity=0.8 * 0.25)
+                _only_survivors_breed
             ),
-            "None survive or none are born. Add the survivors to the births.": lambda: 1,
         },
-        tolerance=0.018,
     ),
-    "6.2": Exercise(
-        answer=lambda: _simple(catastrophes=[Catastrophe(0.1, 0.5)]),
+    "6b": FunctionExercise(
+        flood_step,
+        trials=_ISLANDS,
+        is_random=True,
         praise="A flood strikes a whole population at once, and that is what makes it dangerous.",
         hint="Draw one random number for each future, to say whether it has a flood this year.",
         mistakes={
-            "That is the risk with no floods. Return the numbers that the flood leaves.": _simple,
-            "Your flood strikes every year. It has a chance of 0.1.": lambda: 1,
+            "That has no floods. Return the numbers that the flood leaves.": step,
+            "Your flood strikes every year. It has a chance of 0.1.": (
+                lambda n, rng: np.minimum(_flooded(_grown(n, rng), True, rng), 15)
+            ),
+            "Your floods strike all the futures together. Draw len(n) random numbers.": (
+                lambda n, rng: np.minimum(_flooded(_grown(n, rng), rng.random() < 0.1, rng), 15)
+            ),
         },
-        tolerance=0.022,
     ),
-    "6.3": Exercise(
+    "6c": Exercise(
         answer=lambda: _poached(harvest_every=3),
         praise="A fixed number is a large share of a small population, and grows as it shrinks.",
         hint="Replace harvest and harvest_every in five, and take the last probability.",
@@ -71,7 +94,7 @@ EXERCISES = {
         },
         tolerance=0.04,
     ),
-    "6.4": Exercise(
+    "6d": Exercise(
         answer=lambda: _plan(8, 7),
         praise="A mixed plan does as well as the best pure one, and rests on no single guess.",
         hint="Start from threatened. The bears make eight, and the wardens make seven years.",

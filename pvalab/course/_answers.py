@@ -1,0 +1,87 @@
+"""The many forms that a right answer can take, and the near misses that deserve a kind word."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_ROUNDING = 1 + 1e-9
+
+
+def numbers_in(answer: Any) -> np.ndarray:
+    """The answer as a flat array, which is empty if it is not made of numbers.
+
+    Lists, tables, dicts and `Estimate`s serve, and so does text such as "16 %" or "1.01 to 1.06".
+    Of a row of a risk table, the probability is taken.
+    """
+    if isinstance(answer, pd.Series | pd.DataFrame) and "probability" in answer:
+        answer = answer["probability"]
+    elif isinstance(answer, Mapping):
+        answer = list(answer.values())
+    elif isinstance(answer, Iterator):
+        return np.empty(0)  # it might never end
+    try:
+        if isinstance(answer, str):
+            parts = re.split(r",|;| to | and ", answer.strip(" ()[]"))
+            return np.array([_number(part.strip()) for part in parts])
+        if isinstance(answer, list | tuple):
+            return np.concatenate([numbers_in(part) for part in answer])
+        return np.asarray(np.real_if_close(answer), dtype=float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
+
+
+def _number(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text.replace("−", "-"))
+
+
+def word_in(answer: Any) -> str:
+    """Only the letters, so that "Non-identifiable." and "nonidentifiable" are the same."""
+    is_word = isinstance(answer, str | bool | np.bool_)
+    return re.sub(r"[^a-z]", "", str(answer).casefold()) if is_word else ""
+
+
+def distance(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> float:
+    """The largest gap, in tolerances. Up to 1 is a match."""
+    if given.shape != wanted.shape or not np.isfinite(given).all():
+        return np.inf
+    return float(np.max(np.abs(given - wanted) / (_ROUNDING * tolerance + 1e-12)))
+
+
+def decimals_for(tolerance: float) -> int:
+    """The fewest decimals at which a rounded right answer is still within `tolerance`."""
+    return max(math.ceil(-math.log10(2 * tolerance * _ROUNDING)), 0)
+
+
+def lacks_digits(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> bool:
+    """Whether each number is the wanted one, rounded too far or cut short."""
+    if given.shape != wanted.shape or not np.isfinite(given).all():
+        return False
+    fits = np.abs(given - wanted) <= _ROUNDING * tolerance
+    for places in range(4):
+        scale = 10.0**places
+        for short in (np.round(wanted * scale), np.trunc(wanted * scale)):
+            # 0, or 1 for 1.03, keeps too little of the answer to show that it was found.
+            telling = np.abs(short) >= (1 if places else 2)
+            fits |= telling & np.isclose(given * scale, short, rtol=1e-12, atol=0)
+    return bool(fits.all())
+
+
+def near_miss(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> str | None:
+    """What to say if only the digits, a factor of 100 or the order are wrong."""
+
+    def fits(values: np.ndarray) -> bool:
+        return distance(values, wanted, tolerance) <= 1 or lacks_digits(values, wanted, tolerance)
+
+    if fits(given):
+        return "Only digits are lacking: do not round so far."
+    if fits(given / 100):
+        return "That is 100 times too large. Give a share, not a percentage."
+    if distance(given * 100, wanted, tolerance) <= 1:
+        return "That is 100 times too small."
+    if fits(given[::-1]):
+        return "Those are the right numbers, in the wrong order."
+    return None
