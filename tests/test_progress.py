@@ -1,4 +1,6 @@
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import pvalab as pva
 from pvalab import _progress
@@ -31,3 +33,15 @@ def test_a_warning_still_points_at_the_users_line():
     with pytest.warns(pva.PVAWarning) as caught:
         pva.ModelAverage([3, 5, 4, 6]).sample()
     assert caught[0].filename == __file__
+
+
+def test_in_a_notebook_a_bar_leaves_no_widget_and_a_warning_shows_once():
+    code = (
+        "import pvalab as pva; pva.course.setup()\n"
+        "pva.DensityIndependent(pva.datasets.redstart(), observation='none').fit().bootstrap(40)\n"
+        "for _ in range(3): pva.ModelAverage([3, 5, 4, 6]).sample(rng=1)"
+    )
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    bar, *rest = NotebookClient(notebook).execute().cells[0].outputs
+    assert bar.data == {"text/plain": ""}
+    assert sum("only 4 counts" in output.data["text/plain"] for output in rest) == 1

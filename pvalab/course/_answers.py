@@ -29,7 +29,8 @@ def numbers_in(answer: Any) -> np.ndarray:
             return np.array([_number(part.strip()) for part in parts])
         if isinstance(answer, list | tuple):
             return np.concatenate([numbers_in(part) for part in answer])
-        return np.asarray(np.real_if_close(answer), dtype=float).ravel()
+        values = np.real_if_close(answer)  # an eigenvalue may come as 1.03 + 0j
+        return np.empty(0) if np.iscomplexobj(values) else values.astype(float).ravel()
     except (TypeError, ValueError, OverflowError):
         return np.empty(0)
 
@@ -46,9 +47,12 @@ def word_in(answer: Any) -> str:
 
 def distance(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> float:
     """The largest gap, in tolerances. Up to 1 is a match."""
-    if given.shape != wanted.shape or not np.isfinite(given).all():
+    if given.shape != wanted.shape:
         return np.inf
-    return float(np.max(np.abs(given - wanted) / (_ROUNDING * tolerance + 1e-12)))
+    with np.errstate(all="ignore"):
+        gaps = np.abs(given - wanted) / (_ROUNDING * tolerance + 1e-12)
+    gaps[np.isnan(given) & np.isnan(wanted)] = 0  # some known mistakes give nan
+    return float(np.nan_to_num(gaps, nan=np.inf).max())
 
 
 def decimals_for(tolerance: float) -> int:
@@ -61,11 +65,10 @@ def lacks_digits(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> bool:
     if given.shape != wanted.shape or not np.isfinite(given).all():
         return False
     fits = np.abs(given - wanted) <= _ROUNDING * tolerance
+    telling = ~np.isin(given, (0, 1))  # these keep too little to show that the answer was found
     for places in range(4):
         scale = 10.0**places
         for short in (np.round(wanted * scale), np.trunc(wanted * scale)):
-            # 0, or 1 for 1.03, keeps too little of the answer to show that it was found.
-            telling = np.abs(short) >= (1 if places else 2)
             fits |= telling & np.isclose(given * scale, short, rtol=1e-12, atol=0)
     return bool(fits.all())
 

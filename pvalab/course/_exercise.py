@@ -153,7 +153,11 @@ class FunctionExercise:
         )
         if self.is_random:
             return Feedback(False, f"{shown} {self.hint}")
-        miss = near_miss(np.concatenate(given), np.concatenate(wanted), self.tolerance)
+        misses = {
+            near_miss(given[trial], wanted[trial], self.tolerance)
+            for trial in np.flatnonzero(misfits(wanted))
+        }
+        miss = misses.pop() if len(misses) == 1 else None
         precision = f"It must be right to {decimals_for(self.tolerance)} decimals."
         return Feedback(False, f"{shown} {miss or self.hint} {precision}")
 

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import pvalab as pva
 from pvalab import DataError, ProjectionMatrix, PVAWarning
 from pvalab.datasets import kestrel, kestrel_matrix, killer_whales
 from pvalab.matrix import (
@@ -28,7 +29,7 @@ def test_spread_among_pods():
     assert_allclose(result.conf_int(), [1.00404, 1.06200], atol=5e-6)
     assert result.contributions.contribution.sum() == pytest.approx(result.se**2)
     assert result.contributions.index[0] == "mature → yearling"
-    assert "lies above 1" in repr(result)
+    assert "spread of λ among the 3 matrices" in " ".join(repr(result).split())
 
 
 def test_mean_of_pods():
@@ -159,3 +160,13 @@ def test_break_even_can_lower_a_rate_and_stops_at_a_negative_entry():
     assert_allclose(table.needed, [0.2, 0.3])
     table = break_even(formula("[0.6 - g, 1; g, 0.5]"), {"g": 0.1}, target=1.5)
     assert not table.possible["g"]
+
+
+def test_the_spread_among_matrices_is_no_test_of_growth():
+    whales = pva.matrix.delta_method(pva.datasets.killer_whales())
+    verdict = whales.summary().notes[0]
+    assert whales.conf_int()[0] > 1 and "sign of growth" not in verdict
+    assert "between 0.9963 and 1.07" in verdict and "cannot tell" in verdict
+    # Many years that differ widely still fix their mean.
+    falling = pva.matrix.delta_method([[[0.9 + swing]] for swing in [-0.1, 0.1] * 20])
+    assert falling.conf_int()[1] > 1 and "sign of decline" in falling.summary().notes[0]

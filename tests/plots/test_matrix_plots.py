@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import pvalab as pva
@@ -9,6 +10,18 @@ from pvalab.datasets import kestrel, kestrel_matrix, killer_whales
 
 def labels(ticks):
     return [tick.get_text() for tick in ticks]
+
+
+def test_a_loop_of_births_is_not_coloured_as_survival(ax):
+    def kinds(matrix):
+        ax.clear()
+        legend = plots.life_cycle(matrix, ax=ax).get_legend()
+        names = {to_hex(key.get_color()): key.get_label() for key in legend.legend_handles}
+        return [names[to_hex(color)] for color in ax.collections[0].get_colors()]
+
+    parted = pva.ProjectionMatrix.from_parts([[0, 0], [0.7, 0.7]], [[0.1, 0.3], [0, 0]])
+    assert kinds(parted) == ["births", "births", "survival", "survival"]
+    assert kinds(parted.matrix) == ["births or survival", "births", "survival", "survival"]
 
 
 def test_arrows_run_from_column_to_row(ax):

@@ -46,3 +46,12 @@ def test_a_threshold_of_zero_is_extinction():
     bears = pva.GaltonWatson(pva.datasets.bears()).posterior(rng=2)
     exact = bears.extinction_probability({"adult": 5}, horizon=50).estimate
     assert risk == pytest.approx(100 * exact, abs=4 * error)
+
+
+def test_the_prior_on_litters_changes_the_advice():
+    widget = pva.widgets.bear_litters()
+    assert percentages(widget) == pytest.approx([4.1, 1.06], abs=0.6)
+    widget.set(weight=0.01)
+    cubs, seen = map(float, re.findall(r"0\.\d{3}", widget.caption))
+    assert cubs == pytest.approx(20 / 84, abs=0.004) and seen == 0.238
+    assert percentages(widget)[0] > 7

@@ -1,5 +1,6 @@
 """Jupyter hides the errors of callbacks, so each widget is called here at every control's ends."""
 
+import re
 import warnings
 
 import pytest
@@ -31,6 +32,7 @@ def test_every_extreme_gives_a_picture_or_a_reason(name):
             widget.set(**start | setting)
         if widget.error is None:
             assert widget.caption and "nan" not in widget.caption.split()
+            assert not re.search(r"\w\(\)|\.peaks|[Rr]aise draws", widget.children[-1].value)
             pictures.add(widget.picture)
         else:
             # Only this widget lets the student ask for an impossible distribution.
@@ -49,6 +51,40 @@ def test_a_preset_sets_the_sliders_and_a_slider_leaves_the_preset():
     assert widget.controls["preset"].value == "my own"
     widget.controls["k"].value = 10_000
     assert "c is estimated as 0.79" in widget.caption
+
+
+def test_the_second_peak_is_told_in_the_caption_and_not_as_a_warning():
+    widget = pva.widgets.redstart_cloning()
+    for which in "23":
+        widget.controls["preset"].value = f"the paper's priors {which}"
+        widget.set(k=5)
+        assert re.search(r"estimated as 0.4[3-9].*near τ = 0", widget.caption)
+        widget.set(k=50)
+        assert "separate peaks" not in widget.children[-1].value
+
+
+@pytest.mark.parametrize("name", ["sea_lion_survival", "sea_lion_priors"])
+def test_pups_and_adults_have_a_prior_each(name):
+    widget, pictures = getattr(pva.widgets, name)(), set()
+    if "model" in widget.controls:
+        widget.set(model="adults survive, noise scales")
+    for pups, adults in [(200, 2), (2, 200)]:
+        widget.set(survival=0.8, adult_survival=0.8, survival_weight=pups, adult_weight=adults)
+        pictures.add(widget.picture)
+        if "model" not in widget.controls:
+            s1, s2 = map(float, re.findall(r"0\.\d+", widget.caption)[:2])
+            assert (s1 if pups > adults else s2) == pytest.approx(0.8, abs=0.03)
+            assert abs(s1 - s2) > 0.3
+    assert len(pictures) == 2
+
+
+def test_counting_error_leaves_the_true_abundance_alone():
+    widget = pva.widgets.gompertz_counts()
+    widget.set(sigma=0.0, tau=0.5)
+    assert "from 7.0 to 7.0 birds" in widget.caption
+    widget.set(sigma=0.3, tau=0.0)
+    low, high, *counted = re.findall(r"\d+\.\d", widget.caption)
+    assert counted == [low, high] and low != high
 
 
 def test_a_reason_replaces_the_picture_and_stays_text():
