@@ -61,3 +61,16 @@ def check_arguments(
         raise DataError(
             f"{label} must take one argument for each prior ({', '.join(priors)}): {error}."
         ) from None
+
+
+def spelt(prior: Any) -> str:
+    """The `scipy.stats` call that makes it."""
+    if isinstance(prior := frozen(prior), RandomVariable):
+        return prior.name
+    arguments = [f"{value:.6g}" for value in prior.args]
+    arguments += [f"{key}={value:.6g}" for key, value in prior.kwds.items()]
+    return f"{prior.dist.name}({', '.join(arguments)})"
+
+
+def in_one_line(priors: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} ~ {spelt(prior)}" for name, prior in priors.items())

@@ -146,15 +146,16 @@ def year_weights(weights: Any, names: Sequence[str]) -> np.ndarray:
     return chances
 
 
-def chosen_stages(counted: Iterable[object], stages: Sequence[str]) -> np.ndarray:
-    """Whether each stage is named in `counted`, which is one name or several."""
+def chosen_stages(counted: Any, stages: Sequence[str], kind: str = "stage") -> np.ndarray:
+    """Whether each stage is named in `counted`: one name, several, or None for all."""
+    counted = stages if counted is None else counted
     several = isinstance(counted, Iterable) and not isinstance(counted, str)
     names = [str(name) for name in (counted if several else [counted])]
     for name in names:
         if name not in stages:
-            raise unknown_name("stage", name, stages)
+            raise unknown_name(kind, name, stages)
     if not names:
-        raise DataError("counted must name at least one stage.")
+        raise DataError(f"counted must name at least one {kind} among: {', '.join(stages)}.")
     return np.isin(stages, names)
 
 

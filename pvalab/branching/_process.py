@@ -16,10 +16,11 @@ from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, who
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
+from pvalab._tables import chosen_stages
 from pvalab.branching._bounds import Bounds
 from pvalab.branching._known import known_laws
 from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, average
-from pvalab.branching._records import numbers_of, selected
+from pvalab.branching._records import numbers_of
 from pvalab.branching._release import Outlook, ReleasePlan, plan
 from pvalab.branching._times import survival_by_time, time_limits
 from pvalab.matrix import ProjectionMatrix
@@ -130,12 +131,12 @@ class BranchingProcess(Result):
         self, population: Any, horizon: int, *, counted: Any = None
     ) -> pd.DataFrame:
         """E[A^t N(0)] by time, summed over all types or the `counted` ones: `mean`, `mc_error`."""
-        laws, kept = self.offspring, selected(counted, self.types)
+        laws, kept = self.offspring, chosen_stages(counted, self.types, "type")
 
         def expected(numbers: np.ndarray) -> Iterator[np.ndarray]:
             means = laws.means()
             while numbers.max() < 1e100:
-                yield numbers[kept].sum(axis=0)
+                yield numbers[:-1][kept].sum(axis=0)
                 before, numbers = numbers, np.zeros_like(numbers)
                 for to, parent, mean in means:
                     numbers[to] += mean * before[parent]
@@ -161,7 +162,8 @@ class BranchingProcess(Result):
         Each of at most `draws` parameter draws gets `replicates` futures: by default enough to
         make 10,000 in all.
         """
-        numbers, kept = numbers_of(population, self.types), selected(counted, self.types)
+        numbers = numbers_of(population, self.types)
+        kept = chosen_stages(counted, self.types, "type")
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         start = whole_number("start", start, -MOST_ANIMALS, MOST_ANIMALS)
         laws = self.offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))

@@ -81,17 +81,6 @@ def pair_positions(key: object, types: Sequence[str]) -> Pair:
     return position(parent, types), position(young, types)
 
 
-def selected(names: object, types: Sequence[str]) -> np.ndarray:
-    """The positions of one name or of several, or of all the types for None."""
-    if names is None:
-        return np.arange(len(types))
-    several = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    found = np.unique([position(name, types) for name in several])
-    if not found.size:
-        raise DataError(f"Name at least one type among: {', '.join(types)}.")
-    return found
-
-
 def numbers_of(population: Any, types: Sequence[str]) -> np.ndarray:
     """How many of each type, from a dict or Series by name, or from a list in order."""
     given = amounts({} if population is None else population, types, "The population", "type")

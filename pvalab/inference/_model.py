@@ -11,6 +11,7 @@ from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._limits import MAX_CLONES, MAX_DRAWS, MAX_PARAMETERS, check_cells, whole_number
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
+from pvalab._tables import finite
 from pvalab.inference._fit import MaximumLikelihood
 from pvalab.inference._posterior import Posterior
 from pvalab.inference._priors import Priors, complete_priors, matched
@@ -83,7 +84,7 @@ class Model(ABC, Generic[M, P]):
         for p in self.space.parameters:
             if p.name not in given:
                 raise DataError(f"No value for {p.name}. Give {', '.join(self.param_names)}.")
-            if not (p.lower <= given[p.name] <= p.upper and np.isfinite(given[p.name])):
+            if not p.lower <= finite(p.name, given[p.name]) <= p.upper:
                 raise DataError(
                     f"{p.name} must lie between {p.lower:g} and {p.upper:g}, not {given[p.name]}."
                 )

@@ -9,12 +9,12 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
+from pvalab._distributions import in_one_line
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import check_alpha
 from pvalab._results import Estimate, Summary
 from pvalab.inference._fit import Fit, bound_warnings, flat_warnings, some_rows
 from pvalab.inference._maximum import Maximum
-from pvalab.inference._priors import describe_priors
 from pvalab.inference._problem import Fittable
 from pvalab.inference._target import Target
 
@@ -90,11 +90,8 @@ class Posterior(Fit):
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
         self._rhat, self._ess = _rhat_and_ess(self._chains)
         self._peak = target.peak_of(theta)
-        priors = ", ".join(
-            f"{name} ~ {text}" for name, text in describe_priors(self.priors).items()
-        )
         self.settings = {"method": method, "k": k, "draws": len(theta), "seed": seed}
-        self.settings["priors"] = priors
+        self.settings["priors"] = in_one_line(self.priors)
         self.sampling_warnings = self._convergence_warnings()
         doubts = [*self.sampling_warnings, *self._peak_warnings(), *self._prior_warnings(maximum)]
         doubts += self._problem.doubts

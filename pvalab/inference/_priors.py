@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pvalab._distributions import RandomVariable, frozen, prior_range
+from pvalab._distributions import frozen, prior_range, spelt
 from pvalab._errors import DataError, unknown_name
 from pvalab.inference._space import Parameter, Space
 
@@ -31,15 +31,7 @@ def gamma_precision(shape: float, rate: float) -> Any:
 
 def describe_priors(priors: Priors) -> dict[str, str]:
     """Each prior as the `scipy.stats` call that makes it, such as "norm(0, 1)"."""
-    return {name: _described(frozen(prior)) for name, prior in priors.items()}
-
-
-def _described(prior: Any) -> str:
-    if isinstance(prior, RandomVariable):
-        return prior.name
-    arguments = [f"{value:.6g}" for value in prior.args]
-    arguments += [f"{key}={value:.6g}" for key, value in prior.kwds.items()]
-    return f"{prior.dist.name}({', '.join(arguments)})"
+    return {name: spelt(prior) for name, prior in priors.items()}
 
 
 def spread_starts(priors: Priors, count: int) -> np.ndarray:

@@ -173,12 +173,15 @@ class YearlyMatrices(Result):
         return Summary("Yearly matrices", table, [note], self.warnings)
 
     def _projected(self, numbers: np.ndarray, drawn: np.ndarray, time: int) -> np.ndarray:
+        # Sorting finds each year's futures at once, however many years there are.
+        futures = numbers.reshape(len(numbers), -1)
+        by_year = np.split(np.argsort(drawn, axis=None), np.bincount(drawn.ravel()).cumsum())
         with np.errstate(over="ignore", invalid="ignore"):
-            for year, matrix in enumerate(self._stack):
-                numbers[:, drawn == year] = matrix @ numbers[:, drawn == year]
-            if not np.isfinite(numbers.sum(axis=0)).all():
+            for matrix, own in zip(self._stack, by_year, strict=False):
+                futures[:, own] = matrix @ futures[:, own]
+            if not np.isfinite(futures.sum(axis=0)).all():
                 raise DataError(f"The numbers overflow in year {time}. Use a shorter horizon.")
-        return numbers
+        return futures.reshape(numbers.shape)
 
     def _log_growth(self, group: np.ndarray, sequence: np.ndarray) -> np.ndarray:
         """Each run's mean log growth of one group of stages. It is −∞ if the group dies out."""

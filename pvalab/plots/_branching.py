@@ -9,10 +9,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pvalab.branching import BranchingProcess, ReleasePlan
 from pvalab.plots._common import histogram, time_axis
-from pvalab.plots._style import COLORS, axes, plain
+from pvalab.plots._style import COLORS, axes, plain, shortened
 
 _MOST_CURVES = 6
-_LONGEST_LABEL = 22
 
 
 def extinction_by_type(process: BranchingProcess, *, ax: Axes | None = None) -> Axes:
@@ -55,7 +54,7 @@ def release_curve(
     ax = axes(ax)
     shown = table.sum().nsmallest(_MOST_CURVES).index
     for name in table.columns[table.columns.isin(shown)]:
-        ax.plot(table[name], label=_short(name))
+        ax.plot(table[name], label=plain(shortened(name)))
     if plan is not None:
         ax.axhline(plan.target, color="black", ls="--", lw=1, label="target")
         ax.axhline(plan.floor.estimate, color=COLORS["grey"], ls=":", label="floor")
@@ -85,12 +84,7 @@ def release_plan(plan: ReleasePlan, *, ax: Axes | None = None) -> Axes:
 
 def _rows(ax: Axes, names: Iterable[object]) -> None:
     """Name the rows, or as many of them as there is room for."""
-    labels = [_short(name) for name in names]
+    labels = [plain(shortened(name)) for name in names]
     room = max(int(ax.bbox.height / ax.figure.dpi / 0.15), 1)
     every = -(-len(labels) // room)
     ax.set_yticks(np.arange(len(labels))[::every], labels[::every])
-
-
-def _short(name: object) -> str:
-    text = " ".join(str(name).split())
-    return plain(text if len(text) <= _LONGEST_LABEL else f"{text[:13]}…{text[-8:]}")

@@ -14,7 +14,7 @@ from pvalab._errors import DataError
 from pvalab._results import Estimate
 from pvalab._tables import square
 from pvalab.plots._common import density
-from pvalab.plots._style import COLORS, axes, plain
+from pvalab.plots._style import COLORS, axes, plain, shortened
 
 _NAMED_NODES = 6  # more stages than this are named on the axis, not inside their nodes
 _LABELLED_ARROWS = 20
@@ -64,7 +64,7 @@ def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
     for position, stage in enumerate(stages):
         ax.add_patch(Ellipse((position, 0), *2 * _NODE, fc="#E8F1F8", ec=COLORS["grey"]))
         if size <= _NAMED_NODES:
-            name = plain(fill(_short(stage), 16 if size < 5 else 12))
+            name = plain(fill(shortened(stage), 16 if size < 5 else 12))
             ax.text(position, 0, name, ha="center", va="center", size=9 if size < 5 else 8)
     heights = np.append(curves[..., 1], [-0.4, 0.4])
     ax.set(xlim=(-0.5, size - 0.5), ylim=(heights.min() - 0.2, heights.max() + 0.2))
@@ -210,9 +210,4 @@ def _bars(values: pd.Series, xlabel: str, ax: Axes | None) -> Axes:
 def _ticks(names: Any) -> tuple[range, list[str]]:
     positions = range(0, len(names), max(-(-len(names) // _MOST_TICKS), 1))
     parts = (str(names[position]).split(" → ", 1) for position in positions)
-    return positions, [plain(" → ".join(map(_short, part))) for part in parts]
-
-
-def _short(name: str, length: int = 24) -> str:
-    """A long name with its middle cut out, since names often differ only at the end."""
-    return name if len(name) <= length else f"{name[: length - 9]}…{name[-8:]}"
+    return positions, [plain(" → ".join(map(shortened, part))) for part in parts]

@@ -32,6 +32,8 @@ _WIDE_FONTS = re.compile(
 _INSTALLED = sorted({font.name for font in font_manager.fontManager.ttflist})
 _FONTS = ["DejaVu Sans", *list(filter(_WIDE_FONTS.search, _INSTALLED))[:4]]
 
+_LONGEST_NAME = 22
+
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=list(COLORS.values())),
     "axes.spines.top": False,
@@ -90,6 +92,12 @@ def plain(label: object) -> str:
         )
     text = str(label).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def shortened(name: object) -> str:
+    """A long name with its middle cut out, since names often differ only at the end."""
+    text = " ".join(str(name).split())
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 9]}…{text[-8:]}"
 
 
 @cache

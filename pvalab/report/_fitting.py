@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, Gompertz, Summary, plots
+from pvalab._distributions import in_one_line
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._limits import MAX_CLONES, whole_number
-from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors, describe_priors
+from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors
 from pvalab.report._draft import Draft
 
 _METHODS = ("fit", "sample", "clone")
@@ -57,7 +58,7 @@ def add_estimates(
             limits = model.restricted_conf_int()
             report.show("restricted_intervals", Summary(title, limits, [note]))
     if method != "sample":
-        weak = ", ".join(f"{n} ~ {p}" for n, p in describe_priors(model.default_priors).items())
+        weak = in_one_line(model.default_priors)
         report.settings["priors behind the simulations' parameter uncertainty"] = weak
         with collected_warnings():
             limits = model.sample(draws=4000, rng=seed).conf_int()

@@ -101,7 +101,7 @@ class Scenario(Result):
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         draws, each = self._shares(whole_number("replicates", replicates, 2, MAX_DRAWS), draws)
         check_cells("The forecast", draws, each, horizon + 1)
-        kept = chosen_stages(self.stages if counted is None else counted, self.stages)
+        kept = chosen_stages(counted, self.stages)
         generator, seed = seeded(rng)
         drawn = self._life.draw(draws, generator.spawn(1)[0])
         paths, largest = simulate(

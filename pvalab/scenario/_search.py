@@ -21,11 +21,8 @@ class Limit(Result):
     """
 
     def __init__(self, title: str, search: "_Search", found: int | None, lacking: str) -> None:
-        self.target, self.settings, self.feasible = (
-            search.target,
-            search.settings,
-            found is not None,
-        )
+        self.target, self.settings = search.target, search.settings
+        self.feasible = found is not None
         self.number = None if found is None else search.number(found)
         self.risk = None if found is None else search.risks[found]
         rows = {search.number(n): [r.estimate, r.se] for n, r in sorted(search.risks.items())}

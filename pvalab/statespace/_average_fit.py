@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from pvalab._distributions import in_one_line
 from pvalab._errors import collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast, checked_sizes, future_times
 from pvalab._forecast_checks import checked_forecast
@@ -16,7 +17,7 @@ from pvalab._limits import check_alpha
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary, interval_labels, percent
-from pvalab.inference import Priors, Weighted, describe_priors, resample
+from pvalab.inference import Priors, Weighted, resample
 from pvalab.statespace._columns import listed
 from pvalab.statespace._rivals import futures, heavy_noise
 from pvalab.statespace._trend_filter import (
@@ -82,9 +83,8 @@ class AverageFit(Result):
         """By model: `log_evidence`, the effective draws `ess`, and the weight's `mc_error`."""
         samples = [sampled.sample for sampled in self._samples.values()]
         ess, weights = np.array([s.effective_size for s in samples]), self.weights.to_numpy()
-        slopes = np.diag(weights) - np.outer(
-            weights, weights
-        )  # of each weight on each log evidence
+        # Of each weight on each log evidence.
+        slopes = np.diag(weights) - np.outer(weights, weights)
         error = np.sqrt(slopes**2 @ np.maximum(1 / ess - 1 / self._draws, 0))
         columns = {"log_evidence": [s.log_evidence for s in samples], "ess": ess, "mc_error": error}
         return pd.DataFrame(columns, self.weights.index)
@@ -247,10 +247,7 @@ class AverageFit(Result):
             "trend is log growth a step, sigma is the SD of real change from step to step, and tau "
             "is the SD of counting error, both on the log scale.",
         ]
-        settings: dict[str, Any] = dict(self.settings)
-        settings["priors"] = ", ".join(
-            f"{n} ~ {p}" for n, p in describe_priors(self.priors).items()
-        )
+        settings = self.settings | {"priors": in_one_line(self.priors)}
         replicates = "the replicates " if len(self._series) > 1 else ""
         title = f"Model average for {replicates}{listed(self._series)}"
         return Summary(title, table, notes, self.warnings, settings)

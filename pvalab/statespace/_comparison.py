@@ -21,9 +21,7 @@ def against_random_walk(fit: CountMaximum) -> Summary:
     with collected_warnings():
         walk = model.with_growth(DensityIndependent).fit()
     credit = fit.first_count_loglike
-    notes = ["Both are credited with the stationary model's term for the first count."] * bool(
-        credit
-    )
+    note = "Both are credited with the stationary model's term for the first count."
     rows = {
         model.name: (len(fit.params), fit.llf),
         DensityIndependent.name: (len(walk.params), walk.llf + credit),
@@ -32,4 +30,4 @@ def against_random_walk(fit: CountMaximum) -> Summary:
     gap = table["ΔAIC"].iloc[-1]
     verdict = f"Of {' and '.join(rows)} growth, {table.index[0]} has the lower AIC, by {gap:.1f}."
     verdict += " That is too little to choose between them." * bool(gap < _CLEAR_GAP)
-    return Summary("Models ranked by AIC", table, [verdict, *notes])
+    return Summary("Models ranked by AIC", table, [verdict, note] if credit else [verdict])

@@ -1,6 +1,6 @@
 """Controls that stand for a function's keyword arguments, and the call that they spell out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -100,6 +100,10 @@ def text(label: str, value: object = "", hint: str = "") -> ipw.Widget:
     return ipw.Text(
         str(value), description=label, placeholder=hint, continuous_update=False, **look()
     )
+
+
+def named_choice(label: str, names: Iterable[str]) -> ipw.Widget:
+    return choice(label, [AUTOMATIC, *((name, name) for name in names)])
 
 
 def several(label: str, options: list[Any], value: list[Any] | None = None) -> ipw.Widget:

@@ -9,7 +9,16 @@ import pandas as pd
 
 from pvalab.report import GROWTH_MODELS
 from pvalab.widgets._controls import choice, look
-from pvalab.widgets._form import AUTOMATIC, Form, conditions, number, several, text, words
+from pvalab.widgets._form import (
+    AUTOMATIC,
+    Form,
+    conditions,
+    named_choice,
+    number,
+    several,
+    text,
+    words,
+)
 
 _METHODS = [("maximum likelihood", "fit"), ("Bayesian", "sample"), ("data cloning", "clone")]
 _COMBINATIONS = [
@@ -33,7 +42,7 @@ _LONGEST_MENU = 200
 def file_controls(form: Form, sheets: list[str]) -> None:
     """The options that decide how a file becomes a grid of cells."""
     if sheets:
-        form.add("sheet", choice("sheet", [AUTOMATIC, *((name, name) for name in sheets)]))
+        form.add("sheet", named_choice("sheet", sheets))
         return
     marks = [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("spaces", " ")]
     form.add("separator", choice("separator", [AUTOMATIC, *marks]))
@@ -59,7 +68,7 @@ def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
     if reader == "matrices":
         sides = [AUTOMATIC, ("no: columns are from", False), ("yes: rows are from", True)]
         form.add("transpose", choice("transpose", sides))
-        form.add("census", choice("census", [AUTOMATIC, *((name, name) for name in _CENSUSES)]))
+        form.add("census", named_choice("census", _CENSUSES))
     if reader == "fates":
         form.add("dead", text("dead", hint='words for a death; "" for a blank'), words)
     for role in _ROLES[reader]:
@@ -99,8 +108,7 @@ def _count_series(main: Form, more: Form, counts: pd.DataFrame) -> None:
         main.add("combine", choice("combine the columns as", _COMBINATIONS))
     models = [("weigh the rival models", ""), *((name, name) for name in GROWTH_MODELS)]
     more.add("growth", choice("growth", models))
-    errors = [AUTOMATIC, *((name, name) for name in ("lognormal", "poisson", "none"))]
-    more.add("observation", choice("counting error", errors))
+    more.add("observation", named_choice("counting error", ["lognormal", "poisson", "none"]))
     more.add("initial", text("first abundance", hint="only if known exactly"), number)
     _fitting(main, more, "fit")
 
@@ -109,8 +117,7 @@ def _age_classes(main: Form, more: Form, counts: pd.DataFrame) -> None:
     classes = list(counts.columns)
     main.add("fertile", several("fertile classes", classes, classes[1:]), list)
     more.add("plus_group", choice("last class", [AUTOMATIC, ("survives", True), ("dies", False)]))
-    kinds = [AUTOMATIC, ("lognormal", "lognormal"), ("normal", "normal")]
-    more.add("noise", choice("noise", kinds))
+    more.add("noise", named_choice("noise", ["lognormal", "normal"]))
     _fitting(main, more, "sample")
 
 
@@ -144,7 +151,7 @@ def _branching(main: Form, more: Form, types: list[str]) -> None:
 
 def _fates(main: Form, more: Form, records: pd.DataFrame) -> None:
     stages = list(records.stage.unique())
-    main.add("newborn", choice("the young enter", [AUTOMATIC, *((s, s) for s in stages)]))
+    main.add("newborn", named_choice("the young enter", stages))
     _branching(main, more, stages)
 
 

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from pvalab import Catastrophe, DataError
-from pvalab.widgets._controls import choice
-from pvalab.widgets._form import AUTOMATIC, Form, conditions, number, text, words
+from pvalab.widgets._form import Form, conditions, named_choice, number, text, words
 
-_BIRTHS = [AUTOMATIC, *((name, name) for name in ("top row", "top row but the first entry"))]
+_BIRTHS = ("top row", "top row but the first entry")
 
 
 def what_if_controls(form: Form, analysis: str, data: Any) -> None:
@@ -15,7 +14,7 @@ def what_if_controls(form: Form, analysis: str, data: Any) -> None:
     if analysis == "matrices":
         stages = list(next(iter(data.values())).columns)
         help = "Which entries are births. A life table and COMPADRE's export say so themselves."
-        form.add("births", choice("births are the", _BIRTHS), help=help)
+        form.add("births", named_choice("births are the", _BIRTHS), help=help)
     elif analysis in ("fates", "life_table"):
         stages = list(data["stage" if analysis == "fates" else "from"].unique())
     else:

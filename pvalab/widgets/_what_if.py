@@ -69,9 +69,9 @@ def bear_plan() -> Explorer:
             ceiling=20 + _PLACES_PER_TOKEN * room,
         )
         spent = now + later + wardens + room
-        bill = f"You have spent {spent} of {_BUDGET} tokens" + ", which is too many" * (
-            spent > _BUDGET
-        )
+        bill = f"You have spent {spent} of {_BUDGET} tokens"
+        if spent > _BUDGET:
+            bill += ", which is too many"
         return f"{bill}. {_draw_pair(axes[0], {'spend nothing': base, 'your plan': plan})}"
 
     labels = {"now": "bears now", "later": "bears later", "wardens": "wardens", "room": "room"}
