@@ -32,7 +32,8 @@ class Forecast(Result):
     """Simulated total abundances, made by a model's `forecast`.
 
     `paths[d, r, t]` is replicate r, under parameter draw d, at `times[t]`. The first time is the
-    present. Replicates differ by chance alone; draws also differ in their parameters.
+    present. Replicates differ by chance alone; draws also differ in their parameters. Its summary
+    repeats the `warnings` and `settings`.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class Forecast(Result):
         return float(np.median(self.paths[..., 0]))
 
     def abundance(self, alpha: float = 0.05) -> pd.DataFrame:
-        """By time, the `median` abundance and the `lower` and `upper` prediction limits."""
+        """By time, the `median` abundance, and `lower` and `upper` limits that leave out `alpha`."""
         levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
         by_time = np.sort(self.paths.reshape(-1, len(self.times)).T, axis=1)
         ranks = np.ceil(np.multiply(levels, by_time.shape[1])).astype(int) - 1
@@ -67,9 +68,9 @@ class Forecast(Result):
         """P(min of N(s) for s ≤ t is at or below `threshold`), by time t.
 
         `probability` averages over the parameter draws, and `mc_error` is its Monte Carlo error.
-        `lower` and `upper` are quantiles of the risk among the draws: the band for parameter
-        uncertainty. They are left out when the parameters were taken as known.
-        `attrs["threshold"]` is the one used: a model that cannot reach 0 warns, and takes another.
+        `lower` and `upper` are the band for parameter uncertainty: they leave out `alpha` of the
+        draws' risks, and are absent when the parameters were taken as known. `attrs["threshold"]`
+        is the one used: a model that cannot reach 0 warns, and takes another.
         """
         if not isinstance(threshold, Real) or not 0 <= float(threshold) < np.inf:
             raise DataError(f"The threshold must be an abundance, 0 or more, not {threshold!r}.")
@@ -108,9 +109,10 @@ class Forecast(Result):
     def time_to_extinction(self, threshold: float = 0, alpha: float = 0.1) -> pd.Series:
         """The steps until the `threshold` is first reached.
 
-        `lower`, `median` and `upper` are quantiles over all futures, and are inf if they lie beyond
-        the horizon. `reached` is the share of futures that get there within it, and `mean if
-        reached` is of those alone: it is short even when the risk is tiny, so never quote it alone.
+        `lower`, `median` and `upper` are quantiles over all futures, with `alpha` outside the
+        limits, and are inf if they lie beyond the horizon. `reached` is the share of futures that
+        get there within it, and `mean if reached` is of those alone: it is short even when the risk
+        is tiny, so never quote it alone.
         """
         risk = self.quasi_extinction(threshold).probability.to_numpy()
         levels = {"lower": check_alpha(alpha) / 2, "median": 0.5, "upper": 1 - alpha / 2}
@@ -148,6 +150,7 @@ class Forecast(Result):
         return curve
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The abundance at six times, with limits that leave out `alpha`."""
         rows = np.unique(np.linspace(0, len(self.times) - 1, 6).round().astype(int))
         note = f"Limits hold {100 * (1 - alpha):g} % of the simulated futures."
         table = self.abundance(alpha).iloc[rows]

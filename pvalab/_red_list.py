@@ -33,13 +33,20 @@ class Past(Protocol):
 class RedList(Result):
     """The probability of each category, by criterion. It is indicative, and no assessment.
 
-    Criterion A is the reduction over 10 years or three generations, whichever is longer: in the
-    `past` (A2, or A1 if its causes have ceased), and as projected (A3) by a `forecast` of 100 years
-    or by draws of a steady `growth_rate`. Criterion E is the forecast's risk of reaching the
-    `threshold`, which stands for extinction. What is not given is not assessed.
+    Criterion A is the reduction over 10 years or three generations, whichever is longer, and E is
+    the risk of extinction. What is not given is not assessed. `probabilities` has a row for each
+    criterion, `reductions` the median and 95 % limits of each reduction, and `risks` the risk
+    within each category's window.
 
-    `probabilities` has a row for each criterion, `reductions` the median and 95 % limits of each
-    reduction, and `risks` the risk within each category's window.
+    Args:
+        generation_length: the mean age of parents, in years.
+        past: the result of `ModelAverage.sample()`, for A2, and for A1 if the causes have ceased.
+        forecast: one of 100 years, for the projected reduction (A3) and for E.
+        growth_rate: draws of a steady λ, for A3 if there is no forecast.
+        threshold: the abundance that stands for extinction, for E.
+
+    >>> pva.RedList(5, growth_rate=[0.95]).probabilities.idxmax(axis=1).to_dict()
+    {'A3: projected': 'Endangered'}
     """
 
     def __init__(

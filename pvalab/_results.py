@@ -96,6 +96,7 @@ class Summary:
         return self.to_html()
 
     def to_html(self) -> str:
+        """As a notebook shows it. Labels and notes stay text."""
         parts = [html_text(self.title, "font-weight:bold"), html_table(self.table)]
         parts += [html_text(text) for text in self.notes]
         parts += [html_warning(text) for text in self.warnings]
@@ -121,8 +122,16 @@ class Result(ABC):
 class Estimate(Result):
     """One number, `estimate`, with its standard error `se`.
 
-    With `draws`, `conf_int` gives their quantiles. Without, it gives estimate ± z · se, kept
-    inside `bounds`. For a probability found by simulation, `se` is the Monte Carlo error.
+    Args:
+        estimate: the number, which `float()` also gives.
+        se: its standard error. For a probability found by simulation, the Monte Carlo error.
+        name: the label of its row in the summary.
+        title: the summary's title.
+        draws: if given, `conf_int` gives their quantiles, and otherwise estimate ± z · se.
+        bounds: the range inside which those limits are kept.
+        notes: sentences for the summary.
+        warnings: sentences of doubt, which its summary repeats.
+        settings: what is needed to repeat it, by name.
     """
 
     def __init__(
@@ -164,10 +173,11 @@ class Estimate(Result):
         return float(lower), float(upper)
 
     def pdf(self, values: ArrayLike) -> np.ndarray:
-        """The bell curve on which `conf_int` rests if there are no draws."""
+        """At `values`, the bell curve on which `conf_int` rests if there are no draws."""
         return stats.norm.pdf(values, self.estimate, self.se)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimate, its SE, and limits that leave out `alpha`."""
         row = [self.estimate, self.se, *self.conf_int(alpha)]
         columns = ["estimate", "SE", *interval_labels(alpha)]
         table = pd.DataFrame([row], index=[self.name], columns=columns)

@@ -1,6 +1,6 @@
 """The data that the labs use, read by the same readers as a user's files.
 
-data/README.md gives the source and the caveats of each set. Every call returns a fresh copy.
+The manual's page on data gives each set's source and caveats. Every call returns a fresh copy.
 """
 
 from pathlib import Path
@@ -49,7 +49,8 @@ def kestrel_matrix(
 ) -> list[list[Any]]:
     """The yearling and adult matrix that the kestrel's rates make. Rates may be arrays.
 
-    A bird's fertility is its chance of breeding × daughters × their first-year survival.
+    A bird's fertility is its chance of breeding (`yearling_breeding` or `adult_breeding`) ×
+    `daughters` × their `first_year_survival`. Both stages have the `adult_survival`.
     """
     recruits = daughters * first_year_survival
     return [
@@ -64,9 +65,10 @@ def redstart() -> pd.Series:
 
 
 def paramecium(species: str = "aurelia") -> pd.DataFrame:
-    """Cells per 0.5 cm³ by day in three cultures of "aurelia" or "caudatum" (Gause 1934).
+    """Cells per 0.5 cm³ by day in three cultures (Gause 1934).
 
-    Day 0 is the density that the experimenter set, not a count. Day 1 is missing.
+    `species` is "aurelia" or "caudatum". Day 0 is the density that the experimenter set, not a
+    count. Day 1 is missing.
     """
     if species not in _SPECIES:
         raise unknown_name("species", species, _SPECIES)

@@ -28,14 +28,24 @@ class GaltonWatson(Result):
 
         p ~ Dirichlet(α(0) + n(0), α(1) + n(1), ...).
 
-    `prior` is the weight α of every outcome, where 1 is flat. Or it is a dict from (from, to) to
-    a weight, a list of weights, "impossible", or a frozen beta or Dirichlet distribution such as
-    `expert_prior` and `estimate_prior` make. Pairs that it leaves out get the flat prior.
+    Args:
+        life_table: the offspring table, as `read_offspring_table` gives it.
+        prior: the weight α of every outcome, where 1 is flat. Or a dict from (from, to) to a
+            weight, a list of weights, "impossible", or a frozen beta or Dirichlet distribution such
+            as `expert_prior` and `estimate_prior` make. Pairs that it leaves out get the flat
+            prior.
+        births: a second table, for reproduction recorded apart from survival. The two add up.
+        birth_prior: as `prior`, for `births`.
+        poisson: whether births are Poisson. The prior of their mean is then gamma.
+        sexed: the (females, males) seen, if `births` counts young of both sexes. Each is then
+            female with probability Beta(1 + females, 1 + males).
 
-    `births` is a second table, with its `birth_prior`, for reproduction recorded apart from
-    survival: the two add up. With `poisson`, births are Poisson and the prior of their mean is
-    gamma. With `sexed` = (females, males), `births` counts young of both sexes, and each is
-    female with probability Beta(1 + females, 1 + males).
+    >>> table = pd.DataFrame({"from": "a", "to": "a", "offspring": [0, 1, 2], "count": [9, 19, 19]})
+    >>> posterior = pva.GaltonWatson(table).posterior(rng=1)
+    >>> posterior.params.round(2).tolist()
+    [0.2, 0.4, 0.4]
+    >>> print(f"{posterior.extinction_probability({'a': 1}):.1f}")
+    0.5
     """
 
     def __init__(
@@ -83,10 +93,15 @@ class GaltonWatson(Result):
     ) -> Self:
         """The joint law of fate and offspring, from a row (stage, fate, offspring) per individual.
 
-        An individual has exactly one fate, which may depend on its breeding. The young enter the
-        stage `newborn`. A stage can die or meet any fate that was seen for it, with up to as many
-        young as were seen. Each fate has the weight `prior`, shared among the numbers of young.
-        With `poisson`, the young are Poisson and independent of the fate.
+        An individual has exactly one fate, which may depend on its breeding. A stage can die or
+        meet any fate that was seen for it, with up to as many young as were seen.
+
+        Args:
+            fates: the records, as `read_fates` gives them.
+            newborn: the stage that the young enter.
+            prior: the weight of each fate, shared among the numbers of young.
+            poisson: whether the young are Poisson, and independent of the fate.
+            sexed: the (females, males) seen, if the young are of both sexes.
         """
         table = checked_table(
             fates, "table of fates", ["stage", "fate"], ["offspring"], poisson=poisson
@@ -108,7 +123,7 @@ class GaltonWatson(Result):
         return model
 
     def posterior(self, draws: int = 10_000, *, rng: RNG = None) -> Posterior:
-        """Independent draws of all the offspring laws."""
+        """That many independent `draws` of all the offspring laws, from the seed `rng`."""
         return Posterior(
             self.types, self._evidence.beliefs, self._evidence.sex_ratio, draws, rng, self.warnings
         )
@@ -119,7 +134,13 @@ class GaltonWatson(Result):
         """The main answers under this prior and under lighter ones, with a verdict in words.
 
         Only priors that were given as numbers are changed: on litters to a hundredth of their
-        weight, or everywhere to a half. `population` and `risk` are as for `plan_release`.
+        weight, or everywhere to a half.
+
+        Args:
+            population: the numbers now: a dict by type, or a list in the order of `types`.
+            risk: the target of the release, as in `plan_release`.
+            draws: of each posterior.
+            rng: a seed or a NumPy Generator.
         """
         seed, posteriors = seeded(rng)[1], {}
         for name, changed in {"as given": {}, **self._evidence.lighter}.items():

@@ -57,7 +57,7 @@ class Posterior(BranchingProcess):
         return self._marginals(0.05)["SD"]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed credible intervals, in the columns `lower` and `upper`."""
+        """Equal-tailed credible limits, `lower` and `upper`, that leave out `alpha`."""
         return self._marginals(alpha).iloc[:, -2:].set_axis(["lower", "upper"], axis=1)
 
     @cached_property
@@ -88,6 +88,7 @@ class Posterior(BranchingProcess):
         return BranchingProcess(ReadyLaws(self.types, offspring, self.warnings, settings))
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """Each law's posterior, with limits that leave out `alpha`, and the growth rate."""
         growth, viable = self.growth_rate(), self.viability()
         note = (
             f"λ has mean {growth.estimate:.4f} and SD {growth.se:.4f}. "

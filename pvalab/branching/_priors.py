@@ -26,9 +26,10 @@ def expert_prior(probability: ArrayLike, weight: float) -> Any:
 
 
 def estimate_prior(probability: ArrayLike, se: ArrayLike) -> Any:
-    """An earlier estimate with its standard error: `expert_prior` of weight p (1 − p) / se² − 1.
+    """An earlier estimate of a `probability`, with its `se`, as a prior.
 
-    Where the errors of several chances imply different weights, the smallest is taken.
+    It is the `expert_prior` of weight p (1 − p) / se² − 1. Where the errors of several chances
+    imply different weights, the smallest is taken.
     """
     expected = _expected(probability)
     errors = np.array([positive(value, "A standard error") for value in np.ravel(se)])

@@ -43,6 +43,10 @@ class BranchingProcess(Result):
 
     A `population` is a dict from type to number, or a list in the order of `types`. T is the
     number of steps until nobody is left.
+
+    >>> process = pva.BranchingProcess([0.2, 0.4, 0.4])
+    >>> print(f"{process.extinction_probability({'individual': 3}):.3f}")
+    0.125
     """
 
     types: tuple[str, ...]
@@ -71,7 +75,7 @@ class BranchingProcess(Result):
         return self._chance(self._growth > 1 + ROUNDING, "P(λ > 1)", "Viability")
 
     def extinction_probability(self, population: Any, *, horizon: int | None = None) -> Estimate:
-        """E[Π s^N]: the chance of ever dying out, or of having done so after `horizon` steps."""
+        """E[Π s^N]: the chance that a `population` dies out, ever or within `horizon` steps."""
         risks = all_die_out(self._persistence(horizon), numbers_of(population, self.types))
         name = "P(extinction)" if horizon is None else f"P(T ≤ {horizon})"
         return self._chance(risks, name, "Extinction probability")
@@ -82,7 +86,10 @@ class BranchingProcess(Result):
         return pd.DataFrame(1 - self.offspring.persistence.T, columns=self._type_index)
 
     def extinction_by_type(self, alpha: float = 0.05) -> pd.DataFrame:
-        """s by type: its mean `probability` and `mc_error`, and `lower` and `upper` quantiles."""
+        """s by type: its mean `probability` and `mc_error`, and `lower` and `upper` quantiles.
+
+        Those two leave out `alpha` of the draws.
+        """
         s = 1 - self.offspring.persistence
         table = pd.DataFrame(map(average, s), self._type_index, ["probability", "mc_error"])
         tails = [check_alpha(alpha) / 2, 1 - alpha / 2]
@@ -90,15 +97,19 @@ class BranchingProcess(Result):
         return table
 
     def extinction_curve(self, population: Any, horizon: int) -> pd.DataFrame:
-        """P(T ≤ t) by time, from t iterations of φ: its `probability` and `mc_error`."""
+        """P(T ≤ t) for a `population`, up to the `horizon`: its `probability` and `mc_error`.
+
+        It comes from t iterations of the generating function φ.
+        """
         numbers = numbers_of(population, self.types)
         gone = (all_die_out(q, numbers) for q in self.offspring.persistence_by_time())
         return _by_time(gone, horizon, ["probability", "mc_error"])
 
     def survival_bounds(self, population: Any, horizon: int) -> pd.DataFrame:
-        """P(T > t) by time: `lower`, `exact` and `upper`, each with its `..._mc_error`.
+        """P(T > t) for a `population`, up to the `horizon`: `lower`, `exact` and `upper`.
 
-        The bounds need only the mean and variance of the offspring laws.
+        Each has its `..._mc_error`. The bounds need only the mean and variance of the offspring
+        laws.
         """
         numbers = numbers_of(population, self.types)
         if not numbers.any():
@@ -115,8 +126,13 @@ class BranchingProcess(Result):
     ) -> tuple[float, float]:
         """(lower, upper), with P(T < lower) and P(T > upper) at most alpha / 2 each.
 
-        A limit is infinite where extinction never becomes likely enough. The method "exact" gives
-        quantiles of T, and "bounds" the wider limits that `survival_bounds` guarantees.
+        A limit is infinite where extinction never becomes likely enough.
+
+        Args:
+            population: the numbers now: a dict by type, or a list in the order of `types`.
+            alpha: the share that the limits leave out, half on each side.
+            method: "exact" for quantiles of T, or "bounds" for the wider limits that
+                `survival_bounds` guarantees.
         """
         numbers, alpha = numbers_of(population, self.types), check_alpha(alpha)
         if method not in ("exact", "bounds"):
@@ -130,7 +146,13 @@ class BranchingProcess(Result):
     def expected_abundance(
         self, population: Any, horizon: int, *, counted: Any = None
     ) -> pd.DataFrame:
-        """E[A^t N(0)] by time, summed over all types or the `counted` ones: `mean`, `mc_error`."""
+        """E[A^t N(0)] by time: its `mean` and `mc_error`.
+
+        Args:
+            population: the numbers now: a dict by type, or a list in the order of `types`.
+            horizon: the steps to look ahead.
+            counted: the types that make up the total. By default, all.
+        """
         laws, kept = self.offspring, chosen_stages(counted, self.types, "type")
 
         def expected(numbers: np.ndarray) -> Iterator[np.ndarray]:
@@ -157,10 +179,16 @@ class BranchingProcess(Result):
         replicates: int | None = None,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulated totals of all types, or of the `counted` ones, from the time `start`.
+        """Simulated totals of whole animals.
 
-        Each of at most `draws` parameter draws gets `replicates` futures: by default enough to
-        make 10,000 in all.
+        Args:
+            horizon: the steps to look ahead.
+            population: the numbers now: a dict by type, or a list in the order of `types`.
+            counted: the types that make up the total. By default, all.
+            start: the label of the present time, such as a year.
+            draws: the most parameter draws to use.
+            replicates: the futures under each. By default, enough to make 10,000 in all.
+            rng: a seed or a NumPy Generator.
         """
         numbers = numbers_of(population, self.types)
         kept = chosen_stages(counted, self.types, "type")
@@ -188,7 +216,10 @@ class BranchingProcess(Result):
     def release_curve(
         self, most: int, *, present: Any = None, horizon: int | None = None
     ) -> pd.DataFrame:
-        """The risk after adding 0 to `most` (rows) of one type (columns) to those `present`."""
+        """The risk after adding 0 to `most` (rows) of one type (columns) to those `present`.
+
+        It is the risk of ever dying out, or of doing so within `horizon` steps.
+        """
         most = whole_number("most", most, 1, MAX_HORIZON)
         q = self._persistence(horizon)
         risks, rows = all_die_out(q, numbers_of(present, self.types)) * np.ones_like(q), []
@@ -207,14 +238,19 @@ class BranchingProcess(Result):
     ) -> ReleasePlan:
         """The cheapest release that keeps the extinction probability at or below `risk`.
 
-        `costs` gives the price of each type that can be had. Without it any type can, and the
-        plan takes the fewest animals. They join those `present`.
+        Args:
+            risk: the target, such as 0.05.
+            costs: the price of each type that can be had. Without it any type can, and the plan
+                takes the fewest animals.
+            present: the animals that are there already, by type.
+            horizon: the steps within which extinction counts. By default, for ever.
         """
         numbers, persistence = numbers_of(present, self.types), self._persistence(horizon)
         outlook = Outlook(self.types, persistence, self._chance, self.warnings, self.settings)
         return plan(outlook, risk, costs, numbers, horizon)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """λ, and each type's extinction probability. Known laws make no use of `alpha`."""
         table = self.extinction_by_type(alpha)[["probability"]]
         note = f"λ = {self._growth.mean():.6g}."
         title = "Chance that one individual's family dies out"

@@ -36,8 +36,9 @@ class Outlook(NamedTuple):
 class ReleasePlan(Result):
     """The `animals` to release by type, their `cost`, and the `risk` that remains.
 
-    `floor` is the risk that no release of the types on offer can remove. Where the `target`
-    cannot be met, `feasible` is False, nothing is released and the cost is infinite.
+    `floor` is the risk that no release of the types on offer can remove. Where the `target` cannot
+    be met, `feasible` is False, nothing is released and the cost is infinite. It is made by
+    `BranchingProcess.plan_release`.
     """
 
     target: float

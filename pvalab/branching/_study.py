@@ -27,8 +27,9 @@ _DRAWS_A_JOB = 5_000
 def regression_interval(counts: ArrayLike, alpha: float = 0.05) -> tuple[float, float]:
     """When the confidence band of the trend log N = a + r t reaches N = 1, after the last count.
 
-    `counts` are one step apart. This naive interval leaves out the chance in births and deaths,
-    and is far too narrow: it is here to be compared with `extinction_time`.
+    `counts` are one step apart. This naive interval leaves out the chance in births and deaths, and
+    is far too narrow: it is here to be compared with `extinction_time`. The band leaves out
+    `alpha`.
     """
     try:
         values = np.asarray(counts, dtype=float)
@@ -69,6 +70,17 @@ def coverage_study(
     Each run learns the laws from its own table under the flat prior. Its row holds the true
     `time`, and `exact_lower`, `exact_upper` and `exact_covers`, with the same for `bounds` and
     `regression`, whose limits are rounded outwards. Runs that die out while watched are left out.
+
+    Args:
+        truth: known laws, under which the population is sure to die out.
+        population: the numbers at the start, by type.
+        steps: for how long it is watched.
+        runs: the number of simulated populations.
+        alpha: the share that the limits leave out, half on each side.
+        draws: of each run's posterior.
+        rng: a seed or a NumPy Generator.
+        executor: a `concurrent.futures` executor to share the work. It does not change the result.
+        progress: whether to show a progress bar.
     """
     plain = isinstance(truth, BranchingProcess) and all(
         isinstance(law, Tabled) and law.fates == (DEAD,) and law.daughters is None

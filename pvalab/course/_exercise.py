@@ -24,7 +24,7 @@ _LUCK = 5 * np.sqrt(2 / _CALLS)  # five standard errors of a difference of two m
 
 @dataclass(frozen=True, repr=False)
 class Feedback:
-    """The outcome of a check: `correct` is True, False, or None while unanswered."""
+    """The outcome of a check, with its `message`. `correct` is None while it is unanswered."""
 
     correct: bool | None
     message: str

@@ -38,7 +38,7 @@ class Row:
 
 
 def published(name: str) -> pd.DataFrame:
-    """A table as a paper printed it, such as "lele_table_2" or "horra_tables_3_4"."""
+    """A table as a paper printed it, by `name`, such as "lele_table_2" or "horra_tables_3_4"."""
     files = {path.stem: path for path in sorted((bundled("data") / "published").glob("*.csv"))}
     if name not in files:
         raise unknown_name("published table", name, files)
@@ -47,7 +47,7 @@ def published(name: str) -> pd.DataFrame:
 
 
 def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:
-    """Recompute the published results of the given labs, or of all four.
+    """Recompute the published results of the `labs` with these numbers, or of all four.
 
     The columns are lab, source, quantity, published, recomputed, verdict and reason. A verdict is
     "agrees", "differs" (for the reason given), "differs, cause unknown", or "UNEXPLAINED" if ours

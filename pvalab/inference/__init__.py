@@ -1,6 +1,6 @@
 """Maximum likelihood, posterior sampling and data cloning, for any batched log-likelihood.
 
-docs/architecture.md says which of these names are for writing a model.
+The manual's page on architecture says which of these names are for writing a model.
 """
 
 from pvalab.inference._bootstrap import Bootstrap

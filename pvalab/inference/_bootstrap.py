@@ -23,7 +23,10 @@ class Estimated(Protocol):
 
 
 class Bootstrap(Result):
-    """The estimates from each simulated data set (`draws`), and their percentile intervals."""
+    """The estimates from each simulated data set (`draws`), and their percentile intervals.
+
+    It is made by `MaximumLikelihood.bootstrap`.
+    """
 
     def __init__(
         self,
@@ -57,10 +60,12 @@ class Bootstrap(Result):
         self._title = fit.model.description
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The percentile limits, `lower` and `upper`, that leave out `alpha`."""
         limits = self.draws.quantile([check_alpha(alpha) / 2, 1 - alpha / 2]).T
         return limits.set_axis(["lower", "upper"], axis=1)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with limits that leave out `alpha`, and how often each was on a bound."""
         limits = self.conf_int(alpha).set_axis(interval_labels(alpha), axis=1)
         table = pd.concat([self.params, self.bse, limits], axis=1)
         table["share on a bound"] = self._on_bound

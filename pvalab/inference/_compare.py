@@ -11,7 +11,7 @@ from pvalab.inference._fit import MaximumLikelihood
 
 
 def compare(fits: Mapping[str, MaximumLikelihood]) -> Summary:
-    """Rank named fits by AIC = 2 · parameters − 2 · log-likelihood, the best first.
+    """Rank `fits`, a dict by name, by AIC = 2 · parameters − 2 · log-likelihood, the best first.
 
     Refuses fits whose likelihoods are of different data, or on different scales.
     """
@@ -38,7 +38,7 @@ def compare(fits: Mapping[str, MaximumLikelihood]) -> Summary:
 
 
 def ranked(rows: Mapping[str, tuple[int, float]]) -> pd.DataFrame:
-    """The AIC table, from each model's number of parameters and log-likelihood."""
+    """The AIC table, from `rows` that map each model to its (parameters, log-likelihood)."""
     table = pd.DataFrame.from_dict(rows, "index", columns=["parameters", "log-likelihood"])
     table["AIC"] = 2 * table["parameters"] - 2 * table["log-likelihood"]
     table = table.sort_values("AIC")

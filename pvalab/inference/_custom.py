@@ -23,6 +23,13 @@ class Likelihood(Model[MaximumLikelihood, Posterior]):
     `loglike(**params)` is fastest if it takes arrays of parameter values and returns one value
     for each. One that takes only single numbers works too. `priors` names the parameters, and
     their supports are the parameters' ranges.
+
+    >>> from scipy import stats
+    >>> def loglike(survival):  # 17 of 20 cubs lived
+    ...     return 17 * np.log(survival) + 3 * np.log(1 - survival)
+    >>> model = pva.inference.Likelihood(loglike, priors={"survival": stats.uniform()})
+    >>> model.fit().params.round(3).to_dict()
+    {'survival': 0.85}
     """
 
     def __init__(self, loglike: Callable[..., Any], priors: Priors) -> None:

@@ -43,16 +43,17 @@ class Fit(Result):
         return pd.Series(np.sqrt(np.diag(self._covariance)), self.params.index, name="SE")
 
     def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
         return pd.DataFrame(self._covariance, self.params.index, self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, estimate ± z · SE, in columns `lower` and `upper`."""
+        """Wald limits, estimate ± z · SE, that leave out `alpha`: `lower` and `upper`."""
         margin = ndtri(1 - check_alpha(alpha) / 2) * self.bse
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
 
     @abstractmethod
     def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
-        """The estimate of `function(**params)`, which must take arrays."""
+        """The estimate of `function(**params)`, which must take arrays, under this `name`."""
 
     def _apply(self, function: Callable[..., Any], theta: np.ndarray) -> np.ndarray:
         return at_rows(function, self.params.index, theta)
@@ -148,7 +149,7 @@ def tied_names(names: list[str], maximum: Maximum) -> str:
 
 
 class MaximumLikelihood(Fit):
-    """The result of `fit()`: also `llf`, `aic`, and `peaks`, every local maximum that was found."""
+    """What `fit()` finds for a `model`: also `llf`, `aic`, and `peaks`, each local maximum."""
 
     def __init__(self, model: Fittable) -> None:
         self.model, self._problem = model, model.problem
@@ -177,6 +178,7 @@ class MaximumLikelihood(Fit):
         self.warnings = tuple(doubts)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with SEs and Wald limits that leave out `alpha`."""
         notes = [f"Log-likelihood {self.llf:.4f}, AIC {self.aic:.2f}.", *self._wald_notes(alpha)]
         gaps = self.llf - self.peaks.loglike[1:]
         if (gaps < _RIVAL_PEAK).any() and not self._problem.maximum.flat.any():
@@ -186,7 +188,7 @@ class MaximumLikelihood(Fit):
         return Summary(self.model.description, table, notes, self.warnings, self.settings)
 
     def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
-        """The estimate of `function(**params)`, with its SE by the delta method."""
+        """The estimate of `function(**params)`, called `name`, with its SE by the delta method."""
         maximum, theta = self._problem.maximum, self.params.to_numpy()
         known = np.isfinite(self.bse.to_numpy())
         steps = np.diag(_DELTA_STEP * np.where(known, self.bse, maximum.flat * np.abs(theta)))
@@ -209,7 +211,7 @@ class MaximumLikelihood(Fit):
 
     @working("profiling")
     def profile(self, name: str, values: ArrayLike) -> pd.Series:
-        """For each of the `values`, the log-likelihood maximised over the other parameters."""
+        """For each of the `values` of `name`, the log-likelihood maximised over the others."""
         index = self._index(name)
         grid, parameter = np.array(values, float, ndmin=1), self._problem.space.parameters[index]
         if not grid.size or not ((grid >= parameter.lower) & (grid <= parameter.upper)).all():
@@ -223,9 +225,10 @@ class MaximumLikelihood(Fit):
     def profile_conf_int(
         self, alpha: float = 0.05, *, names: Iterable[str] | None = None
     ) -> pd.DataFrame:
-        """The range of each parameter over which 2 (llf − profile) stays below χ²₁(1 − alpha).
+        """The range of each parameter over which 2 (llf − profile) stays below χ²₁(1 − `alpha`).
 
-        A limit that the data do not set is the parameter's own bound, which may be infinite.
+        `names` chooses some of them. A limit that the data do not set is the parameter's own bound,
+        which may be infinite.
         """
         drop = ndtri(1 - check_alpha(alpha) / 2) ** 2 / 2
         chosen = [names] if isinstance(names, str) else list(names or self.params.index)
@@ -240,7 +243,15 @@ class MaximumLikelihood(Fit):
         executor: Executor | None = None,
         progress: bool = True,
     ) -> Bootstrap:
-        """The parametric bootstrap: refit the model to data simulated from these estimates."""
+        """The parametric bootstrap: refit the model to data simulated from these estimates.
+
+        Args:
+            refits: the number of simulated data sets.
+            rng: a seed or a NumPy Generator.
+            executor: a `concurrent.futures` executor to share the work. It does not change the
+                result.
+            progress: whether to show a progress bar.
+        """
         result = Bootstrap(self, refits, rng, executor, progress)
         warn(*result.warnings)
         return result

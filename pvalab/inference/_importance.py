@@ -20,7 +20,7 @@ _FREEDOM = 5  # the proposal's tails must be heavier than the posterior's
 
 @dataclass(frozen=True)
 class Weighted:
-    """`points`, one a row, and their `weights`, which add to 1."""
+    """`points`, one a row, their `weights`, which add to 1, and the model's `log_evidence`."""
 
     points: np.ndarray
     weights: np.ndarray
@@ -28,13 +28,21 @@ class Weighted:
 
     @property
     def effective_size(self) -> float:
+        """1 / Σ weight²: how many independent points these are worth."""
         return _effective(self.weights)
 
 
 def importance_sample(
     loglike: Batched, dimensions: int, count: int, generator: np.random.Generator
 ) -> Weighted:
-    """The posterior of u, whose prior is standard normal, from a Student-t fitted to it."""
+    """The posterior of u, whose prior is standard normal, from a Student-t fitted to it.
+
+    Args:
+        loglike: gives a value for each row of points.
+        dimensions: the length of u.
+        count: the points to return.
+        generator: a NumPy Generator.
+    """
     centre, spread = np.zeros(dimensions), np.eye(dimensions)
     was_close = False
     for _ in range(_MOST_ROUNDS):
@@ -50,7 +58,10 @@ def importance_sample(
 
 
 def resample(weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
-    """`count` rows picked by weight. Evenly spaced picks add less noise than independent ones."""
+    """`count` rows picked by their `weights`, with one draw from the `generator`.
+
+    Evenly spaced picks add less noise than independent ones.
+    """
     picks = (np.arange(count) + generator.random()) / count * weights.sum()
     return np.minimum(np.searchsorted(np.cumsum(weights), picks), len(weights) - 1)
 

@@ -28,8 +28,8 @@ P = TypeVar("P", bound=Posterior)
 class Model(ABC, Generic[M, P]):
     """The common part of the count models, `Leslie` and `Likelihood`.
 
-    To fit a log-likelihood of your own, use `Likelihood`. A subclass gives its `problem` and its
-    `default_priors`.
+    To fit a log-likelihood of your own, use `Likelihood`. A subclass passes on its parameters'
+    `space` and a `description` for titles, and gives its `problem` and its `default_priors`.
     """
 
     #: Each sampling method, and the number of draws that it takes by default.
@@ -74,6 +74,7 @@ class Model(ABC, Generic[M, P]):
 
     @property
     def param_names(self) -> list[str]:
+        """The parameters' names, in the order of the results."""
         return self.space.names
 
     def _vector(self, params: Mapping[str, float]) -> np.ndarray:
@@ -91,7 +92,7 @@ class Model(ABC, Generic[M, P]):
         return np.array([given[name] for name in self.param_names], dtype=float)
 
     def loglike(self, params: Mapping[str, float]) -> float:
-        """The log-likelihood at a value for each parameter's name."""
+        """The log-likelihood at `params`, a value for each parameter's name."""
         return float(guarded(self.problem.loglike, self._vector(params)[None])[0])
 
     @working("fitting")
@@ -109,7 +110,15 @@ class Model(ABC, Generic[M, P]):
         draws: int | None = None,
         rng: RNG = None,
     ) -> P:
-        """The Bayesian posterior, ∝ prior(θ) · L(θ)."""
+        """The Bayesian posterior, ∝ prior(θ) · L(θ).
+
+        Args:
+            priors: `scipy.stats` distributions by name. The rest keep their `default_priors`.
+            method: "marginal" integrates out what is hidden. Count models also have "latent", and
+                `Leslie` has "gibbs".
+            draws: how many to keep. By default 10,000, or 4,000 for those two.
+            rng: a seed or a NumPy Generator.
+        """
         return self._posterior(None, priors, method, draws, rng)
 
     def clone(
@@ -125,6 +134,13 @@ class Model(ABC, Generic[M, P]):
 
         As k grows, its mean tends to the maximum-likelihood estimate, and √k times its standard
         deviation to the standard error (Lele et al. 2007).
+
+        Args:
+            k: the number of copies of the data.
+            priors: `scipy.stats` distributions by name. The rest keep their `default_priors`.
+            method: as for `sample`.
+            draws: as for `sample`.
+            rng: a seed or a NumPy Generator.
         """
         return self._posterior(whole_number("k", k, 1, MAX_CLONES), priors, method, draws, rng)
 
@@ -141,8 +157,14 @@ class Model(ABC, Generic[M, P]):
     ) -> CloneSequence:
         """Clone at each k, and judge from the shrinking variances what the data can identify.
 
-        With `update_priors`, each posterior's means and SDs set the next prior. That counts the
-        data more than k times, so the standard errors come out too small.
+        Args:
+            ks: increasing numbers of clones.
+            priors: `scipy.stats` distributions by name. The rest keep their `default_priors`.
+            method: as for `sample`.
+            draws: as for `sample`, at each k.
+            update_priors: whether each posterior's means and SDs set the next prior. That counts
+                the data more than k times, so the standard errors come out too small.
+            rng: a seed or a NumPy Generator.
         """
         counts = [whole_number("k", k, 1, MAX_CLONES) for k in ks]
         if len(counts) < 2 or counts != sorted(set(counts)):

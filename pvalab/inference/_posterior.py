@@ -24,7 +24,10 @@ _PULLED, _EXCLUDED = 0.5, 1e-4  # SEs from the maximum, and the prior's mass bey
 
 
 def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
-    """The (lower, upper) limits of draws that run along the first axis."""
+    """The (lower, upper) limits that leave out `alpha` of `draws` along the first axis.
+
+    `kind` is "equal-tailed" or "hdi".
+    """
     check_alpha(alpha)
     if kind == "equal-tailed":
         return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
@@ -64,7 +67,7 @@ class _ClonedEstimate(Estimate):
 
 
 class Posterior(Fit):
-    """The result of `sample()` or `clone(k)`: also `draws`, `priors`, `k` and `peaks`.
+    """The posterior made by `sample()` or `clone(k)`: also `draws`, `priors`, `k` and `peaks`.
 
     `params` are posterior means. After `sample()`, `k` is None, `bse` are posterior SDs and the
     intervals are credible intervals. After `clone(k)`, `bse` = √k · SD with Wald intervals.
@@ -127,7 +130,10 @@ class Posterior(Fit):
         return table.sort_values("share", ascending=False, ignore_index=True)
 
     def conf_int(self, alpha: float = 0.05, *, kind: str | None = None) -> pd.DataFrame:
-        """After `sample()`, `kind` is "equal-tailed" (the default) or "hdi", the shortest."""
+        """The `lower` and `upper` limits that leave out `alpha`.
+
+        After `sample()`, `kind` is "equal-tailed" (the default) or "hdi", the shortest.
+        """
         if self.k is not None:
             if kind is not None:
                 raise DataError("A cloned fit has only Wald intervals. Use sample() for others.")
@@ -136,7 +142,10 @@ class Posterior(Fit):
         return pd.DataFrame(limits.T, self.params.index, ["lower", "upper"])
 
     def derived(self, function: Callable[..., Any], name: str = "derived") -> Estimate:
-        """The mean of `function(**params)` over the draws, with its SD (times √k if cloned)."""
+        """The mean of `function(**params)` over the draws, with its SD (times √k if cloned).
+
+        `name` labels it.
+        """
         values = self._apply(function, self.draws.to_numpy())
         estimate = Estimate if self.k is None else _ClonedEstimate
         return estimate(
@@ -168,6 +177,7 @@ class Posterior(Fit):
         return some_rows(self.draws, count, generator)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with limits that leave out `alpha`, and the chains' diagnostics."""
         table = self._table(alpha, ("mean", "SD") if self.k is None else ("estimate", "SE"))
         table["MC error"] = self.diagnostics.mc_error
         table["ESS"] = np.nan_to_num(self._ess).round().astype(int)

@@ -16,26 +16,26 @@ _HALTON_SKIP = 20  # the sequence's first points lie on a diagonal
 
 
 def lognormal(log_mean: float, *, log_variance: float) -> Any:
-    """The distribution of θ when log θ is normal with this mean and variance."""
+    """The distribution of θ when log θ is normal with `log_mean` and `log_variance`."""
     if not 0 < log_variance < np.inf:
         raise DataError(f"log_variance must be above 0, not {log_variance}.")
     return stats.lognorm(np.sqrt(log_variance), scale=np.exp(log_mean))
 
 
 def gamma_precision(shape: float, rate: float) -> Any:
-    """The distribution of a standard deviation σ when 1/σ² is gamma(shape, rate)."""
+    """The distribution of a standard deviation σ when 1/σ² is gamma(`shape`, `rate`)."""
     if not (shape > 0 and rate > 0):
         raise DataError(f"shape and rate must be above 0, not {shape} and {rate}.")
     return stats.gengamma(shape, -2, scale=np.sqrt(rate))
 
 
 def describe_priors(priors: Priors) -> dict[str, str]:
-    """Each prior as the `scipy.stats` call that makes it, such as "norm(0, 1)"."""
+    """Each of the `priors` as the `scipy.stats` call that makes it, such as "norm(0, 1)"."""
     return {name: spelt(prior) for name, prior in priors.items()}
 
 
 def spread_starts(priors: Priors, count: int) -> np.ndarray:
-    """The priors' medians, and points spread evenly over their central 90 %."""
+    """The medians of the `priors`, and `count` points spread evenly over their central 90 %."""
     levels = stats.qmc.Halton(len(priors), scramble=False).fast_forward(_HALTON_SKIP).random(count)
     levels = np.vstack([np.full(len(priors), 0.5), 0.05 + 0.9 * levels])
     return np.column_stack(
@@ -44,7 +44,7 @@ def spread_starts(priors: Priors, count: int) -> np.ndarray:
 
 
 def complete_priors(priors: Priors | None, defaults: Priors, space: Space) -> dict[str, Any]:
-    """The user's priors, checked, with defaults for the rest, in the parameters' order."""
+    """The user's `priors`, checked, with `defaults` for the rest, in the order of the `space`."""
     if priors is not None and not isinstance(priors, Mapping):
         raise DataError("priors must be a dict with a distribution for each parameter's name.")
     for name in priors or {}:

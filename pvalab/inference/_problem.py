@@ -14,14 +14,20 @@ from pvalab.inference._space import Space
 
 @dataclass(frozen=True)
 class Problem:
-    """A `loglike` of rows of parameters, their `space`, and `starts`, the most plausible first.
+    """All that fitting and sampling need to know of a model.
 
-    guide      a quick approximation to `loglike`, which does the long part of each search
-    precision  the error of `loglike`, below which a difference means nothing
-    doubts     warnings that hold for every fit
-    evidence   what the likelihood is a probability of, as {why fits differ: a value}, for `compare`
-    simulate   from parameters and a generator to the problem for simulated data, for the bootstrap
-    found      the maximum, if the model has had to find it already
+    Args:
+        loglike: gives a value for each row of parameters.
+        space: the parameters' ranges and scales.
+        starts: rows from which to search, the most plausible first.
+        guide: a quick approximation to `loglike`, which does the long part of each search.
+        precision: the error of `loglike`, below which a difference means nothing.
+        doubts: warnings that hold for every fit.
+        evidence: what the likelihood is a probability of, as {why fits differ: a value}, for
+            `compare`.
+        simulate: from parameters and a generator to the problem for simulated data, for the
+            bootstrap.
+        found: the maximum, if the model has had to find it already.
     """
 
     loglike: Batched
@@ -36,6 +42,7 @@ class Problem:
 
     @cached_property
     def maximum(self) -> Maximum:
+        """The likelihood's peaks, searched for once."""
         return self.found or maximise(
             self.loglike, self.space, self.starts, guide=self.guide, precision=self.precision
         )

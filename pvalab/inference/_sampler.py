@@ -16,7 +16,14 @@ _WORTH_JUMPING = 0.04  # the lowest acceptance at which independent proposals be
 def draw_chains(
     target: Target, draws: int, generator: np.random.Generator, hidden: Hidden | None = None
 ) -> np.ndarray:
-    """Draws of θ, as (chain, draw, parameter): adapt the proposal; jump if it fits; else walk."""
+    """Draws of θ, as (chain, draw, parameter): adapt the proposal; jump if it fits; else walk.
+
+    Args:
+        target: the posterior to draw from.
+        draws: how many to keep, in all chains together.
+        generator: a NumPy Generator.
+        hidden: copies of the hidden states, if they are sampled too.
+    """
     proposal = Proposal(target, generator)
     acceptance = proposal.adapt(draws)
     chains = None

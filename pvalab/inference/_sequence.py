@@ -27,7 +27,7 @@ class CloneSequence(Result):
     With S the posterior covariance, the largest eigenvalue of S falls as 1/k if every parameter
     is identifiable. The squared Mahalanobis distances of the draws then follow χ², so that their
     mean squared error and 1 − r² against its quantiles fall to 0. `status` gives, by parameter,
-    "identifiable", "not identifiable" or "undecided".
+    "identifiable", "not identifiable" or "undecided". It is made by `Model.clone_sequence`.
     """
 
     def __init__(self, fits: dict[int, Posterior], updated: bool, seed: int) -> None:
@@ -76,6 +76,7 @@ class CloneSequence(Result):
 
     @property
     def verdict(self) -> str:
+        """Each parameter's `status`, in words."""
         if (self.status == "identifiable").all():
             return "All parameters are identifiable: their variances fall at least as fast as 1/k."
         meanings = {

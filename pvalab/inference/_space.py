@@ -14,7 +14,10 @@ _MARGIN = 0.01  # of a parameter's scale
 
 @dataclass(frozen=True)
 class Parameter:
-    """`scale` is a change that matters. A standard deviation (`is_sd`) acts through its square."""
+    """A parameter's `name`, its `lower` and `upper` bounds, and `scale`, a change that matters.
+
+    A standard deviation (`is_sd`) acts through its square.
+    """
 
     name: str
     lower: float = -np.inf
@@ -25,7 +28,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Space:
-    """A model's parameters, and the ridges of its likelihood that coordinates should follow.
+    """A model's `parameters`, and the ridges of its likelihood that coordinates should follow.
 
     `tie` = (i, j, slope) says that the data fix θ[i] − slope · θ[j] far better than θ[i].
     `pool` = (indices, weights) says that they fix Σ weight · θ far better than its terms,
@@ -38,7 +41,7 @@ class Space:
 
     @classmethod
     def from_priors(cls, priors: Mapping[str, Any]) -> "Space":
-        """Parameters that range over their priors' supports."""
+        """Parameters that range over the supports of their `priors`."""
         if not isinstance(priors, Mapping) or not priors:
             raise DataError("priors must be a dict with a distribution for each parameter's name.")
         parameters = []
@@ -51,12 +54,15 @@ class Space:
 
     @property
     def names(self) -> list[str]:
+        """The parameters' names."""
         return [parameter.name for parameter in self.parameters]
 
     def column(self, field: str) -> np.ndarray:
+        """One `field` of every parameter, such as "lower"."""
         return np.array([getattr(parameter, field) for parameter in self.parameters])
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "Space":
+        """The same parameters, kept between these `lower` and `upper` values too."""
         narrowed = [
             replace(parameter, lower=max(low, parameter.lower), upper=min(high, parameter.upper))
             for parameter, low, high in zip(self.parameters, lower, upper, strict=True)
@@ -64,6 +70,6 @@ class Space:
         return replace(self, parameters=narrowed)
 
     def inside(self, theta: np.ndarray) -> np.ndarray:
-        """Points moved just off their bounds, since a search that starts on one stays there."""
+        """Rows of `theta` moved just off their bounds, where a search would stick."""
         room = _MARGIN * self.column("scale")
         return np.clip(theta, self.column("lower") + room, self.column("upper") - room)

@@ -35,10 +35,11 @@ class Target:
         self.coordinates = Stretched(space.within(lower, upper), spiked)
 
     def theta(self, z: np.ndarray) -> np.ndarray:
+        """The parameters that the points `z` stand for."""
         return self.coordinates.to_theta(z.reshape(-1, z.shape[-1]))[0].reshape(z.shape)
 
     def log_density(self, z: np.ndarray, log_cloned: Batched | None = None) -> np.ndarray:
-        """Up to a constant. `log_cloned(θ)` stands in for k · log L(θ) if it is given."""
+        """At rows of `z`, up to a constant. `log_cloned(θ)` may stand in for k · log L(θ)."""
 
         def density(z: np.ndarray) -> np.ndarray:
             theta, total = self.coordinates.to_theta(z)
@@ -73,7 +74,7 @@ class Target:
         return Mixture(weights, summits.points[kept], covariances[kept])
 
     def peak_of(self, theta: np.ndarray) -> np.ndarray:
-        """For each point, its mode's number. Modes with no deep valley between them share one."""
+        """For each row of `theta`, its mode's number. Modes with no deep valley share one."""
         centres = self.modes.centres
         if len(centres) == 1:
             return np.zeros(len(theta), dtype=int)

@@ -1,14 +1,14 @@
-"""Readers: from a file as it was saved to a checked table. See docs/file-formats.md.
+"""Readers: from a file as it was saved to a checked table.
 
 Every reader takes a path, bytes or an open file, and these options, needed only when the file
 leaves a doubt:
 
-sheet       the name of a workbook's sheet
-encoding    such as "cp1250"
-separator   one character; " " means any run of spaces
-decimal     "." or ","; the other mark then groups thousands
-header      the header's row, counted from 1 as a spreadsheet does, or False if there is none
-missing     a text or number, or a list of them, that stands for "not recorded"
+- `sheet`: the name of a workbook's sheet
+- `encoding`: such as "cp1250"
+- `separator`: one character; " " means any run of spaces
+- `decimal`: "." or ","; the other mark then groups thousands
+- `header`: the header's row, counted from 1 as a spreadsheet does, or False if there is none
+- `missing`: a text or number, or a list of them, that stands for "not recorded"
 
 What a reader decided or set aside is listed in `result.attrs["notes"]`.
 """

@@ -44,13 +44,19 @@ def read_counts(
 
     A column is named by its heading or its letter. Each option is found from the file if left out.
 
-    time      the column of years, dates or steps; False numbers the rows from 1 instead
-    columns   the column or columns of counts, in the order wanted
-    series    the column or columns that say which series a row belongs to, if they are stacked
-    where     keeps only some rows: {"species": "aurelia"}, or {"site": ["A", "B"]}
-    population  keeps one series, by the name that it would have had in the result
+    Args:
+        source: a path, bytes or an open file.
+        time: the column of years, dates or steps. False numbers the rows from 1 instead.
+        columns: the column or columns of counts, in the order wanted.
+        series: the column or columns that say which series a row belongs to, if they are stacked.
+        where: keeps only some rows: {"species": "aurelia"}, or {"site": ["A", "B"]}.
+        population: keeps one series, by the name that it would have had in the result.
+        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
+            `pvalab.io`.
 
-    The other options are those of all readers: see `help(pvalab.io)`.
+    >>> counts = pva.read_counts(b"Year;Pups\\n2001;12\\n2003;15\\n")
+    >>> counts["Pups"].to_dict()
+    {2001: 12.0, 2002: nan, 2003: 15.0}
     """
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header

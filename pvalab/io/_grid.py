@@ -142,8 +142,9 @@ def read_grid(
 ) -> pd.DataFrame:
     """The file's cells as text, under a spreadsheet's row numbers and column letters.
 
-    These are the addresses that the readers' messages use. Empty rows are left out. A preview
-    gives no warnings; its notes are in `attrs["notes"]`.
+    These are the addresses that the readers' messages use. Empty rows are left out. A preview gives
+    no warnings; its notes are in `attrs["notes"]`. The `source`, `sheet`, `encoding` and
+    `separator` are as for every reader: see `pvalab.io`.
     """
     notes = Notes()
     grid = load(source, sheet, encoding, separator, notes)
@@ -157,6 +158,6 @@ def read_grid(
 
 
 def sheet_names(source: Source) -> list[str]:
-    """The names of a workbook's sheets, in order. A text file has none."""
+    """The names of the sheets in `source`, a path, bytes or an open file. A text file has none."""
     content = read_bytes(source)
     return _workbook.names(content) if _workbook.is_workbook(content) else []

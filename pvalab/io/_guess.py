@@ -27,7 +27,8 @@ def guess_kind(
 ) -> Kind:
     """The kind of table that a file seems to hold, by its headings and its shape.
 
-    `read_<kind>` reads it. A table like none of the others is taken for "counts".
+    `read_<kind>` reads it. A table like none of the others is taken for "counts". The `source`,
+    `sheet`, `encoding` and `separator` are as for every reader: see `pvalab.io`.
     """
     notes = Notes()
     grid = load(source, sheet, encoding, separator, notes)

@@ -48,13 +48,20 @@ def read_matrices(
     survivorship schedule (age, lx, mx), or text such as "[0 3; 0.2 0.7]", which can also be given
     in place of a file.
 
-    transpose   True if the file has row = from; False confirms that it has not
-    columns     maps roles to headings: matrix, from, to and value; or age, lx, survivors, px and mx
-    where       keeps only some rows of a table: {"site": "fen"}
-    population  for one matrix a row, keeps those whose attrs["population"] this would be
-    census      for a schedule: "post-breeding" (the default) or "pre-breeding"
+    Args:
+        source: a path, bytes or an open file.
+        transpose: True if the file has row = from. False confirms that it has not.
+        columns: maps roles to headings: matrix, from, to and value; or age, lx, survivors, px and
+            mx.
+        where: keeps only some rows of a table: {"site": "fen"}.
+        population: for one matrix a row, keeps those whose `attrs["population"]` this would be.
+        census: for a schedule: "post-breeding" (the default) or "pre-breeding".
+        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
+            `pvalab.io`.
 
-    The other options are those of all readers: see `help(pvalab.io)`.
+    >>> (matrix,) = pva.read_matrices("[0 3; 0.2 0.7]").values()
+    >>> matrix.to_numpy().tolist()
+    [[0.0, 3.0], [0.2, 0.7]]
     """
     if transpose not in (None, True, False):
         raise DataError(f"transpose must be True or False, not {transpose!r}.")

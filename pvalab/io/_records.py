@@ -30,8 +30,12 @@ def read_vital_rates(
 ) -> pd.DataFrame:
     """A row for each rate: its distribution, mean, sd, low and high, NaN where not given.
 
-    `columns` maps the roles rate, distribution, mean, sd (or variance), low and high to the
-    file's own headings. The other options are those of all readers: see `help(pvalab.io)`.
+    Args:
+        source: a path, bytes or an open file.
+        columns: maps the roles rate, distribution, mean, sd (or variance), low and high to the
+            file's own headings.
+        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
+            `pvalab.io`.
     """
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header
@@ -85,8 +89,12 @@ def read_offspring_table(
     """How many (count) of one type (from) left so many (offspring) of another (to).
 
     A time column is kept if there is one. A population of one type needs no from and to.
-    `columns` maps the roles time, from, to, offspring and count to the file's own headings.
-    The other options are those of all readers: see `help(pvalab.io)`.
+
+    Args:
+        source: a path, bytes or an open file.
+        columns: maps the roles time, from, to, offspring and count to the file's own headings.
+        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
+            `pvalab.io`.
     """
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header
@@ -129,7 +137,10 @@ def read_offspring_table(
 def read_life_table(
     source: Source, *, columns: Mapping[str, str] | None = None, **options: Unpack[Options]
 ) -> pd.DataFrame:
-    """`read_offspring_table`, under Cloez et al.'s name. For lx and mx, use `read_matrices`."""
+    """`read_offspring_table`, under Cloez et al.'s name. For lx and mx, use `read_matrices`.
+
+    `source`, `columns` and the `options` are the same.
+    """
     return read_offspring_table(source, columns=columns, **options)
 
 
@@ -142,11 +153,14 @@ def read_fates(
 ) -> pd.DataFrame:
     """A row for each individual and step: its stage, its fate (a stage or "dead"), its offspring.
 
-    dead      the word or words that the file uses for a death; "" if it leaves the fate blank
-    columns   maps the roles stage, fate, offspring and count (of like records) to headings
-    missing   rows with one of these as their fate are left out, with a warning
+    Rows whose fate is one of the `missing` codes are left out, with a warning.
 
-    The other options are those of all readers: see `help(pvalab.io)`.
+    Args:
+        source: a path, bytes or an open file.
+        dead: the word or words that the file uses for a death; "" if it leaves the fate blank.
+        columns: maps the roles stage, fate, offspring and count (of like records) to headings.
+        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
+            `pvalab.io`.
     """
     reading = Reading(source, options)
     notes, header = reading.notes, reading.header

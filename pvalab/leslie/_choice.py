@@ -22,10 +22,10 @@ def choose_model(
     plus_group: bool | None = None,
     noise: str | None = None,
 ) -> tuple[Leslie, Summary]:
-    """The `Leslie` model that suits the counts, and the AIC of each that was tried.
+    """The `Leslie` model that suits the `counts`, and the AIC of each that was tried.
 
-    `plus_group` and `noise` are chosen if they are left out. A last class that survives and
-    lognormal noise are preferred unless the counts speak against them.
+    `fertile` is as for `Leslie`. `plus_group` and `noise` are chosen if they are left out. A last
+    class that survives and lognormal noise are preferred unless the counts speak against them.
     """
     fertile = fertile if fertile is None or isinstance(fertile, str) else list(fertile)
     models, scores, rows, errors = {}, {}, {}, []

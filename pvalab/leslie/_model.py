@@ -31,12 +31,21 @@ NOISES = ("normal", "lognormal")
 class Leslie(Model[LeslieMaximum, LesliePosterior]):
     """N₁(t) = Σ fⱼ Nⱼ(t−1) + noise, and Nⱼ₊₁(t) = sⱼ Nⱼ(t−1) + noise.
 
-    `counts` is a DataFrame indexed by time, with a column for each age class, youngest first, and
-    NaN for missing counts. `fertile` names the classes that breed (default: all). With
-    `plus_group`, the last class survives too, at a rate of its own. `noise` is "normal", added
-    with SD sigmaⱼ in the counts' unit, or "lognormal", a factor exp(sigmaⱼ E) that scales with
-    abundance and keeps it positive. The first year's counts are taken as given, and either
-    likelihood is a density of the counts themselves, so AIC can compare the two.
+    The first year's counts are taken as given. Either likelihood is a density of the counts
+    themselves, so AIC can compare the two kinds of noise.
+
+    Args:
+        counts: a DataFrame indexed by time, with a column for each age class, youngest first, and
+            NaN for missing counts.
+        fertile: the classes that breed. By default, all.
+        plus_group: whether the last class survives too, at a rate of its own.
+        noise: "normal" is added, with SD sigmaⱼ in the counts' unit. "lognormal" is a factor
+            exp(sigmaⱼ E), which scales with abundance and keeps it positive.
+
+    >>> counts = pva.datasets.sea_lions()
+    >>> model = pva.Leslie(counts, fertile=["adults"], plus_group=True, noise="lognormal")
+    >>> print(f"{model.sample(rng=1).growth_rate:.1f}")
+    0.9
     """
 
     _methods: ClassVar = {"marginal": 10_000, "gibbs": 4_000}
@@ -144,6 +153,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
 
     @cached_property
     def problem(self) -> Problem:
+        """The log-likelihood, and all else that fitting needs."""
         counts = self._table.fillna(-1).to_numpy().tobytes()
         return Problem(
             self._life.loglike,
@@ -154,7 +164,10 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         )
 
     def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
-        """New counts with this model's first year and gaps. Normal noise can make some negative."""
+        """New counts under `params`, from the seed `rng`, with this model's first year and gaps.
+
+        Normal noise can make some negative.
+        """
         return self._life.simulate(self._vector(params), seeded(rng)[0])
 
     def _simulated_problem(self, theta: np.ndarray, generator: np.random.Generator) -> Problem:
@@ -178,10 +191,10 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
 
 
 def horra_priors(model: Leslie) -> dict[str, Any]:
-    """The priors of de la Horra et al. (2013). Their tables need the counts in thousands.
+    """The priors of de la Horra et al. (2013), for the parameters of this `model`.
 
     Fertilities are lognormal (0, variance 100), survival rates uniform, and each precision 1/σ²
-    gamma (shape 0.1, rate 0.1).
+    gamma (shape 0.1, rate 0.1). The paper's tables need the counts in thousands.
     """
     kinds = {
         "f": lognormal(0, log_variance=100),

@@ -55,7 +55,8 @@ class LeslieFit(Fit):
         """λs, the long-run growth of the classes that can still breed, with its credible interval.
 
         Lognormal noise raises a class's mean above its median, so λs is above λ. Normal noise does
-        not grow with the numbers, so the two are equal.
+        not grow with the numbers, so the two are equal. It simulates `draws` parameter sets, from
+        the seed `rng`.
         """
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The growth rate", draws, self._life.table.shape[1] ** 2)
@@ -113,14 +114,23 @@ class LeslieFit(Fit):
     ) -> pd.DataFrame:
         """By class and time, each count's `mean`, `median`, `lower` and `upper` given all the data.
 
-        `kind` is "equal-tailed" or "hdi". Where there is a `count`, all four equal it.
+        Where there is a `count`, all four equal it.
+
+        Args:
+            alpha: the share that the limits leave out, half on each side.
+            kind: "equal-tailed", or "hdi" for the shortest interval.
+            draws: of the parameters and the missing counts.
+            rng: a seed or a NumPy Generator.
         """
         return self._by_class(self._completed(draws, seeded(rng)[0])[1], alpha, kind)
 
     def predict(
         self, alpha: float = 0.05, *, kind: str = "equal-tailed", draws: int = 4000, rng: RNG = None
     ) -> pd.DataFrame:
-        """As `impute`, for each count predicted from the year before, counted or imputed."""
+        """As `impute`, for each count predicted from the year before, counted or imputed.
+
+        `alpha`, `kind`, `draws` and `rng` are the same.
+        """
         generator, _ = seeded(rng)
         theta, counts = self._completed(draws, generator)
         predicted = self._life.step(counts[:-1], *self._life.unpack(theta), generator)
@@ -130,6 +140,7 @@ class LeslieFit(Fit):
         """Set features of the counts beside those of whole series simulated from the first year.
 
         The p-value is the share of simulated series with a larger value: near 0 or 1 is a misfit.
+        There are `draws` series, from the seed `rng`.
         """
         generator, seed = seeded(rng)
         theta, counts = self._completed(draws, generator)
@@ -163,11 +174,18 @@ class LeslieFit(Fit):
         parameter_uncertainty: bool = True,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulate the total of the `counted` classes for `horizon` steps from the last time.
+        """Simulate the total of the classes, from the last time.
 
-        By default all are counted, unless classes past breeding would outlast the breeders. Each of
-        `draws` parameter sets gets `replicates` futures. Without `parameter_uncertainty`, all use
-        the estimates. Normal noise cannot take a class below zero, nor revive a population.
+        Normal noise cannot take a class below zero, nor revive a population.
+
+        Args:
+            horizon: the steps to look ahead.
+            counted: the classes in the total. By default all, unless classes past breeding would
+                outlast the breeders.
+            draws: the number of parameter sets.
+            replicates: the futures under each.
+            parameter_uncertainty: if False, all futures use the estimates.
+            rng: a seed or a NumPy Generator.
         """
         life, (generator, seed) = self._life, seeded(rng)
         included, doubts = self._included(counted)

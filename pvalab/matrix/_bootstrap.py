@@ -37,13 +37,22 @@ def bootstrap(
 ) -> ParametricEstimate:
     """λ at the mean rates, with percentile limits from random draws of the rates.
 
-    `build(**rates)` gives the matrix as a list of rows; see also `formula`. It is fastest when it
-    is plain arithmetic, because one call on arrays then serves for all the draws.
-    `rates` is a `read_vital_rates` table, or a dict of frozen distributions and fixed numbers.
-    `correlations` are Spearman's, as {("a", "b"): 0.5} or a DataFrame; other pairs have none.
-    `statistic(ProjectionMatrix)` gives a number to study in place of λ.
-    A negative draw is counted and set to 0. Use `negative="keep"` for rates on another scale,
-    such as logits.
+    Args:
+        build: `build(**rates)` gives the matrix as a list of rows; see also `formula`. Plain
+            arithmetic is fastest, because one call on arrays then serves for all the draws.
+        rates: a `read_vital_rates` table, or a dict of frozen distributions and fixed numbers.
+        draws: the number of matrices.
+        correlations: Spearman's, as {("a", "b"): 0.5} or a DataFrame. Other pairs have none.
+        statistic: `statistic(ProjectionMatrix)` gives a number to study in place of λ.
+        negative: "zero" counts each negative draw and sets it to 0. "keep" is for rates on another
+            scale, such as logits.
+        stages: the stages' names.
+        rng: a seed or a NumPy Generator.
+
+    >>> build = pva.matrix.formula("[0, f; s, s]")
+    >>> rate = pva.matrix.bootstrap(build, {"f": 1, "s": pva.matrix.beta(0.5, 0.04)}, rng=1)
+    >>> np.round([rate.estimate, *rate.conf_int()], 1).tolist()
+    [1.0, 0.9, 1.1]
     """
     count = whole_number("draws", draws, 2, MAX_DRAWS)
     if negative not in ("zero", "keep"):

@@ -21,9 +21,10 @@ _STRIDES = 2.0 ** np.arange(-6, 11)  # from the mean, in multiples of the mean
 def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame:
     """By rate: its `mean`, the `elasticity` of λ to it, and the value `needed` for λ = `target`.
 
-    The other rates stay at their means. `change` is needed / mean − 1. A rate stays at 0 or more,
-    a beta rate at 1 or less, and any other within about a thousand times its mean. Where no such
-    value will do, `possible` is False, and `needed` and `change` are NaN.
+    The other rates stay at their means. `change` is needed / mean − 1. A rate stays at 0 or more, a
+    beta rate at 1 or less, and any other within about a thousand times its mean. Where no such
+    value will do, `possible` is False, and `needed` and `change` are NaN. `build` and `rates` are
+    as for `bootstrap`.
     """
     if finite("The target", target) <= 0:
         raise DataError(f"The target growth rate must be above 0, not {target:g}.")

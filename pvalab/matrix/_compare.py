@@ -51,6 +51,7 @@ class Comparison(TestableEstimate):
         return ltre(first.matrix, second.matrix)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """Both estimates and their difference, with limits that leave out `alpha`."""
         plain = super().summary(alpha)
         rows = [[one.estimate, one.se, *one.conf_int(alpha)] for one in (*self._pair, self)]
         table = pd.DataFrame(rows, ["first", "second", self.name], plain.table.columns)
@@ -61,7 +62,7 @@ class Comparison(TestableEstimate):
 
 
 def compare(first: MatrixEstimate, second: MatrixEstimate) -> Comparison:
-    """The difference between two independent estimates, with SE = √(SE₁² + SE₂²).
+    """`first` minus `second`, two independent estimates, with SE = √(SE₁² + SE₂²).
 
     Each comes from `delta_method`, `delta_method_from_rates`, `bootstrap` or `resample`.
     """
@@ -78,7 +79,8 @@ def compare(first: MatrixEstimate, second: MatrixEstimate) -> Comparison:
 def ltre(first: Any, second: Any) -> pd.DataFrame:
     """A life table response experiment: λ₁ − λ₂ ≈ Σ (a₁ − a₂) × ∂λ/∂a at the midway matrix.
 
-    There is a row for each entry that differs, the largest contribution first.
+    There is a row for each entry in which the matrices `first` and `second` differ, the largest
+    contribution first.
     """
     (one, other), stages, _ = stacked({"first": first, "second": second})
     midway = ProjectionMatrix(Ready((one + other) / 2, stages))

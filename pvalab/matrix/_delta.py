@@ -68,10 +68,16 @@ def delta_method(
 ) -> DeltaEstimate:
     """λ of the mean of `matrices` (a dict or a list), with its standard error.
 
-    With `uncertainty="spread"` the SE is the SD of λ among the n matrices, with limits ± z SE.
-    With `"mean"` it is the SE of their mean's λ, √n smaller, with Student's t on n − 1 degrees
-    of freedom. Or give one matrix and the K² × K² `covariance` of its entries, taken column by
-    column.
+    Args:
+        matrices: of several sites or years, or one alone with its `covariance`.
+        uncertainty: with "spread", the SE is the SD of λ among the n matrices, with limits ± z SE.
+            With "mean", it is that of their mean's λ, √n smaller, with Student's t on n − 1 degrees
+            of freedom.
+        covariance: K² × K², of one matrix's entries, taken column by column.
+
+    >>> rate = pva.matrix.delta_method(pva.datasets.killer_whales(), uncertainty="mean")
+    >>> np.round(rate.conf_int(), 2).tolist()
+    [1.0, 1.07]
     """
     if uncertainty not in ("spread", "mean"):
         raise unknown_name("uncertainty", uncertainty, ["spread", "mean"])
@@ -123,10 +129,11 @@ def delta_method(
 def delta_method_from_rates(
     build: Build, rates: Any, *, correlations: Any = None, stages: Iterable[object] | None = None
 ) -> DeltaEstimate:
-    """λ at the mean rates, with its standard error. The arguments are those of `bootstrap`.
+    """λ at the mean rates, with its standard error.
 
-    By the chain rule, ∂λ/∂x = Σ ∂λ/∂a(i, j) × ∂a(i, j)/∂x. A rank correlation ρ enters as
-    2 sin(π ρ / 6), the ordinary correlation that it implies for normal rates.
+    By the chain rule, ∂λ/∂x = Σ ∂λ/∂a(i, j) × ∂a(i, j)/∂x. A rank correlation ρ enters as 2 sin(π ρ
+    / 6), the ordinary correlation that it implies for normal rates. `build`, `rates`,
+    `correlations` and `stages` are as for `bootstrap`.
     """
     given = Rates(rates, correlations)
     recipe = Recipe(build, given, stages)

@@ -19,7 +19,7 @@ Number = float | None
 def normal(
     mean: Number = None, sd: Number = None, *, low: Number = None, high: Number = None
 ) -> Any:
-    """A symmetric rate, such as a fecundity whose SD is small. `low` and `high` hold 95 %."""
+    """A symmetric rate: by `mean` and `sd`, or by `low` and `high`, which hold 95 %."""
     by_range, first, second = _given(mean, sd, low, high)
     if by_range:
         first, second = (first + second) / 2, (second - first) / (2 * Z_95)
@@ -29,9 +29,9 @@ def normal(
 def lognormal(
     mean: Number = None, sd: Number = None, *, low: Number = None, high: Number = None
 ) -> Any:
-    """A positive, skewed rate. The mean and SD are the rate's own, not those of its log.
+    """A positive, skewed rate: by its own `mean` and `sd`, or by `low` and `high`.
 
-    log rate ~ Normal(log mean − s²/2, s²), with s² = log(1 + sd²/mean²).
+    log rate ~ Normal(log mean − s²/2, s²), with s² = log(1 + sd²/mean²). A range holds 95 %.
     """
     by_range, first, second = _given(mean, sd, low, high)
     if second == (first if by_range else 0):
@@ -45,9 +45,9 @@ def lognormal(
 
 
 def beta(mean: Number = None, sd: Number = None, *, low: Number = None, high: Number = None) -> Any:
-    """A probability, such as a survival rate. `low` and `high` hold 95 %.
+    """A probability, such as a survival rate: by `mean` and `sd`, or by `low` and `high`.
 
-    Beta(n mean, n (1 − mean)), with n = mean (1 − mean) / sd² − 1.
+    It is Beta(n mean, n (1 − mean)), with n = mean (1 − mean) / sd² − 1. A range holds 95 %.
     """
     by_range, first, second = _given(mean, sd, low, high)
     if (largest := second if by_range else first) > 1:
@@ -73,7 +73,7 @@ def beta(mean: Number = None, sd: Number = None, *, low: Number = None, high: Nu
 def uniform(
     mean: Number = None, sd: Number = None, *, low: Number = None, high: Number = None
 ) -> Any:
-    """A rate of which only the range is known: `low` to `high`, or mean ± √3 sd."""
+    """A rate of which only the range is known: `low` to `high`, or `mean` ± √3 `sd`."""
     by_range, first, second = _given(mean, sd, low, high)
     if not by_range:
         if first < np.sqrt(3) * second:

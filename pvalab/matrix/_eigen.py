@@ -16,13 +16,13 @@ _BLOCK_CELLS = 60_000  # a block of matrices that stays in the processor's cache
 
 
 def growth_rates(stack: ArrayLike) -> np.ndarray:
-    """λ, the largest real eigenvalue, of each matrix in an array of shape (..., K, K)."""
+    """λ, the largest real eigenvalue, of each matrix in a `stack` of shape (..., K, K)."""
     matrices, shape = _flattened(stack)
     return np.concatenate([_roots(block) for block in _blocks(matrices)]).reshape(shape[:-1])
 
 
 def stable_stages(stack: ArrayLike) -> np.ndarray:
-    """w with A w = λ w and Σ w = 1, shape (..., K).
+    """w with A w = λ w and Σ w = 1, for each matrix in a `stack` of shape (..., K, K).
 
     For a periodic matrix it is the average over a cycle. Where several w exist, it is the one
     reached from equal numbers in every stage.
@@ -32,7 +32,7 @@ def stable_stages(stack: ArrayLike) -> np.ndarray:
 
 
 def reproductive_values(stack: ArrayLike) -> np.ndarray:
-    """v with v A = λ v, shape (..., K), scaled so that the first value above 0 is 1."""
+    """v with v A = λ v for each matrix in a `stack`, scaled so that the first above 0 is 1."""
     matrices, shape = _flattened(stack)
     values = stable_stages(matrices.swapaxes(1, 2))
     first = np.argmax(values > 0, axis=1)[:, None]
@@ -40,7 +40,7 @@ def reproductive_values(stack: ArrayLike) -> np.ndarray:
 
 
 def reachable(matrix: np.ndarray) -> np.ndarray:
-    """Whether stage j (column) ever leads to stage i (row). Each stage leads to itself."""
+    """Whether stage j (column) of a `matrix` ever leads to stage i (row), or is stage i."""
     reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     for _ in range(len(matrix).bit_length()):
         reach = reach.astype(float) @ reach > 0
@@ -48,7 +48,7 @@ def reachable(matrix: np.ndarray) -> np.ndarray:
 
 
 def stage_groups(matrix: np.ndarray) -> list[np.ndarray]:
-    """The positions of each set of stages that all lead to one another."""
+    """The positions of each set of stages in a `matrix` that all lead to one another."""
     reach = reachable(matrix)
     leader = np.argmax(reach & reach.T, axis=0)
     return [np.flatnonzero(leader == stage) for stage in np.unique(leader)]

@@ -45,6 +45,7 @@ class TestableEstimate(Estimate):
         return float(lower), float(upper)
 
     def pdf(self, values: ArrayLike) -> np.ndarray:
+        """At `values`, the curve of Student's t on which the limits rest."""
         return stats.t.pdf(values, self.df, self.estimate, self.se)
 
     def p_value(self, null: float | None = None) -> float:
@@ -62,6 +63,7 @@ class TestableEstimate(Estimate):
         return min(float(2 * (beyond + 1) / (self.draws.size + 1)), 1.0)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimate, with limits that leave out `alpha`, and what they mean."""
         plain = super().summary(alpha)
         return replace(plain, notes=[*self._verdict(alpha), *plain.notes])
 
@@ -142,7 +144,7 @@ class BootstrapEstimate(MatrixEstimate):
         return pd.DataFrame(values, index, [*self._inputs, self.name])
 
     def to_csv(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write `to_frame()`. An existing file raises FileExistsError, unless `overwrite`."""
+        """Write `to_frame()` to `path`. A file there raises FileExistsError, unless `overwrite`."""
         return write_new(path, csv_bytes(self.to_frame()), overwrite=overwrite)
 
 

@@ -61,10 +61,10 @@ class Formula:
 
 
 def formula(text: str) -> Formula:
-    """A `build` function from text such as "[a*b*s, c*b*s; p, p]".
+    """A `build` function from `text` such as "[a*b*s, c*b*s; p, p]".
 
     Semicolons or new lines part the rows, and commas or spaces the entries. An entry is made of
-    names, numbers, + - * / and parentheses. A name with spaces or signs in it goes in quotes.
+    names, numbers, `+ - * /` and parentheses. A name with spaces or signs in it goes in quotes.
     """
     return Formula(text)
 

@@ -30,6 +30,12 @@ class ProjectionMatrix(Result):
     `matrix` is a list of rows, an array, or a DataFrame with columns "from" and rows "to".
     `stages` names the stages; by default they take a DataFrame's labels, or "1", "2", ...
     The attribute `matrix` is a read-only array.
+
+    >>> A = pva.ProjectionMatrix([[0, 3], [0.2, 0.7]], stages=["young", "adult"])
+    >>> round(A.growth_rate, 3)
+    1.2
+    >>> A.stable_stage.round(2).to_dict()
+    {'young': 0.71, 'adult': 0.29}
     """
 
     def __init__(self, matrix: Any, stages: Iterable[object] | None = None) -> None:
@@ -61,7 +67,11 @@ class ProjectionMatrix(Result):
     def from_parts(
         cls, survival: Any, fecundity: Any, stages: Iterable[object] | None = None
     ) -> "ProjectionMatrix":
-        """A = U + F, which also gives `net_reproductive_rate` and `generation_time`."""
+        """A = `survival` + `fecundity`, two matrices on the same `stages`.
+
+        Knowing them apart gives `net_reproductive_rate` and `generation_time`, and serves a
+        `Scenario`.
+        """
         (moves, births), names, _ = stacked({"survival": survival, "fecundity": fecundity})
         if stages is not None:
             stages = stages if isinstance(stages, str) else list(stages)

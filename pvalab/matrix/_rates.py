@@ -15,7 +15,7 @@ from pvalab.matrix._distributions import FAMILIES, Z_95, fixed
 
 
 def distributions(rates: Any) -> dict[str, Any]:
-    """A frozen `scipy.stats` distribution for each rate of a `read_vital_rates` table.
+    """A frozen `scipy.stats` distribution for each of the `rates` in a `read_vital_rates` table.
 
     A row needs a distribution with a mean and SD, with a range, or with a mean and a 95 % range.
     With no distribution, a range is uniform and a lone mean is fixed.

@@ -30,7 +30,7 @@ class ResampledEstimate(BootstrapEstimate):
         self._bias = self._score(self.estimate)
 
     def conf_int(self, alpha: float = 0.05, *, method: str = "bca") -> tuple[float, float]:
-        """The "bca" or the "percentile" limits.
+        """The limits that leave out `alpha`, by the `method` "bca" or "percentile".
 
         BCa takes the quantiles Φ(b + (b + z) / (1 − a (b + z))) of the draws in place of Φ(z).
         The bias b is Φ⁻¹ of the share of draws below the estimate; a measures skewness.
@@ -53,6 +53,7 @@ class ResampledEstimate(BootstrapEstimate):
         return max(float(2 * ndtr(-abs(z))), 2 / (self.draws.size + 1))
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimate, with both kinds of limits that leave out `alpha`."""
         bca = super().summary(alpha)
         percentile = [self.estimate, self.se, *self.conf_int(alpha, method="percentile")]
         rows = [bca.table.iloc[0].tolist(), percentile]
@@ -77,10 +78,14 @@ def resample(
 ) -> ResampledEstimate:
     """λ from a `read_fates` table, with limits from resampling the records within each stage.
 
-    A record gives an individual's `stage`, its `fate` one step later (a stage, or "dead"), and
-    its `offspring` alive at that later census. They enter the stage `newborn`: by default the
-    one that no other stage leads to. `stages` sets the order of the stages.
-    `statistic(ProjectionMatrix)` gives a number to study in place of λ.
+    Args:
+        fates: each individual's stage, its fate one step later (a stage, or "dead"), and its
+            offspring alive at that later census.
+        draws: the number of resamples.
+        newborn: the stage that the offspring enter. By default, the one that no other leads to.
+        statistic: `statistic(ProjectionMatrix)` gives a number to study in place of λ.
+        stages: the order of the stages.
+        rng: a seed or a NumPy Generator.
     """
     count = whole_number("draws", draws, 2, MAX_DRAWS)
     name, records = statistic_name(statistic), Fates(fates, stages, newborn)

@@ -52,7 +52,10 @@ class Transients(Result):
 
 
 def transients(matrix: Any, start: Any = None) -> Transients:
-    """|(A / λ)^t n| for starts n that sum to 1. Its limit, the inertia, is (v · n) / (v · w)."""
+    """|(A / λ)^t n| for starts n that sum to 1. Its limit, the inertia, is (v · n) / (v · w).
+
+    A is the `matrix`. Each stage alone is a start, and so is `start`, if you give numbers by stage.
+    """
     projection = matrix if isinstance(matrix, ProjectionMatrix) else ProjectionMatrix(matrix)
     need_growth(projection, "transients")
     return Transients(projection, start)

@@ -55,7 +55,7 @@ class YearlyMatrices(Result):
         """λs = exp(lim log N(t) / t), the growth of almost every long future, by simulation.
 
         It is never above λ of the mean matrix. Stages past breeding are left out. Its `se` is Monte
-        Carlo error alone.
+        Carlo error alone. It simulates that many `years`, from the seed `rng`.
         """
         length = whole_number("years", years, 1_000, MAX_DRAWS) // _RUNS
         generator, seed = seeded(rng)
@@ -90,7 +90,7 @@ class YearlyMatrices(Result):
         """∂ log λs/∂ log a(i, j), with that entry changed in proportion in every year.
 
         They sum to 1. Stages past breeding have none. `attrs["mc_error"]` is the largest Monte
-        Carlo error among them.
+        Carlo error among them. It simulates that many `years`, from the seed `rng`.
         """
         length = whole_number("years", years, 1_000, MAX_DRAWS) // _RUNS + 2 * _BURN_IN
         check_cells("The elasticities", length, _RUNS, len(self.stages))
@@ -117,13 +117,18 @@ class YearlyMatrices(Result):
     ) -> Forecast:
         """Simulated totals for `horizon` years, with no chance among individuals and no crowding.
 
-        `initial` gives the numbers by stage, or one total to share out as the mean matrix's
-        stable stages. `counted` names the stages in the total, to leave out seeds for example. By
-        default it is all of them, unless stages past breeding would hide a decline.
-
-        With `parameter_uncertainty`, the n years are a sample: each set of futures gets n − 1 of
-        them, drawn with replacement, which gives their mean its proper variance s²/n. Otherwise
-        they are all the years there are. Left unsaid, that gives a warning if they are few.
+        Args:
+            horizon: the steps to look ahead.
+            initial: the numbers by stage, or one total to share out as the mean matrix's stable
+                stages.
+            counted: the stages in the total, to leave out seeds for example. By default all, unless
+                stages past breeding would hide a decline.
+            replicates: the number of futures.
+            parameter_uncertainty: if True, the n years are a sample: each set of futures gets n − 1
+                of them, drawn with replacement, which gives their mean its proper variance s²/n.
+                Otherwise they are all the years there are. Left unsaid, that gives a warning if
+                they are few.
+            rng: a seed or a NumPy Generator.
         """
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)

@@ -15,7 +15,7 @@ _MOST_CURVES = 6
 
 
 def extinction_by_type(process: BranchingProcess, *, ax: Axes | None = None) -> Axes:
-    """For each type, the spread and the mean of the chance that one's family dies out."""
+    """Draw on `ax`, by type of a `process`, the chance that one individual's family dies out."""
     draws = process.extinction_draws
     ax = axes(ax, (7, min(1.2 + 0.5 * draws.shape[1], 10)))
     if len(draws) > 1:
@@ -32,7 +32,7 @@ def extinction_by_type(process: BranchingProcess, *, ax: Axes | None = None) -> 
 
 
 def survival_bounds(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A table from `BranchingProcess.survival_bounds`: P(T > t) between its two bounds."""
+    """Draw on `ax` a `table` from `BranchingProcess.survival_bounds`: P(T > t) and its bounds."""
     ax = axes(ax)
     ax.plot(table["upper"], "--", color=COLORS["red"], label="upper bound")
     ax.plot(table["exact"], color=COLORS["blue"], lw=2.5, label="exact")
@@ -47,9 +47,9 @@ def survival_bounds(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def release_curve(
     table: pd.DataFrame, *, plan: ReleasePlan | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A table from `BranchingProcess.release_curve`, with a `plan`'s target and floor.
+    """Draw on `ax` a `table` from `BranchingProcess.release_curve`.
 
-    Of many types, it shows the six that lower the risk most.
+    A `plan` adds its target and floor. Of many types, it shows the six that lower the risk most.
     """
     ax = axes(ax)
     shown = table.sum().nsmallest(_MOST_CURVES).index
@@ -67,7 +67,7 @@ def release_curve(
 
 
 def release_plan(plan: ReleasePlan, *, ax: Axes | None = None) -> Axes:
-    """The animals to release, by type. Of many types, it shows only those released."""
+    """Draw on `ax` the animals in a `plan`, by type. Of many types, only those released."""
     animals = plan.animals
     if len(animals) > _MOST_CURVES:
         animals = animals[animals > 0] if animals.any() else animals[:_MOST_CURVES]

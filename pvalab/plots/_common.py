@@ -53,7 +53,17 @@ def density(
     bins: int = 50,
     ax: Axes | None = None,
 ) -> Axes:
-    """A histogram scaled as a density. Draws outside `limits` count but are not drawn."""
+    """A histogram scaled as a density.
+
+    Args:
+        draws: the numbers.
+        xlabel: the label of the x axis.
+        label: its name in the legend.
+        color: any matplotlib colour.
+        limits: the (low, high) to show. Draws outside them count but are not drawn.
+        bins: the number of bars.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     ax = axes(ax)
     values = np.asarray(draws, dtype=float).ravel()
     low, high = limits or np.quantile(values, [0.001, 0.999])
@@ -74,7 +84,14 @@ def intervals(
     reference: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One line for each label's (estimate, lower, upper), and a dashed line at `reference`."""
+    """Estimates and their intervals, one above another.
+
+    Args:
+        rows: maps each label to its (estimate, lower, upper).
+        xlabel: the label of the x axis.
+        reference: a value to mark with a dashed line.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     ax = axes(ax, (7, 1 + 0.4 * len(rows)))
     estimate, lower, upper = np.array(list(rows.values()), dtype=float).T
     heights = np.arange(len(rows))
@@ -97,7 +114,17 @@ def forecast(
     log: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The median future and its prediction band, with the `observed` counts."""
+    """The median future and its prediction band.
+
+    Args:
+        result: what a model's forecast gave.
+        observed: counts to show beside it.
+        threshold: an abundance to mark with a dashed line.
+        alpha: the share that the limits leave out, half on each side.
+        ylabel: the label of the y axis.
+        log: whether the y axis is logarithmic.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     ax = axes(ax)
     table = result.abundance(alpha)
     blue, band = COLORS["blue"], f"{100 * (1 - alpha):g} % of futures"
@@ -124,7 +151,14 @@ def risk_curve(
     color: str = COLORS["red"],
     ax: Axes | None = None,
 ) -> Axes:
-    """A table from `Forecast.quasi_extinction`, with its band if it has one."""
+    """The risk through time, with its band if it has one.
+
+    Args:
+        curve: a table from `Forecast.quasi_extinction`.
+        label: its name in the legend.
+        color: any matplotlib colour.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     ax = axes(ax)
     ax.plot(curve["probability"], color=color, label=plain(label))
     if "lower" in curve:

@@ -14,7 +14,7 @@ from pvalab.plots._style import COLORS, axes, plain
 def counts(
     table: pd.DataFrame | pd.Series, *, ylabel: str = "count (individuals)", ax: Axes | None = None
 ) -> Axes:
-    """Each series over time. Lines break at gaps."""
+    """Draw on `ax` each series of a `table`, with this `ylabel`. Lines break at gaps."""
     ax, frame = axes(ax), pd.DataFrame(table)
     for name, series in frame.items():
         ax.plot(series, "o-", ms=4, lw=1, label=plain(name))
@@ -33,7 +33,14 @@ def abundance(
     ylabel: str = "abundance (individuals)",
     ax: Axes | None = None,
 ) -> Axes:
-    """A table from `smooth`, or one class of `impute` or `predict`, with the counts."""
+    """Estimated abundance and its interval, with the counts.
+
+    Args:
+        table: from `smooth`, or one class of `impute` or `predict`.
+        label: its name in the legend.
+        ylabel: the label of the y axis.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     ax, blue = axes(ax), COLORS["blue"]
     ax.plot(table["median"], color=blue, label=plain(label))
     ax.fill_between(
@@ -61,7 +68,17 @@ def prior_and_posterior(
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """One parameter's posterior over its prior, each scaled to the height of the panel."""
+    """One parameter's posterior over its prior, each scaled to the height of the panel.
+
+    Args:
+        fit: the result of `sample` or `clone`.
+        name: the parameter.
+        mle: a maximum-likelihood estimate to mark with a dashed line.
+        limits: the (low, high) to show.
+        xlabel: the label of the x axis.
+        legend: whether to add one.
+        ax: the Axes to draw on, or None for a new figure.
+    """
     if name not in fit.priors:
         raise unknown_name("parameter", name, fit.priors)
     ax, draws = axes(ax), fit.draws[name].to_numpy()
@@ -91,7 +108,7 @@ def prior_and_posterior(
 
 
 def cloning_diagnostics(sequence: CloneSequence, *, ax: Axes | None = None) -> Axes:
-    """The posterior's largest variance against k, beside the 1/k of an identifiable model."""
+    """Draw on `ax` the largest variance in a `sequence`, beside an identifiable model's 1/k."""
     ax, table = axes(ax), sequence.diagnostics
     ax.loglog(table["if identifiable"], "--", color=COLORS["grey"], label="1/k: identifiable")
     ax.loglog(table["relative to first"], "o-", color=COLORS["blue"], label="this model")

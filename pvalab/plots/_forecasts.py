@@ -18,7 +18,7 @@ _RISK_BINS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
 
 
 def risk_by_model(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A table from `risk_by_model`: each model's risk and its range, labelled with its weight."""
+    """Draw on `ax` a `table` from `risk_by_model`: each model's risk, its range and weight."""
     rows = {}
     for name, row in table.iterrows():
         label = str(name) if np.isnan(row.weight) else f"{name} ({percent(row.weight)})"
@@ -30,7 +30,7 @@ def risk_by_model(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def red_list(probabilities: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """A `RedList`'s `probabilities`: a bar for each criterion, shared among the categories."""
+    """Draw on `ax` the `probabilities` of a `RedList`, as a bar for each criterion."""
     ax, left = axes(ax, (7, 1.2 + 0.4 * len(probabilities))), np.zeros(len(probabilities))
     for (name, shares), color in zip(probabilities.items(), _CATEGORY_COLORS, strict=True):
         bars = ax.barh(probabilities.index, shares, left=left, color=color, label=name)
@@ -45,7 +45,10 @@ def red_list(probabilities: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def hindcast(result: Hindcast, *, series: Hashable | None = None, ax: Axes | None = None) -> Axes:
-    """One series' forecast beside its later counts. Of many, the risks beside what happened."""
+    """Draw on `ax` one `series` of a hindcast's `result`: its forecast, and its later counts.
+
+    Of many series with none chosen, it draws the forecast risks beside what happened.
+    """
     names = list(result.forecasts.index.unique("series"))
     if series is not None and series not in names:
         raise unknown_name("series", series, names)

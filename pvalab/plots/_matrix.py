@@ -28,7 +28,7 @@ _ARROWS = {
 
 
 def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
-    """The stages in a row, with an arrow for each entry above 0. It hides the Axes' frame.
+    """Draw on `ax` the stages in a row, with an arrow for each entry above 0, and no frame.
 
     A `ProjectionMatrix` made `from_parts` knows its births. In any other `matrix`, arrows into the
     first stage are taken for births, and its own loop may be either.
@@ -77,7 +77,7 @@ def life_cycle(matrix: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def entry_map(table: Any, *, title: str = "", ax: Axes | None = None) -> Axes:
-    """A matrix, or its sensitivities or elasticities, as a grid shaded by size."""
+    """Draw on `ax` a square `table`, such as elasticities, as a shaded grid under a `title`."""
     values, stages = square(table)
     size = len(stages)
     ax = axes(ax, (5.5, 4.2) if size <= 10 else (8, 7))
@@ -99,12 +99,15 @@ def entry_map(table: Any, *, title: str = "", ax: Axes | None = None) -> Axes:
 
 
 def stage_bars(values: pd.Series, *, xlabel: str | None = None, ax: Axes | None = None) -> Axes:
-    """A bar for each stage, as for `stable_stage` or `reproductive_value`."""
+    """Draw on `ax` a bar for each stage's `values`, such as `stable_stage`, above an `xlabel`."""
     return _bars(values, str(values.name or "") if xlabel is None else xlabel, ax)
 
 
 def contributions(result: Any, *, most: int = 10, ax: Axes | None = None) -> Axes:
-    """The `most` largest contributions of a delta-method estimate, a comparison or an `ltre`."""
+    """Draw on `ax` the `most` largest contributions to a `result`.
+
+    That is a delta-method estimate, a comparison or an `ltre`.
+    """
     table = getattr(result, "contributions", result)
     if not isinstance(table, pd.DataFrame) or "contribution" not in table:
         raise DataError("Give the result of a delta method, of compare or of ltre.")
@@ -132,6 +135,15 @@ def growth_distribution(
     """An estimate's draws, or its bell curve, with its interval as a bar under the axis.
 
     A second call on the same Axes adds its bar below the first.
+
+    Args:
+        result: an `Estimate`.
+        alpha: the share that the limits leave out, half on each side.
+        threshold: a value to mark with a dashed line, or None.
+        label: its name in the legend.
+        color: any matplotlib colour.
+        limits: the (low, high) to show.
+        ax: the Axes to draw on, or None for a new figure.
     """
     ax = axes(ax)
     lower, upper = result.conf_int(alpha)

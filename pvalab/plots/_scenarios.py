@@ -11,7 +11,7 @@ from pvalab.scenario import Comparison
 
 
 def scenarios(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's final risk, with its range over the plausible rates if they are uncertain."""
+    """Draw on `ax` the final risks in a `comparison`, with their ranges if rates are uncertain."""
     table = comparison.table
     band = table.reindex(columns=["lower", "upper"])
     lower, upper = band.lower.fillna(table.risk), band.upper.fillna(table.risk)
@@ -24,7 +24,7 @@ def scenarios(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
 
 def scenario_curves(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's risk through time."""
+    """Draw on `ax` the risk through time of each scenario in a `comparison`."""
     ax = axes(ax)
     for (name, curve), dashes in zip(comparison.curves.items(), cycle(["-", "--", "-.", ":"])):
         ax.plot(curve, dashes, label=plain(name))

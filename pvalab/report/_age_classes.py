@@ -38,10 +38,21 @@ def age_classes(
     generation_length: float | None = None,
     rng: RNG = None,
 ) -> Report:
-    """Fit `pva.Leslie`, check it, fill the gaps and forecast. See `count_series` for the rest.
+    """Fit `pva.Leslie`, check it, fill the gaps and forecast.
 
-    `plus_group` and `noise` are chosen to suit the counts if they are left out. But priors for the
-    sigmas are taken to be for normal noise, in the unit of the counts.
+    Args:
+        counts: a column for each age class, youngest first, as `read_counts` gives them.
+        fertile: the classes that breed. By default, all.
+        plus_group: whether the last class survives. By default, as suits the counts.
+        noise: "normal" or "lognormal". By default, as suits the counts.
+        method: "sample", "fit" or "clone".
+        k: the number of clones.
+        priors: by name. Unless `noise` is given, those for the sigmas are taken to be for normal
+            noise, in the unit of the counts.
+        threshold: the total that counts as lost. By default, half the lowest.
+        horizon: the steps to look ahead.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        rng: a seed or a NumPy Generator.
     """
     check_method(method, k, priors)
     if noise is None and any(str(name).startswith("sigma") for name in priors or {}):

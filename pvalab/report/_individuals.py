@@ -51,10 +51,21 @@ def fates(
     draws: int = 4000,
     rng: RNG = None,
 ) -> Report:
-    """As `life_table`, with the records' joint law. Also λ by resampling them.
+    """The report of `life_table`, with the records' joint law. Also λ by resampling them.
 
-    The young enter the stage `newborn`, by default the one that no other leads to. If their numbers
-    are fractions, they are taken for the means of Poisson births.
+    Args:
+        records: as `read_fates` gives them. Fractional offspring are taken for the means of Poisson
+            births.
+        newborn: the stage that the young enter. By default, the one that no other leads to.
+        prior: the weight of each fate.
+        population: the numbers alive now, by stage. The risk and the forecast need them.
+        risk: the target that a release must meet.
+        threshold: the abundance at or below which the population counts as lost.
+        horizon: the steps to look ahead.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        what_if: arguments of `pva.Scenario`, such as {"ceiling": 30}.
+        draws: of the posterior, and of the resamples.
+        rng: a seed or a NumPy Generator.
     """
     seed = seeded(rng)[1]
     report = Draft("Individual fates", {"prior": prior, "seed": seed}, [CASWELL, CLOEZ])
@@ -94,8 +105,17 @@ def life_table(
 ) -> Report:
     """Fit `pva.GaltonWatson` to an offspring table, and find the smallest release for a `risk`.
 
-    With the `population` now alive, by type, also its risk of extinction and its forecast, and
-    its risk under `what_if`: arguments of `pva.Scenario`, such as {"ceiling": 30}.
+    Args:
+        table: as `read_offspring_table` gives it.
+        prior: as for `pva.GaltonWatson`.
+        population: the numbers alive now, by type. The risk and the forecast need them.
+        risk: the target that a release must meet.
+        threshold: the abundance at or below which the population counts as lost.
+        horizon: the steps to look ahead.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        what_if: arguments of `pva.Scenario`, such as {"ceiling": 30}.
+        draws: of the posterior.
+        rng: a seed or a NumPy Generator.
     """
     seed = seeded(rng)[1]
     report = Draft("An offspring table", {"prior": prior, "seed": seed}, [CLOEZ])

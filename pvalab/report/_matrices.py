@@ -48,12 +48,18 @@ def matrices(
 ) -> Report:
     """Analyse the mean matrix. Of several, also the delta method and a forecast.
 
-    `uncertainty` is as for `delta_method`. The forecast takes the matrices for a sample of years.
-    It starts from `initial`: numbers by stage, or a total in the stable shares (1,000 if left out).
-    That total and the `threshold` are of the `counted` stages, which can leave out seeds.
-
-    `what_if` holds arguments of `pva.Scenario`. Unless the reader knew the births apart, `births`
-    says that they are the "top row", or the "top row but the first entry".
+    Args:
+        matrices: as `read_matrices` gives them. The forecast takes them for a sample of years.
+        uncertainty: as for `pva.matrix.delta_method`.
+        initial: the numbers by stage, or a total in the stable shares. By default, 1,000.
+        counted: the stages in that total and the threshold, to leave out seeds for example.
+        threshold: the abundance at or below which the population counts as lost.
+        horizon: the steps to look ahead.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        what_if: arguments of `pva.Scenario`, such as {"ceiling": 30}.
+        births: for a scenario, unless the reader knew them apart: "top row", or "top row but the
+            first entry".
+        rng: a seed or a NumPy Generator.
     """
     seed, frames = seeded(rng)[1], {name: pd.DataFrame(grid) for name, grid in matrices.items()}
     labels = [getattr(grid, "attrs", {}) for grid in matrices.values()]
@@ -248,7 +254,15 @@ def vital_rates(
     generation_length: float | None = None,
     rng: RNG = None,
 ) -> Report:
-    """The parametric bootstrap and the delta method, for a `layout` as in `pva.matrix.formula`."""
+    """The parametric bootstrap and the delta method for λ, and the rate that would change it.
+
+    Args:
+        rates: as `read_vital_rates` gives them.
+        layout: where each goes in the matrix, as for `pva.matrix.formula`.
+        draws: of the bootstrap.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        rng: a seed or a NumPy Generator.
+    """
     seed, build = seeded(rng)[1], matrix.formula(layout)
     report = Draft("Vital rates", {"layout": layout, "draws": draws, "seed": seed}, [CASWELL])
     with report.building(rates, f"{len(rates)} vital rates, taken as independent."):

@@ -113,7 +113,7 @@ def leslie_model(classes: list[str], parameters: Iterable[str], noise: str) -> E
 
 
 def meaning(parameter: str, classes: Iterable[object] = ()) -> str:
-    """A parameter of a count model, or of a Leslie model with these `classes`, in words."""
+    """A `parameter` of a count model, or of a Leslie model with these `classes`, in words."""
     if parameter in _MEANINGS:
         return _MEANINGS[parameter]
     kind = parameter.rstrip("0123456789")

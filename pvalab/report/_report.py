@@ -17,11 +17,12 @@ from pvalab.report._words import in_words
 
 
 class Report:
-    """The result of an analysis in `pva.report`.
+    """The result made by an analysis in `pva.report`.
 
     `tables` holds DataFrames and `figures` matplotlib Figures, by name. `results` holds the fitted
     objects, to go on from. `findings` and `warnings` are sentences; a warning that bears on the
-    answer is in both. `code` is printed in the report as the way to repeat it.
+    answer is in both. The page has the `title` and the `settings`, and `code` as the way to repeat
+    it.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Report:
         self._images: dict[tuple[str, str], bytes] = {}
 
     def picture(self, name: str, kind: str = "png") -> bytes:
-        """One of the `figures` as a file's content: "png" or "svg"."""
+        """The figure called `name`, as the content of a file of this `kind`: "png" or "svg"."""
         if (name, kind) not in self._images:
             content = BytesIO()
             with styled():
@@ -60,7 +61,10 @@ class Report:
         return files
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the self-contained report to a .html path, or all of `files()` to a .zip."""
+        """Write the self-contained report to a .html `path`, or all of `files()` to a .zip.
+
+        A file that is there raises FileExistsError, unless `overwrite`.
+        """
         suffix = Path(path).suffix.lower()
         if suffix not in (".html", ".zip"):
             raise DataError(f"Save a report as .html, or with its tables as .zip, not as {path}.")

@@ -51,13 +51,28 @@ def count_series(
 ) -> Report:
     """The trend and the risk by `pva.ModelAverage`, checked and set beside the textbook method.
 
-    `combine` is as for `ModelAverage`, and the forecast is of the first column or of the sum.
-    `threshold` defaults to half its lowest count. A `generation_length` in years adds the Red
-    List's criteria A and E, for which a `threshold` stands for extinction.
+    `results["fit"]` is one model alone: the one named by `growth`, or Gompertz's. The forecast is
+    that model's if you name it, or give it `priors`, an `initial`, or an `observation` of "poisson"
+    or "none".
 
-    `results["fit"]` is one model alone: the one named by `growth`, or Gompertz's, fitted by
-    `method`: "fit", "sample" or "clone" (with `k`). The forecast is that model's if you name it, or
-    give it `priors`, an `initial`, or an `observation` of "poisson" or "none".
+    Args:
+        counts: as `read_counts` gives them. The forecast is of the first column, or of the sum.
+        growth: a name in `GROWTH_MODELS`, to use that model in place of the average.
+        combine: what several columns are: "separate", "sum" or "replicates".
+        observation: the one model's counting error: "lognormal", "poisson" or "none".
+        initial: its known first abundance, or "first" or "stationary".
+        method: how it is fitted: "fit", "sample" or "clone".
+        k: the number of clones.
+        priors: for its parameters, by name.
+        threshold: the abundance that counts as lost. By default, half the lowest count. For the Red
+            List, one that you give stands for extinction.
+        horizon: the steps to look ahead.
+        generation_length: in years. It adds the Red List's criteria A and E.
+        rng: a seed or a NumPy Generator.
+
+    >>> report = pva.report.count_series(pva.datasets.redstart(), threshold=2, horizon=20, rng=1)
+    >>> report.tables["risk"].index[[0, -1]].tolist()
+    [1995, 2015]
     """
     if growth not in (None, "ModelAverage", *GROWTH_MODELS):
         raise unknown_name("growth", growth, ["ModelAverage", *GROWTH_MODELS])

@@ -12,7 +12,7 @@ _AGE_WORDS = re.compile(
 
 
 def suggest(data: Any) -> str:
-    """The name of the analysis in `pva.report` that suits a reader's result.
+    """The name of the analysis in `pva.report` that suits `data`, a reader's result.
 
     Counts are taken for age classes if every column is named like one.
     """

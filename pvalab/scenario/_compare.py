@@ -18,7 +18,7 @@ class Comparison(Result):
 
     `risk` is the chance of reaching the threshold by the horizon. `lower` and `upper` are its range
     over 95 % of the plausible rates, if those are uncertain. `difference` is from the first
-    scenario. `minimum` is the expected lowest abundance.
+    scenario. `minimum` is the expected lowest abundance. It is made by `compare`.
     """
 
     def __init__(
@@ -63,7 +63,17 @@ def compare(
     draws: int | None = None,
     rng: RNG = None,
 ) -> Comparison:
-    """Forecast each of the named `scenarios` with one seed. See `Scenario.forecast`."""
+    """Forecast several scenarios with one seed, and set their risks side by side.
+
+    Args:
+        scenarios: a dict by name. Differences are from the first.
+        horizon: the steps to look ahead.
+        threshold: the abundance at or below which the population counts as lost.
+        counted: the stages that make up the total. By default, all.
+        replicates: the futures of each, in all.
+        draws: of the rates, if they are uncertain. By default, one for 20 futures.
+        rng: a seed or a NumPy Generator.
+    """
     given = list(scenarios.values()) if isinstance(scenarios, Mapping) else []
     if not given or not all(isinstance(scenario, Scenario) for scenario in given):
         raise DataError("Give the scenarios as a dict from each one's name to its Scenario.")

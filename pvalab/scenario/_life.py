@@ -30,11 +30,14 @@ class LifeCycle(ABC):
 
     @abstractmethod
     def draw(self, draws: int, generator: np.random.Generator) -> Any:
-        """What the rates might truly be."""
+        """What the rates might truly be: that many `draws`, from the `generator`."""
 
     @abstractmethod
     def years(self, drawn: Any, replicates: int, weather: np.random.Generator) -> Iterator[Year]:
-        """One year after another, for that many futures under each of the `drawn` rates."""
+        """One year after another, for `replicates` futures under each of the `drawn` rates.
+
+        `weather` is the generator of the variation among years.
+        """
 
 
 class Laws(LifeCycle):

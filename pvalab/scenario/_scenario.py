@@ -26,17 +26,26 @@ _FEWEST_DRAWS = 50
 
 
 class Scenario(Result):
-    """Whole animals by stage, from the numbers in `start` (a dict by stage, or a list).
+    """Whole animals by stage, and all that is supposed to happen to them.
 
-    `life_cycle` is a `ProjectionMatrix.from_parts`, a list of them, `Years`, `VaryingRates`, or a
-    `GaltonWatson` posterior. Each step goes in this order:
+    In each step, the year's rates are drawn. Those present give birth, and each moves or dies. Then
+    come the catastrophes, the harvest, the releases and the ceiling, in that order.
 
-    1. The year's rates are drawn. Those present give birth, and each moves or dies.
-    2. Each of the `catastrophes` strikes or not, and spares each animal independently.
-    3. In steps `harvest_every`, twice that and so on, each animal is taken with the chance
-       `harvest_share` of its stage. Then `harvest` are taken, as far as there are any.
-    4. `releases` arrive: {5: {"adult": 2}} brings two adults at the end of step 5.
-    5. Animals above the `ceiling`, which counts all stages, are removed at random.
+    Args:
+        life_cycle: a `ProjectionMatrix.from_parts`, a list of them, `Years`, `VaryingRates`, or a
+            `GaltonWatson` posterior.
+        start: the numbers now: a dict by stage, or a list.
+        ceiling: the most animals of all stages. Those above it are removed at random.
+        catastrophes: each `Catastrophe` strikes or not, and spares each animal independently.
+        harvest: the numbers taken, by stage, as far as there are any.
+        harvest_share: by stage, the chance that each animal is taken, before those numbers are.
+        harvest_every: the steps from one harvest to the next, and to the first.
+        releases: by step. {5: {"adult": 2}} brings two adults at the end of step 5.
+
+    >>> life = pva.ProjectionMatrix.from_parts([[0.9]], [[0.1]], ["adult"])
+    >>> hunted = pva.Scenario(life, start={"adult": 10}, ceiling=30, harvest={"adult": 2})
+    >>> print(f"{hunted.forecast(50, rng=1).quasi_extinction(0).probability.iloc[-1]:.1f}")
+    1.0
     """
 
     def __init__(
@@ -76,7 +85,7 @@ class Scenario(Result):
         }
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A scenario like this one, but for the given arguments."""
+        """A scenario like this one, but for the `changes`, which are any of its arguments."""
         known = signature(Scenario).parameters
         for name in changes:
             if name not in known:
@@ -93,10 +102,17 @@ class Scenario(Result):
         draws: int | None = None,
         rng: RNG = None,
     ) -> Forecast:
-        """`replicates` futures in all, of the total or of the `counted` stages.
+        """Simulated totals of whole animals.
 
-        Uncertain rates are drawn `draws` times, by default once for 20 futures. With the same
-        seed, scenarios share those draws, their good and bad years, and their catastrophes.
+        With the same seed, scenarios share their draws of the rates, their good and bad years, and
+        their catastrophes.
+
+        Args:
+            horizon: the steps to look ahead.
+            counted: the stages that make up the total. By default, all.
+            replicates: the futures, in all.
+            draws: of the rates, if they are uncertain. By default, one for 20 futures.
+            rng: a seed or a NumPy Generator.
         """
         horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         draws, each = self._shares(whole_number("replicates", replicates, 2, MAX_DRAWS), draws)
@@ -129,9 +145,15 @@ class Scenario(Result):
         replicates: int = 10_000,
         rng: RNG = None,
     ) -> Limit:
-        """The fewest animals whose chance of reaching `threshold` by `horizon` is at most `risk`.
+        """The fewest animals whose chance of reaching the threshold is at most a target.
 
-        They are all of one `stage`, or else in the proportions of the present start.
+        Args:
+            risk: that target.
+            horizon: the steps to look ahead.
+            stage: the one that they all belong to. By default, they keep the present start's mix.
+            threshold: the abundance at or below which the population counts as lost.
+            replicates: the futures for each start that is tried.
+            rng: a seed or a NumPy Generator.
         """
         mix = self._start if stage is None else chosen_stages(stage, self.stages)
         if not mix.any():
@@ -157,9 +179,17 @@ class Scenario(Result):
         replicates: int = 10_000,
         rng: RNG = None,
     ) -> Limit:
-        """The largest `harvest` of one `stage` that keeps that chance at or below `risk`.
+        """The largest harvest that keeps the chance of reaching the threshold at or below a target.
 
-        With `share`, it is the largest `harvest_share`, to the nearest 0.001.
+        Args:
+            risk: that target.
+            horizon: the steps to look ahead.
+            stage: the one that is harvested.
+            share: whether to seek the largest `harvest_share`, to the nearest 0.001, and not a
+                number.
+            threshold: the abundance at or below which the population counts as lost.
+            replicates: the futures for each harvest that is tried.
+            rng: a seed or a NumPy Generator.
         """
         if stage is None and len(self.stages) > 1:
             raise DataError(f"Name the stage to harvest: one of {', '.join(self.stages)}.")

@@ -17,7 +17,8 @@ _CLOSE = 2  # Monte Carlo errors
 class Limit(Result):
     """The `number` that just meets a `target`, and its `risk`. Both are None unless `feasible`.
 
-    `tried` has the risk, with its Monte Carlo error, of each number that the search simulated.
+    `tried` has the risk, with its Monte Carlo error, of each number that the search simulated. It
+    is made by `Scenario.smallest_start` and `Scenario.largest_harvest`.
     """
 
     def __init__(self, title: str, search: "_Search", found: int | None, lacking: str) -> None:

@@ -16,14 +16,19 @@ _EDGE = 1e-9  # keeps a drawn mean off the ends of its range
 
 
 class VaryingRates(LifeCycle):
-    """`survival` and `fecundity` are layouts as in `pva.matrix.formula`, in the names of `rates`.
-
-    `rates` says how well each rate's mean is known: a table from `read_vital_rates`, or a dict of
-    numbers and distributions. It gives the risk its band. `yearly_sd` says, by name, how much a
-    rate truly differs among years, with sampling error taken out.
+    """A life cycle whose rates vary among years, around means that may be uncertain.
 
     The rates vary independently. A year's probability is beta, and any other rate gamma. A rate
     is a probability if its own distribution is beta, or if it is at most 1 and in `survival`.
+
+    Args:
+        survival: a layout as in `pva.matrix.formula`, in the names of the rates.
+        fecundity: the layout of the births.
+        rates: how well each mean is known, which gives the risk its band: a table from
+            `read_vital_rates`, or a dict of numbers and distributions.
+        yearly_sd: by name, how much a rate truly differs among years, with sampling error taken
+            out.
+        stages: the stages' names.
     """
 
     def __init__(

@@ -35,6 +35,13 @@ class ModelAverage:
     "below half the smallest other count". For a DataFrame, `combine` is "separate" (each column on
     its own), "sum" or "replicates" (shared parameters). Without it, the columns are kept separate,
     with a warning.
+
+    >>> fit = pva.ModelAverage(40 * pva.datasets.redstart()).sample(rng=1)
+    >>> list(fit.weights.index)
+    ['lasting trend', 'fading trend', 'regulation']
+    >>> risk = fit.forecast(20, rng=1).quasi_extinction(threshold=80)
+    >>> list(risk.columns)
+    ['probability', 'mc_error', 'lower', 'upper']
     """
 
     def __init__(self, counts: Any, *, combine: str | None = None) -> None:
@@ -63,7 +70,13 @@ class ModelAverage:
     def sample(
         self, priors: Priors | None = None, *, draws: int = 4000, rng: RNG = None
     ) -> AverageFit:
-        """The posterior over the three models and their parameters, by importance sampling."""
+        """The posterior over the three models and their parameters, by importance sampling.
+
+        Args:
+            priors: `scipy.stats` distributions by name. The rest keep their `default_priors`.
+            draws: for each model.
+            rng: a seed or a NumPy Generator.
+        """
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The sampler", draws, max(len(self._table), 30))
         priors = complete_priors(priors, default_priors(), SPACE)

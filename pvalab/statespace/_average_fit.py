@@ -48,7 +48,7 @@ class Sampled:
 
 
 class AverageFit(Result):
-    """The result of `ModelAverage.sample()`.
+    """The posterior made by `ModelAverage.sample()`.
 
     `weights` are the rival models' posterior probabilities. `params`, `bse`, `conf_int` and `draws`
     describe what all three share: the `trend`, `sigma` and `tau`. Of several columns, these are the
@@ -115,7 +115,7 @@ class AverageFit(Result):
         return self.draws.std().rename("SE")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed credible intervals, in the columns `lower` and `upper`."""
+        """Equal-tailed credible limits, `lower` and `upper`, that leave out `alpha`."""
         limits = self.draws.quantile([check_alpha(alpha) / 2, 1 - alpha / 2]).T
         return limits.set_axis(["lower", "upper"], axis=1)
 
@@ -155,7 +155,7 @@ class AverageFit(Result):
         return levels[self.span] - before - (start % 1) * (after - before)
 
     def for_series(self, series: Hashable) -> "AverageFit":
-        """The fit to one column alone."""
+        """The fit to the column `series` alone."""
         if series not in self._table.columns:
             raise unknown_name("series", series, self._table.columns)
         if list(self._series) == [series]:
@@ -167,7 +167,8 @@ class AverageFit(Result):
     def smooth(self, alpha: float = 0.05, *, series: Hashable | None = None) -> pd.DataFrame:
         """The `median`, `lower` and `upper` abundance given all the counts, beside each `count`.
 
-        The limits carry the uncertainty of the parameters, and of the choice of model.
+        The limits leave out `alpha`, and carry the uncertainty of the parameters and of the choice
+        of model. `series` chooses a column.
         """
         name = self._table.columns[0] if series is None else series
         if name not in self._series:
@@ -190,10 +191,16 @@ class AverageFit(Result):
         replicates: int = 40,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulate true abundance, or with `observed` the counts, for `horizon` steps.
+        """Simulate true abundance, or the counts.
 
-        Each of `draws` sets of a model, its parameters and its present trend gets `replicates`
-        futures. `model`, a name in `weights`, takes all of them from that model alone.
+        Args:
+            horizon: the steps to look ahead.
+            model: a name in `weights`, to take all the futures from that model alone.
+            series: the column to describe, if there are several.
+            observed: whether to simulate counts, with their error, in place of true abundance.
+            draws: the sets of a model, its parameters and its present trend.
+            replicates: the futures under each.
+            rng: a seed or a NumPy Generator.
         """
         name = self._table.columns[0] if series is None else series
         if name not in self._series:
@@ -226,7 +233,15 @@ class AverageFit(Result):
         alpha: float = 0.05,
         rng: RNG = None,
     ) -> pd.DataFrame:
-        """Each model's `weight`, and its risk within `horizon` steps, as in `quasi_extinction`."""
+        """Each model's `weight`, and its risk, as in `Forecast.quasi_extinction`.
+
+        Args:
+            threshold: the abundance at or below which the population counts as lost.
+            horizon: the steps to look ahead.
+            series: the column to describe, if there are several.
+            alpha: the share that the limits leave out, half on each side.
+            rng: a seed or a NumPy Generator.
+        """
         if series is not None and series not in self._series:
             return self.for_series(series).risk_by_model(threshold, horizon, alpha=alpha, rng=rng)
         seed, rows = seeded(rng)[1], []
@@ -239,6 +254,7 @@ class AverageFit(Result):
         return pd.concat([self.weights, pd.DataFrame(rows, self.weights.index)], axis=1)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The trend and the noises, with limits that leave out `alpha`, and the weights."""
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
         table.columns = ["mean", "SD", *interval_labels(alpha)]
         shares = ", ".join(f"{name} {percent(weight)}" for name, weight in self.weights.items())

@@ -25,6 +25,10 @@ class Diffusion(Result):
         mu = Σ Δ / Σ T,    variance = Σ (Δ − mu T)² / T / (q − 1).
 
     `counts` is one series, indexed by time. Zeros have no logarithm, and are left out.
+
+    >>> diffusion = pva.Diffusion({"count": {2000: 100, 2001: 80, 2002: 90, 2003: 50}})
+    >>> print(f"{diffusion.params['mu']:.3f}")
+    -0.231
     """
 
     def __init__(self, counts: Any) -> None:
@@ -47,7 +51,7 @@ class Diffusion(Result):
         warn(*self.warnings)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Limits from Student's t for `mu`, and from χ² for the `variance`."""
+        """Limits that leave out `alpha`: by Student's t for `mu`, and by χ² for the `variance`."""
         tails, freedom = np.array([check_alpha(alpha) / 2, 1 - alpha / 2]), self._freedom
         mu = self.params["mu"] + stats.t.ppf(tails, freedom) * self.bse["mu"]
         variance = freedom * self.params["variance"] / stats.chi2.isf(tails, freedom)
@@ -62,7 +66,8 @@ class Diffusion(Result):
 
             Φ((−d − μt) / σ√t) + exp(−2μd / σ²) Φ((−d + μt) / σ√t).
 
-        `averaged` is its mean over the μ and σ² that the counts allow, under a prior ∝ 1/σ².
+        `averaged` is its mean over the μ and σ² that the counts allow, under a prior ∝ 1/σ². The
+        curve runs for `horizon` steps.
         """
         distance = self._distance(threshold, start)
         steps = range(whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
@@ -79,11 +84,15 @@ class Diffusion(Result):
         return pd.DataFrame(columns, future_times(self._counts.index, steps[-1]), dtype=float)
 
     def extinction_probability(self, threshold: float, *, start: float | None = None) -> float:
-        """The chance of ever falling to `threshold`, at the estimates: min(1, exp(−2μd / σ²))."""
+        """The chance of ever falling from `start` (the last count) to `threshold`.
+
+        At the estimates, it is min(1, exp(−2μd / σ²)).
+        """
         exponent = -2 * self.params["mu"] * self._distance(threshold, start) / self._variance
         return float(np.exp(min(exponent, 0)))
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with SEs and limits that leave out `alpha`."""
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
         table.columns = ["estimate", "SE", *interval_labels(alpha)]
         note = "mu is the mean log growth per step. The counts are taken as exact."

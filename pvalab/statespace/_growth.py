@@ -23,7 +23,10 @@ def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 class DensityIndependent(CountModel):
-    """X(t) = X(t−1) + mu + σ E: a random walk with drift. See `CountModel` for the arguments."""
+    """X(t) = X(t−1) + mu + σ E: a random walk with drift.
+
+    `counts`, `observation`, `initial` and `combine` are as for every `CountModel`.
+    """
 
     name = "Density-independent"
     is_linear = True
@@ -43,7 +46,16 @@ class DensityIndependent(CountModel):
 
 
 class Gompertz(CountModel):
-    """X(t) = a + c X(t−1) + σ E, with −1 ≤ c ≤ 1. See `CountModel` for the arguments."""
+    """X(t) = a + c X(t−1) + σ E, with −1 ≤ c ≤ 1.
+
+    `counts`, `observation`, `initial` and `combine` are as for every `CountModel`.
+
+    >>> model = pva.Gompertz(pva.datasets.redstart())
+    >>> model.fit().params.round(2).to_dict()
+    {'a': 0.39, 'c': 0.79, 'sigma': 0.31, 'tau': 0.48}
+    >>> print(f"{model.clone(k=1000, rng=1).params['c']:.1f}")
+    0.8
+    """
 
     name = "Gompertz"
     is_linear = True
@@ -80,7 +92,7 @@ class Gompertz(CountModel):
         """Profile intervals for c, sigma and tau, from the restricted likelihood (REML).
 
         Unlike the other intervals for c, they hold the truth when regulation is weak. They take the
-        counts to be stationary, and need lognormal or no counting error.
+        counts to be stationary, and need lognormal or no counting error. They leave out `alpha`.
         """
         if self.outline.observation == "poisson" or self.outline.start == "known":
             raise DataError("A restricted likelihood needs no Poisson error and no known start.")
@@ -90,7 +102,15 @@ class Gompertz(CountModel):
 
 
 class Ricker(CountModel):
-    """N(t) = N(t−1) exp(a + b N(t−1) + σ E). See `CountModel` for the arguments."""
+    """N(t) = N(t−1) exp(a + b N(t−1) + σ E).
+
+    `counts`, `observation`, `initial` and `combine` are as for every `CountModel`.
+
+    >>> cultures = pva.datasets.paramecium("aurelia")
+    >>> fit = pva.Ricker(cultures, observation="poisson", initial=2).fit()
+    >>> print(f"{fit.derived(lambda a, b, sigma: -a / b):.0f} cells at equilibrium")
+    531 cells at equilibrium
+    """
 
     name = "Ricker"
 
@@ -115,7 +135,10 @@ class Ricker(CountModel):
 
 
 class BevertonHolt(CountModel):
-    """N(t) = N(t−1) exp(a + σ E) / (1 + b N(t−1)), with b ≥ 0. See `CountModel` for the rest."""
+    """N(t) = N(t−1) exp(a + σ E) / (1 + b N(t−1)), with b ≥ 0.
+
+    `counts`, `observation`, `initial` and `combine` are as for every `CountModel`.
+    """
 
     name = "Beverton-Holt"
 
@@ -136,9 +159,10 @@ class BevertonHolt(CountModel):
 
 
 class ThetaLogistic(CountModel):
-    """N(t) = N(t−1) exp(a (1 − (N(t−1) / K)^theta) + σ E). See `CountModel` for the arguments.
+    """N(t) = N(t−1) exp(a (1 − (N(t−1) / K)^theta) + σ E).
 
     theta is kept from 0.1 to 10: towards 0 the model becomes Gompertz's, with an infinite a.
+    `counts`, `observation`, `initial` and `combine` are as for every `CountModel`.
     """
 
     name = "Theta-logistic"
@@ -174,10 +198,11 @@ class ThetaLogistic(CountModel):
 
 
 class CustomGrowth(CountModel):
-    """N(t) = growth(N(t−1), **params) · exp(σ E). See `CountModel` for the other arguments.
+    """N(t) = growth(N(t−1), **params) · exp(σ E).
 
     `growth` takes NumPy arrays. `priors` names its parameters; their supports are the parameters'
-    ranges, and the search for the maximum starts from their central parts.
+    ranges, and the search for the maximum starts from their central parts. `counts`, `observation`,
+    `initial` and `combine` are as for every `CountModel`.
     """
 
     def __init__(

@@ -26,7 +26,7 @@ _LEVELS = {"lower 95": 0.025, "lower 80": 0.1, "median": 0.5, "upper 80": 0.9, "
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Hindcast(Result):
-    """What `hindcast` found.
+    """The scores made by `hindcast`.
 
     `scores` has a row for each series and forecaster: the `crps`, whether the last count was
     `inside 95` and `inside 80`, the `risk` given to a halving, and whether it `halved`. `forecasts`
@@ -90,14 +90,25 @@ def hindcast(
 ) -> Hindcast:
     """Fit `model` without the last `horizon` steps of each series, and score its forecast of them.
 
-    `model` is a count model such as `ModelAverage`, or a function from a Series to one, such as
-    `functools.partial(Ricker, observation="poisson")`. `counts` is a Series, a DataFrame with a
-    column for each population, or a dict of Series. For forecasts Y and Y′ of a log count y,
+    For forecasts Y and Y′ of a log count y,
 
         CRPS = E |Y − y| − E |Y − Y′| / 2.
 
     The Brier score is of the event that some count is at or below half the mean of the last three
     that were fitted. Both are set beside those of a random walk with no drift.
+
+    Args:
+        model: a count model such as `ModelAverage`, or a function from a Series to one, such as
+            `functools.partial(Ricker, observation="poisson")`.
+        counts: a Series, a DataFrame with a column for each population, or a dict of Series.
+        horizon: the steps to hold back.
+        rng: a seed or a NumPy Generator.
+        executor: a `concurrent.futures` executor to share the work. It does not change the result.
+        progress: whether to show a progress bar.
+
+    >>> test = pva.hindcast(pva.ModelAverage, pva.datasets.redstart(), horizon=3, rng=1)
+    >>> test.held.tolist()
+    [True, True, True]
     """
     if not callable(model):
         raise DataError("Give the kind of model, such as pva.Gompertz, not one made from counts.")

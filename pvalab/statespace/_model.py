@@ -42,17 +42,6 @@ _PRIOR_STARTS = 3  # besides the priors' medians
 class CountModel(Model[CountMaximum, CountPosterior]):
     """X(t) = f(X(t−1)) + σ E(t), where X is log abundance and E is standard normal.
 
-    `counts` is a Series indexed by time, or a DataFrame. Gaps may be NaN or absent rows.
-    `observation` is "lognormal" (log count = X + τ F), "poisson" (count ~ Poisson(eˣ)) or "none";
-    None picks Poisson for whole numbers with zeros. `initial` is the known abundance at the first
-    time in the index, or "first" to take each series' first count as given, or "stationary"
-    (`Gompertz` only, and its default). Under "poisson" the likelihood is of the counts, otherwise
-    of their logarithms.
-
-    `combine` says what several columns are: "replicates" that share their parameters, parts to
-    "sum", or "separate" populations, of which the results describe the first. Without it they are
-    replicates, with a warning if they look unlike.
-
     A growth model of your own is a subclass with `advance` and `growth_priors`. The other `growth_`
     methods have defaults. All may read `self.outline`, which gives the scale of the counts.
     """
@@ -70,6 +59,18 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         initial: float | Sequence[float] | str | None = None,
         combine: str | None = None,
     ) -> None:
+        """Under Poisson error the likelihood is of the counts, and otherwise of their logarithms.
+
+        Args:
+            counts: a Series indexed by time, or a DataFrame. Gaps may be NaN or absent rows.
+            observation: "lognormal" (log count = X + τ F), "poisson" (count ~ Poisson(eˣ)) or
+                "none". None picks Poisson for whole numbers with zeros.
+            initial: the known abundance at the first time in the index, or "first" to take each
+                series' first count as given, or "stationary" (`Gompertz` only, and its default).
+            combine: what several columns are: "replicates" that share their parameters, parts to
+                "sum", or "separate" populations, of which the results describe the first. Without
+                it they are replicates, with a warning if they look unlike.
+        """
         initial = self.initials[0] if initial is None else initial
         if isinstance(initial, str) and initial not in self.initials:
             raise unknown_name("initial", initial, [*self.initials, "a known abundance"])
@@ -96,7 +97,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
 
     @abstractmethod
     def advance(self, x: np.ndarray, *params: np.ndarray) -> np.ndarray:
-        """f(x), on arrays, for the growth parameters in the order of `growth_priors`."""
+        """f(`x`), on arrays, for the growth `params` in the order of `growth_priors`."""
 
     @abstractmethod
     def growth_priors(self) -> Priors:
@@ -111,11 +112,11 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return spread_starts(self.growth_priors(), _PRIOR_STARTS)
 
     def growth_doubts(self, *params: float) -> list[str]:
-        """Warnings about the growth parameters' maximum-likelihood estimates."""
+        """Warnings about `params`, the growth parameters' maximum-likelihood estimates."""
         return []
 
     def stationary(self, *params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """X's long-run mean and SD, from the growth parameters and σ, if it is in `initials`."""
+        """X's long-run mean and SD, from the growth `params` and σ, if it is in `initials`."""
         raise NotImplementedError
 
     @property
@@ -141,15 +142,15 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return self._problem
 
     def loglike(self, params: Mapping[str, float]) -> float:
-        """The log-likelihood at a value for each parameter's name."""
+        """The log-likelihood at `params`, a value for each parameter's name."""
         return self._hidden.accurate_loglike(self._vector(params))
 
     def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
-        """New counts with the same times, gaps and kind of start as this model's."""
+        """New counts under `params`, from the seed `rng`, with the same times, gaps and start."""
         return self._hidden.simulate(self._vector(params), seeded(rng)[0])
 
     def with_growth(self, kind: type["CountModel"]) -> "CountModel":
-        """Another kind of model for the fitted counts, with the same error and a like start."""
+        """Another `kind` of model for the fitted counts, with the same error and a like start."""
         series = self._hidden.series
         start = series.start if series.start in kind.initials else "first"
         initial = start if series.known is None else list(series.known)

@@ -9,7 +9,7 @@ from pvalab.inference import lognormal
 
 
 def lele_priors(which: int | str) -> dict[str, Any]:
-    """Priors 1, 2 or 3 of the paper's Table 2 (Gompertz), or "ricker" for its Table 3."""
+    """A set of Lele et al.'s: `which` is 1, 2 or 3 (Table 2, Gompertz) or "ricker" (Table 3)."""
     if which == "ricker":
         return {"a": norm(1, 1), "b": norm(-1, 1), "sigma": uniform(0, 1)}
     # As the paper gives them: (mean, variance) of a, of log σ and of log τ.

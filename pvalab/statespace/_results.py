@@ -37,7 +37,7 @@ class CountFit(Fit):
         """Another model, fitted as this one was."""
 
     def for_series(self, series: Hashable) -> "CountFit":
-        """The same model, fitted in the same way to one column alone."""
+        """The same model, fitted in the same way to the column `series` alone."""
         if list(self._hidden.series.table.columns) == [series]:
             return self
         return self._repeated(self._alone(series))
@@ -64,8 +64,12 @@ class CountFit(Fit):
     ) -> pd.DataFrame:
         """The `median`, `lower` and `upper` abundance given all the counts, beside each `count`.
 
-        The parameters are held at their estimates, which makes the limits too narrow for a short
-        series. With `parameter_uncertainty` they vary as in `forecast`.
+        Args:
+            alpha: the share that the limits leave out, half on each side.
+            series: the column to describe, if there are several.
+            parameter_uncertainty: whether the parameters vary as in `forecast`. Held at their
+                estimates, they make the limits too narrow for a short series.
+            rng: a seed or a NumPy Generator.
         """
         if (column := self._column(series)) is None:
             own = self.for_series(series)
@@ -129,13 +133,20 @@ class CountFit(Fit):
         parameter_uncertainty: bool = True,
         rng: RNG = None,
     ) -> Forecast:
-        """Simulate true abundance, or with `observed` the counts, for `horizon` steps.
+        """Simulate true abundance, or the counts, from the uncertain abundance at the last time.
 
-        Each of `draws` parameter sets gets `replicates` futures, which start from the uncertain
-        abundance at the last time in the index. The sets come from this posterior after `sample()`,
-        and otherwise from the posterior under the default priors. Without `parameter_uncertainty`,
-        all futures use the estimates. A forecast that contradicts the counts gives a warning, and
-        so does a risk that is far from `ModelAverage`'s.
+        A forecast that contradicts the counts gives a warning, and so does a risk that is far from
+        `ModelAverage`'s.
+
+        Args:
+            horizon: the steps to look ahead.
+            series: the column to describe, if there are several.
+            observed: whether to simulate counts, with their error, in place of true abundance.
+            draws: the number of parameter sets. They come from this posterior after `sample()`, and
+                otherwise from the posterior under the default priors.
+            replicates: the futures under each.
+            parameter_uncertainty: if False, all futures use the estimates.
+            rng: a seed or a NumPy Generator.
         """
         if (column := self._column(series)) is None:
             return self.for_series(series).forecast(

@@ -24,7 +24,7 @@ class Outline:
     successive counts, `before` is the first log count and `growth` the log growth per step, whose
     SD is `noise`. `start` is "first", "known" or "stationary". `hides_swings` says that the counts
     are nearly all an even number of steps apart, so that growth which swings back at every step
-    would look calm.
+    would look calm. `observation` names the counting error.
     """
 
     logs: np.ndarray

@@ -18,11 +18,17 @@ _CODE = re.compile(r"\w[(=]| \.\w|pva\.")  # as in sample(), noise= and .peaks
 class Explorer(BoxWithStill):
     """Redraws a picture whenever a control changes.
 
-    `draw(axes, **values)` gets a list of empty Axes, `panels` = (rows, columns) of them, and each
-    control's value by name. It returns a sentence for the caption. `alt` describes the picture.
-    `size` and `left`, the margin for the first panel's labels, are in inches. A setting that
-    cannot be computed shows its reason in place of the picture, and sets `error`. Warnings come
-    without any advice that needs code.
+    A setting that cannot be computed shows its reason in place of the picture, and sets `error`.
+    Warnings come without any advice that needs code.
+
+    Args:
+        controls: ipywidgets, by name.
+        draw: `draw(axes, **values)` gets a list of empty Axes and each control's value by name. It
+            returns a sentence for the caption.
+        alt: describes the picture.
+        panels: the (rows, columns) of Axes.
+        size: of the picture, in inches.
+        left: the margin for the first panel's labels, in inches.
     """
 
     def __init__(
@@ -58,7 +64,7 @@ class Explorer(BoxWithStill):
         return self._still.png
 
     def set(self, **values: Any) -> None:
-        """Move several controls, and redraw once."""
+        """Move several controls to these `values`, by name, and redraw once."""
         was_paused, self._paused = self._paused, True
         try:
             for name, value in values.items():

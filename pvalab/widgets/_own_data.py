@@ -97,7 +97,7 @@ class OwnData(BoxWithStill):
         return {f"read.{name}": control for name, control in reading.items()} | named
 
     def set(self, **values: Any) -> None:
-        """Set controls one after another, as a user would."""
+        """Set controls to these `values`, by name, one after another as a user would."""
         for name, value in values.items():
             self.controls[name].value = value
 
