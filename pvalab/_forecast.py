@@ -58,7 +58,7 @@ class Forecast(Result):
         return float(np.median(self.paths[..., 0]))
 
     def abundance(self, alpha: float = 0.05) -> pd.DataFrame:
-        """By time, the `median` abundance, and `lower` and `upper` limits that leave out `alpha`."""
+        """The `median` abundance by time, with `lower` and `upper` limits that omit `alpha`."""
         levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
         by_time = np.sort(self.paths.reshape(-1, len(self.times)).T, axis=1)
         ranks = np.ceil(np.multiply(levels, by_time.shape[1])).astype(int) - 1

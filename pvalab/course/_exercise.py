@@ -97,6 +97,7 @@ class FunctionExercise:
 
     `mistakes` maps a hint to a wrong function. One that `is_random` gets a generator as its last
     argument, and is judged by the mean and SD of many calls, so that any way of drawing serves.
+    One that passes goes to `closer_look`, which returns a hint if it still finds a fault.
     """
 
     solution: Function
@@ -106,6 +107,7 @@ class FunctionExercise:
     mistakes: Mapping[str, Function] = field(default_factory=dict)
     tolerance: float = 0.0005
     is_random: bool = False
+    closer_look: Callable[[Function], str | None] = lambda function: None
     optional: bool = False
 
     def unanswered(self) -> Feedback:
@@ -125,8 +127,12 @@ class FunctionExercise:
                 given.append(self._outcome(function, trial))
             except Exception as error:
                 fault = f"{type(error).__name__}: {error}"
+                if "xor" in fault or "for ^" in fault:
+                    fault = "an error, because ^ is no power in Python. Write x**2."
                 return Feedback(False, f"For {self._inputs(trial)}, it raised {fault}")
-        return self._compare(given)
+        feedback = self._compare(given)
+        hint = self.closer_look(function) if feedback.correct else None
+        return Feedback(False, hint) if hint else feedback
 
     def _compare(self, given: list[np.ndarray]) -> Feedback:
         wanted = self._outcomes(self.solution)

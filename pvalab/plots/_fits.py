@@ -90,7 +90,7 @@ def prior_and_posterior(
     label = "posterior" if fit.k in (None, 1) else "cloned posterior"
     histogram(ax, heights / heights.max(), edges, label=label)
     if high - low < (limits[1] - limits[0]) / 100:  # too narrow to see
-        ax.vlines(np.median(draws), 0, 1, color=COLORS["blue"], alpha=0.55, lw=4)
+        ax.vlines(np.median(draws), 0, 1, color=COLORS["blue"], alpha=0.55, lw=6)
     # The prior's mass in each small step stays finite where its density has a spike.
     grid = np.linspace(limits[0], limits[1], 81)
     mass = np.diff(fit.priors[name].cdf(grid))

@@ -61,7 +61,7 @@ def hindcast(result: Hindcast, *, series: Hashable | None = None, ax: Axes | Non
         limits = later[f"lower {level}"], later[f"upper {level}"]
         ax.fill_between(later.index, *limits, color=blue, alpha=alpha, lw=0, label=f"{level} %")
     ax.plot(later["median"], color=blue, label="median")
-    ax.plot(early["count"].dropna(), "o", color="black", ms=4, label="fitted")
+    ax.plot(early["count"].dropna(), "o", color="black", ms=4, label="counted")
     ax.plot(later["count"].dropna(), "o", color=COLORS["red"], ms=4, label="held back")
     counts = table["count"]
     if counts.min() > 0 and later["upper 95"].max() > 3 * counts.max():

@@ -20,8 +20,8 @@ _VARIANCES = [0.01, 0.1, 1, 10, 100, 10_000]
 _USUAL_BIRDS = 7
 _NO_ERROR = 0.05  # a τ below this belongs to the peak at τ = 0
 _PANELS = {
-    "a": ("a (growth at low density)", (-0.5, 3.5)),
-    "c": ("c (1 = no density dependence)", (-1, 1)),
+    "a": ("a (sets the usual level)", (-0.5, 3.5)),
+    "c": ("c (memory; 1 = no regulation)", (-1, 1)),
     "sigma": ("σ (process noise)", (0, 1)),
     "tau": ("τ (counting error)", (0, 1)),
 }
@@ -86,11 +86,12 @@ def redstart_cloning() -> Explorer:
         # A second peak is this lab's subject, so the caption tells of it and no warning does.
         warn(*(doubt for doubt in doubts if "separate peaks" not in doubt))
         exact = (fit.draws.tau < _NO_ERROR).mean()
-        peak = (
-            f" Of the draws, {percent(exact)} lie near τ = 0, as if counts were exact."
-            if exact
-            else ""
-        )
+        peak = f" Of the draws, {percent(exact)} lie near τ = 0." if exact else ""
+        if exact and k > 1:
+            peak += (
+                " A second, lower peak of the likelihood is there, which takes the counts for "
+                "exact. While it holds draws, the estimate and its SE can be far out."
+            )
         for ax, (name, (label, limits)) in zip(axes, _PANELS.items(), strict=True):
             plots.prior_and_posterior(
                 fit,

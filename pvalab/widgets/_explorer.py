@@ -96,7 +96,8 @@ class Explorer(BoxWithStill):
             self._image.layout.visibility = "visible"
             self._image.value = html_image(png, self._alt)
             warnings = [html_warning(_without_code(doubt)) for doubt in doubts]
-            self._text.value = html_text(self.caption) + "".join(warnings)
+            caption = html_text(self.caption).replace(" %", "&nbsp;%")
+            self._text.value = caption + "".join(warnings)
             self._keep(Still(png, self._alt, self.caption))
 
 

@@ -33,9 +33,8 @@ def _draw_pair(ax: Axes, pair: dict[str, Scenario]) -> str:
     ax.set(xlim=(0, _YEARS), ylim=(0, 1), ylabel="chance that the bears are gone")
     before, after = (100 * row for _, row in result.table.iterrows())
     return (
-        f"The risk within {_YEARS} years goes from {before.risk:.0f} % to {after.risk:.0f} %: a "
-        f"change of {after.difference:+.0f} points, with a Monte Carlo error of "
-        f"{after.difference_mc_error:.1f}."
+        f"The risk within {_YEARS} years goes from {before.risk:.0f} % to {after.risk:.0f} %. "
+        f"That change has a Monte Carlo error of {after.difference_mc_error:.1f} points."
     )
 
 

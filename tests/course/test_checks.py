@@ -90,6 +90,7 @@ def test_every_right_form_is_right(name, answer):
         ("3b", lambda p, a, f2, s1, s2: (s1 * p + s2 * a, f2 * a), "wrong order"),
         ("1a", 0.118, "the function itself"),
         ("1a", lambda slopes: 1, "raised TypeError"),
+        ("1a", lambda slopes, sds: slopes ^ 2, "Write x**2"),
         ("4a", lambda law, years: law[3], "raised IndexError"),
         ("4b", lambda s, n: "low", "not a number"),
         ("3a", lambda x, y, sigma, rng: rng.normal(np.mean(y / x), sigma), "draws with mean"),
@@ -174,3 +175,22 @@ def test_the_summary_counts_only_what_was_checked(monkeypatch):
     assert "1 of 3" in summary.title
     with pytest.raises(pva.DataError, match="Unknown lab 5"):
         progress(5)
+
+
+@pytest.mark.parametrize(
+    "left_by_flood",
+    [
+        lambda before, grown, rng: grown * 0.5,
+        lambda before, grown, rng: grown // 2,
+        lambda before, grown, rng: rng.binomial(before, 0.5),
+        lambda before, grown, rng: rng.binomial(np.minimum(grown, 15), 0.5),
+    ],
+    ids=["fractions", "exactly half", "last year's animals", "ceiling first"],
+)
+def test_a_fault_in_only_the_flooded_years_is_found(left_by_flood):
+    def flood_step(n, rng):
+        grown = rng.binomial(n, 0.8) + rng.poisson(0.25 * n)
+        flooded = rng.random(len(n)) < 0.1
+        return np.minimum(np.where(flooded, left_by_flood(n, grown, rng), grown), 15)
+
+    assert check("6b", flood_step).correct is False

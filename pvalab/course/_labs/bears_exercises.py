@@ -84,12 +84,13 @@ EXERCISES = {
         answer=lambda: _adults_needed(0.01),
         praise="Four imaginary litters had more than halved the release. Another seed could "
         "move this by a bear or two, because the risk is so near its floor.",
-        hint="Take s from lighter.extinction_draws, and find the first n with a risk of 0.05.",
+        hint="Take s from lighter.extinction_draws, and find the first n with a risk ≤ 0.05.",
         mistakes={
             "That is the paper's answer, under the flat prior.": lambda: _adults_needed(1),
             "That averages s before taking the power.": _by_the_shortcut,
+            "Nearly, but so few leave a risk just above 0.05.": lambda: _adults_needed(0.01) - 1,
+            "That is enough, but so is one fewer.": lambda: _adults_needed(0.01) + 1,
         },
-        tolerance=1,
     ),
     "4d": Exercise(
         answer=lambda: three_adults(0.6),

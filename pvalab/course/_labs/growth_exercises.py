@@ -79,11 +79,13 @@ EXERCISES = {
     "1c": Exercise(
         answer=lambda: _share_left_with(50),
         praise="The best estimate alone would have called this risk zero.",
-        hint="Compute 1000 * boot.draws**30, compare it with 50, and take the mean of the result.",
+        hint="Find the number left under each draw, compare it with 50, and take the mean.",
         mistakes={
             "That is the share that decline at all, or that stay above 50. Count those that end "
             "at 50 or fewer.": lambda: 1 - _share_left_with(50),
-            "That uses one λ. Use every draw in boot.draws.": lambda: 0,
+            "Some draws do get so low. Use every one in boot.draws, and ** for a power.": (
+                lambda: 0
+            ),
         },
         tolerance=0.01,
     ),

@@ -45,7 +45,7 @@ EXERCISES = {
         ],
         is_random=True,
         praise="That is a Gibbs step: one unknown, drawn as if all the others were known.",
-        hint="Compute the slope and its SE from the two sums, and return rng.normal(slope, se).",
+        hint="Compute the mean and the SD from the two sums, and return rng.normal(mean, sd).",
         mistakes={
             "That returns the slope itself, every time. A Gibbs step draws at random around it.": (
                 lambda x, y, sigma, rng: draw_rate(x, y, 0, rng)
@@ -80,7 +80,7 @@ EXERCISES = {
     ),
     "3c": Exercise(
         answer=lambda: _posterior_mean("s2", s1=(71, 31)),
-        praise="A study of pups has told you about adults, because the counts fix only their sum.",
+        praise="The counts fix a mix of the two rates, so a study of pups tells you of adults.",
         hint='Sample with priors={"s1": stats.beta(...)}, and look up "s2" in the params.',
         mistakes={
             "That is s₁, the pups' survival.": lambda: _posterior_mean("s1", s1=(71, 31)),

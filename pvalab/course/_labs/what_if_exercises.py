@@ -1,19 +1,21 @@
 """The exercises of lab 6."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from pvalab import Catastrophe, GaltonWatson, Scenario, datasets
-from pvalab.course._exercise import Exercise, FunctionExercise
+from pvalab.course._exercise import Exercise, Function, FunctionExercise
 
 _BAD_YEAR, _DISASTER = Catastrophe(0.2, {"cub": 0.5}), Catastrophe(0.02, 0.5)
 _ISLANDS = [(np.array([10]),), (np.array([0, 3, 15]),), (np.array([8, 9, 11, 12]),)]
+_CROWD = 200_000  # futures: enough to show a fault that only the flooded tenth has
 
 
-def risk(scenario: Scenario, futures: int = 10_000) -> float:
-    return 1 - float((scenario.forecast(50, replicates=futures, rng=1).paths[..., -1] > 0).mean())
+def risk(scenario: Scenario, futures: int = 10_000, threshold: int = 0) -> float:
+    lowest = scenario.forecast(50, replicates=futures, rng=1).paths.min(axis=2)
+    return float((lowest <= threshold).mean())
 
 
 def step(n: np.ndarray, rng: Any) -> np.ndarray:
@@ -37,18 +39,35 @@ def _only_survivors_breed(n: np.ndarray, rng: Any) -> np.ndarray:
     return np.minimum(survivors + rng.poisson(0.25 * survivors), 15)
 
 
+def _on_a_crowd(solution: Function, hint: str, function: Function) -> str | None:
+    for animals in (1, 30):
+        try:
+            theirs, ours = (
+                np.asarray(year(np.full(_CROWD, animals), np.random.default_rng(1)))
+                for year in (function, solution)
+            )
+        except Exception as error:
+            return f"For {_CROWD:,} futures, it raised {type(error).__name__}: {error}"
+        if theirs.dtype.kind not in "iu":
+            return f"Animals are whole, so return an array of integers. {hint}"
+        if abs(theirs.mean() - ours.mean()) > 5 * np.sqrt((theirs.var() + ours.var()) / _CROWD):
+            means = f"{theirs.mean():.3f} on average, and should leave {ours.mean():.3f}"
+            return f"Close, but from n = {animals} it leaves {means}. {hint}"
+    return None
+
+
 @cache
 def _five_bears() -> Scenario:
     return Scenario(GaltonWatson(datasets.bears()).posterior(rng=1), {"adult": 5})
 
 
-def _poached(**changes: Any) -> float:
-    return risk(_five_bears().replace(harvest={"adult": 1}).replace(**changes))
+def _poached(threshold: int = 0, **changes: Any) -> float:
+    return risk(_five_bears().replace(harvest={"adult": 1}).replace(**changes), threshold=threshold)
 
 
-def _plan(adults: int, every: int, **changes: Any) -> float:
+def _plan(adults: int, every: int, threshold: int = 4, **changes: Any) -> float:
     threats = {"catastrophes": [_BAD_YEAR, _DISASTER], "ceiling": 20} | changes
-    return _poached(start={"adult": adults}, harvest_every=every, **threats)
+    return _poached(threshold, start={"adult": adults}, harvest_every=every, **threats)
 
 
 EXERCISES = {
@@ -56,6 +75,7 @@ EXERCISES = {
         step,
         trials=_ISLANDS,
         is_random=True,
+        closer_look=partial(_on_a_crowd, step, "Draw both the survivors and the births."),
         praise="That is the whole model. Every threat will be one more line.",
         hint="Survivors are binomial and births Poisson, both from n. Add them, and cap the sum.",
         mistakes={
@@ -69,6 +89,11 @@ EXERCISES = {
         flood_step,
         trials=_ISLANDS,
         is_random=True,
+        closer_look=partial(
+            _on_a_crowd,
+            flood_step,
+            "A flood takes a binomial draw of survivors plus births. The ceiling comes last.",
+        ),
         praise="A flood strikes a whole population at once, and that is what makes it dangerous.",
         hint="Draw one random number for each future, to say whether it has a flood this year.",
         mistakes={
@@ -88,23 +113,22 @@ EXERCISES = {
         mistakes={
             "That is one bear every year. Set harvest_every.": _poached,
             "That is one bear in five years. Ask for three.": lambda: _poached(harvest_every=5),
-            "That is the risk with no poaching. replace() gives a new scenario: forecast that.": (
+            "That has no poaching. Set harvest too, and forecast what replace() returns.": (
                 lambda: _poached(harvest=None)
             ),
         },
         tolerance=0.04,
     ),
     "6d": Exercise(
-        answer=lambda: _plan(8, 7),
-        praise="A mixed plan does as well as the best pure one, and rests on no single guess.",
-        hint="Start from threatened. The bears make eight, and the wardens make seven years.",
+        answer=lambda: _plan(9, 6),
+        praise="It is nearly twice the risk of dying out. A risk needs its threshold.",
+        hint="Start from threatened. The bears make nine, and the warden makes six years.",
         mistakes={
-            "That is with three bears in all. They join the first five.": lambda: _plan(3, 7),
-            "That is a bear poached every two years. Each warden adds a year to the five.": (
-                lambda: _plan(8, 2)
-            ),
+            "That is the risk of dying out. Ask for a threshold of 4.": lambda: _plan(9, 6, 0),
+            "That is with four bears in all. They join the first five.": lambda: _plan(4, 6),
+            "That is one bear and four wardens.": lambda: _plan(6, 9),
             "That leaves out the other threats. Start from threatened, not from five.": (
-                lambda: _plan(8, 7, catastrophes=[], ceiling=None)
+                lambda: _plan(9, 6, catastrophes=[], ceiling=None)
             ),
         },
         tolerance=0.025,
