@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEED_SHIFT ?= $(PVALAB_SEED_SHIFT)
 
-.PHONY: lab test lint notebooks benchmarks
+.PHONY: lab test lint docs notebooks benchmarks
 
 # ARGS go to JupyterLab: make lab ARGS="--no-browser --port 9000"
 lab: .venv/installed
@@ -17,8 +17,12 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/docs-installed
+	$(BIN)/python tools/build_site.py
+
 notebooks: .venv/installed
 	$(BIN)/python tools/refresh_notebooks.py
+	$(BIN)/python tools/refresh_picture.py
 
 benchmarks: .venv/installed
 	$(BIN)/python benchmarks/run_all.py
@@ -27,4 +31,8 @@ benchmarks: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pvalab needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --no-compile --editable ".[dev]"
+	touch $@
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --no-compile --editable ".[docs]"
 	touch $@

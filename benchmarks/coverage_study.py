@@ -2,6 +2,7 @@
 
 import common  # isort: skip
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import coverage_branching
@@ -9,6 +10,8 @@ import coverage_fits
 import coverage_matrix
 import coverage_risk
 import numpy as np
+
+from pvalab import PVAWarning
 
 
 def main(runs=400, only=""):
@@ -18,6 +21,7 @@ def main(runs=400, only=""):
         "Risks": coverage_risk,
         "Branching processes": coverage_branching,
     }
+    warnings.simplefilter("ignore", PVAWarning)  # the tables show what they warn of
     with ProcessPoolExecutor() as executor:
         for title, study in studies.items():
             if only not in title:

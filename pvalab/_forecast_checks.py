@@ -16,7 +16,7 @@ from pvalab._results import percent
 Rivals = Callable[[float, np.ndarray], list[str]]
 
 _NOBODY = 0.5  # an abundance that rounds to no individual
-_FEW = 20  # below this, chance births and deaths rival the weather (Morris and Doak 2002)
+_FEW = 20  # below this, chance births and deaths can matter as much as the weather
 _VERY_FEW = 5  # a threshold that is reached mostly by such chance
 _SURE = 0.01  # the p-value below which a trend in the counts is taken as clear
 _MATTERS = 0.15  # a smaller gap in log abundance, over half the counted period, is let pass

@@ -89,7 +89,7 @@ def bears() -> pd.DataFrame:
 
 
 def bear_females() -> pd.DataFrame:
-    """Adult females and all females among the Pyrenean brown bears, 2008-2020 (Vanpé et al.)."""
+    """Adult females and all females among the Pyrenean bears, 2008-2020 (Vanpé et al. 2022)."""
     return _io.read_counts(_file("pyrenean_bear_females"))
 
 

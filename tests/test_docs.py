@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from public_names import PACKAGES
 
 import pvalab as pva
 from pvalab import _limits
@@ -39,11 +40,23 @@ def test_links(page):
 
 def test_every_public_name_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", "\n".join(TEXT.values())))))
-    packages = (
-        "matrix inference statespace leslie branching io datasets plots widgets report course"
-    )
-    for package in [pva, *(getattr(pva, name) for name in packages.split())]:
+    for package in PACKAGES.values():
         assert set(package.__all__) - words == set(), package.__name__
+
+
+@pytest.mark.filterwarnings("ignore:Fewer than 20")
+def test_the_worked_path_quotes_what_the_report_says():
+    report = pva.report.count_series(pva.datasets.redstart(), threshold=1, horizon=30, rng=1)
+    risk = report.tables["risk"].iloc[-1]
+    for page in (ROOT / "README.md", ROOT / "docs/start.md"):
+        quoted = re.search(r"about (\d+) %, plausibly 0 to", TEXT[page])[1]
+        assert int(quoted) / 100 == pytest.approx(risk.probability, abs=4 * risk.mc_error + 0.005)
+    assert "cannot tell" in report.findings[0]
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{pva.__version__}"' in (ROOT / "pyproject.toml").read_text("utf-8")
+    assert f"version: {pva.__version__}" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_stated_limits_are_the_enforced_ones():

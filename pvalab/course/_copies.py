@@ -30,12 +30,12 @@ def write_handouts(folder: str | PathLike[str]) -> dict[Path, bool]:
 
 def _for_a_class(cells: list[Cell]) -> list[Cell]:
     title, *rest = (cell for cell in cells if not _tags(cell) & {"solution", "explanation"})
-    summary = next((cell for cell in rest if "summary" in _tags(cell)), None)
-    if summary is None:
+    if not any("exercise" in _tags(cell) for cell in rest):
         return [title, *rest]
-    name = _markdown("name", PLACE.format(label="Name"), written="Name")
-    closing = _markdown("closing", "## What you have done\n\nRun this cell last, and save.")
-    cells = [name, title, *rest, closing, summary | {"id": "cell-summary"}]
+    cells = [_markdown("name", PLACE.format(label="Name"), written="Name"), title, *rest]
+    for summary in [cell for cell in rest if "summary" in _tags(cell)]:
+        closing = _markdown("closing", "## What you have done\n\nRun this cell last, and save.")
+        cells += [closing, summary | {"id": "cell-summary"}]
     for cell in cells:
         # `collect` looks for these cells, and would miss words that were typed into a question.
         if "written" in cell["metadata"] or _tags(cell) & {"exercise", "question"}:

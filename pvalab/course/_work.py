@@ -14,7 +14,7 @@ PLACE = "✎ **{label}:** *double-click here, write, and press Shift+Enter.*"
 STATUS = {True: "correct", False: "not yet", None: "not answered"}
 NOT_RUN = "not run"
 
-_LABEL = re.compile(r"\s*✎\s*\*\*([^*\n]+):\*\*")
+_LABEL = re.compile(r"\s*✎\s*(?:\*\*)?([^*:\n]+)(?:\*\*:|:\*\*|:)")
 _PROMPT = re.compile(r"\*?double-click here, write, and press Shift\+Enter\.?\*?")
 _CHECK = re.compile(r"""^[^#\n]*?\bcheck\(\s*["'](\d(?:[a-z]|\.\d))["']""", re.MULTILINE)
 _MOST_BYTES = 100_000_000
@@ -72,7 +72,9 @@ def _work_in(cells: list[dict[str, Any]]) -> Work:
             label = None
         elif (opening := _LABEL.match(source)) or "written" in metadata:
             label = _text(metadata.get("written") or (opening[1] if opening else ""))
-            written = _PROMPT.sub("", source[opening.end() if opening else 0 :])
+            written = _PROMPT.sub(
+                "", source[opening.end() if opening and opening[1] == label else 0 :]
+            )
             work.texts[label] = _joined(work.texts.get(label, ""), written)
             work.questions.setdefault(label, question)
         elif "question" in metadata.get("tags", []):

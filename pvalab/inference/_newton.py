@@ -1,4 +1,4 @@
-"""Trust-region Newton ascent from many starts at once (Nocedal and Wright 2006, chapter 4).
+"""Trust-region Newton ascent from many starts at once (Nocedal and Wright 2006).
 
 SciPy's optimisers ask for one point at a time. Here one call of the batched function gives every
 start its value, gradient and Hessian, which is what makes a fit take milliseconds.

@@ -1,4 +1,4 @@
-"""The delta method: Var(λ) ≈ Σᵢ Σⱼ Cov(xᵢ, xⱼ) ∂λ/∂xᵢ ∂λ/∂xⱼ (Caswell 2001, chapter 12)."""
+"""The delta method: Var(λ) ≈ Σᵢ Σⱼ Cov(xᵢ, xⱼ) ∂λ/∂xᵢ ∂λ/∂xⱼ (Caswell 2001)."""
 
 from collections.abc import Iterable
 from typing import Any

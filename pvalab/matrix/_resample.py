@@ -1,4 +1,4 @@
-"""The resampling bootstrap from individuals' records (Efron and Tibshirani 1993, chapter 14)."""
+"""The resampling bootstrap from individuals' records (Efron and Tibshirani 1993)."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -15,7 +15,7 @@ CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
 CLOEZ = (
     "Cloez, B., Daufresne, T., Kerioui, M. and Fontez, B. (2019). Galton-Watson process and "
     "Bayesian inference: a turnkey method for the viability study of small populations. "
-    "Preprint."
+    "arXiv:1901.09562."
 )
 DENNIS = (
     "Dennis, B., Ponciano, J. M., Lele, S. R., Taper, M. L. and Staples, D. F. (2006). Estimating "

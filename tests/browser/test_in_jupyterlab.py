@@ -1,23 +1,16 @@
 """Every notebook and widget, used as a student would use it."""
 
 import re
-import secrets
 from zipfile import ZipFile
 
 import pytest
 from playwright.sync_api import expect
+from served_lab import open_notebook
 
 from pvalab._bundle import bundled
 
 LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
 expect.set_options(timeout=120_000)
-
-
-def open_notebook(page, lab, name):
-    page.goto(f"{lab.url}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={lab.token}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-    )
 
 
 def run_all(page, lab, name):

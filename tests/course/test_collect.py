@@ -71,6 +71,14 @@ def test_fresh_copies_do_not_look_run(write, tmp_path):
         assert code and not any(cell.outputs or cell.execution_count for cell in code)
 
 
+@pytest.mark.parametrize("typed", ["✎ Name: Ada", "✎ **Name:** Ada", "Ada", "✎ **Name**: Ada"])
+def test_a_label_that_was_typed_again_is_no_part_of_the_answer(handouts, tmp_path, typed):
+    notebook = json.loads(handouts[LAB_1])
+    notebook["cells"][0]["source"] = typed
+    save(tmp_path / LAB_1, notebook)
+    assert read_work(tmp_path / LAB_1).name == "Ada"
+
+
 def test_a_class(handouts, tmp_path, capsys):
     right, wrong = "✓ Correct. Good.", "✗ Not yet. It is not ✓ Correct."
     texts = {
