@@ -21,7 +21,8 @@ CONTENTS = {
     "Start": ["docs/start", "docs/upgrading"],
     "Labs": ["notebooks/*", "docs/teaching"],
     "Your data": ["docs/file-formats", "docs/formats/*", "docs/reports"],
-    "Methods": ["docs/methods-*", "docs/benchmarks", "data/README", "data/published/README"],
+    "Methods": ["docs/methods-*", "docs/benchmarks"],
+    "Sources": ["data/README", "data/published/README"],
     "Reference": ["docs/reference", *(f"api/{name}" for name in PACKAGES), "docs/architecture"],
 }
 

@@ -30,8 +30,17 @@ def handed_out(package):
         if kind.__module__.rpartition(".")[0] == package.__name__
         and kind not in public
         and not kind.__name__.startswith("_")
-        and any(not name.startswith("_") for name in vars(kind))
     ]
+
+
+def address_of(kind):
+    """A class's full name in the reference, or None if it is not there."""
+    for name, package in PACKAGES.items():
+        if any(kind is getattr(package, own) for own in own_names(package)):
+            return f"{name}.{kind.__name__}"
+        if kind in handed_out(package):
+            return f"{kind.__module__}.{kind.__name__}"
+    return None
 
 
 def is_only_returned(kind):

@@ -97,7 +97,10 @@ class Model(ABC, Generic[M, P]):
 
     @working("fitting")
     def fit(self) -> M:
-        """Maximum likelihood from several starts, with SEs from the observed information."""
+        """Maximum likelihood from several starts, with SEs from the observed information.
+
+        It gives a `MaximumLikelihood` result, which can also forecast if the model can.
+        """
         result = self._maximum_result()
         warn(*result.warnings)
         return result
@@ -110,7 +113,7 @@ class Model(ABC, Generic[M, P]):
         draws: int | None = None,
         rng: RNG = None,
     ) -> P:
-        """The Bayesian posterior, ∝ prior(θ) · L(θ).
+        """The Bayesian posterior, ∝ prior(θ) · L(θ), as a `Posterior`.
 
         Args:
             priors: `scipy.stats` distributions by name. The rest keep their `default_priors`.

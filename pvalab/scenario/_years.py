@@ -54,7 +54,7 @@ class Years(LifeCycle):
         self.description = "one matrix" if count == 1 else kind
 
     def draw(self, draws: int, generator: np.random.Generator) -> np.ndarray | None:
-        """For each draw, the years that it can have."""
+        """For each of the `draws`, the years that it can have, picked by the `generator`."""
         count = len(self._chances)
         if self.most_draws == 1:
             return None

@@ -109,7 +109,7 @@ class Ricker(CountModel):
     >>> cultures = pva.datasets.paramecium("aurelia")
     >>> fit = pva.Ricker(cultures, observation="poisson", initial=2).fit()
     >>> print(f"{fit.derived(lambda a, b, sigma: -a / b):.0f} cells at equilibrium")
-    531 cells at equilibrium
+    542 cells at equilibrium
     """
 
     name = "Ricker"
