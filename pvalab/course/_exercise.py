@@ -109,6 +109,7 @@ class FunctionExercise:
     is_random: bool = False
     closer_look: Callable[[Function], str | None] = lambda function: None
     optional: bool = False
+    _known: dict[Function, list[np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
     def unanswered(self) -> Feedback:
         return Feedback(None, "Make the function return its result in place of None.")
@@ -182,7 +183,10 @@ class FunctionExercise:
             return np.concatenate([draws.mean(axis=0), draws.std(axis=0)])
 
     def _outcomes(self, function: Function) -> list[np.ndarray]:
-        return [self._outcome(function, trial) for trial in self.trials]
+        """Of the solution or of a known mistake. They never change, so they are found once."""
+        if function not in self._known:
+            self._known[function] = [self._outcome(function, trial) for trial in self.trials]
+        return self._known[function]
 
     def _inputs(self, trial: tuple[Any, ...]) -> str:
         names = signature(self.solution).parameters

@@ -12,7 +12,7 @@ from pvalab.plots import styled
 from pvalab.widgets._canvas import GAP, Canvas
 from pvalab.widgets._still import BoxWithStill, Still
 
-_CODE = re.compile(r"\w[(=]| \.\w|pva\.")  # as in sample(), noise= and .peaks
+_CODE = re.compile(r"\w[(=]| \.\w|pva\.|aise draws")  # as in sample(), noise= and .peaks
 
 
 class Explorer(BoxWithStill):
@@ -103,6 +103,7 @@ class Explorer(BoxWithStill):
 
 def _without_code(message: str) -> str:
     """Someone at a slider cannot follow a remedy such as "see .peaks"."""
-    cause, *rest = re.split(r"(?<=[.;]) ", message)
-    kept = [cause, *(clause for clause in rest if not _CODE.search(clause))]
-    return re.sub(r";$", ".", " ".join(kept))
+    kept, *clauses = re.split(r"(?<=[.;:]) ", message)
+    for clause in clauses:
+        kept = re.sub(r"[;:]$", ".", kept) if _CODE.search(clause) else f"{kept} {clause}"
+    return kept

@@ -6,6 +6,7 @@ import warnings
 import pytest
 
 import pvalab as pva
+from pvalab.widgets._explorer import _without_code
 
 EXPLORERS = [name for name in pva.widgets.__all__ if name.islower()]
 
@@ -98,3 +99,15 @@ def test_a_reason_replaces_the_picture_and_stays_text():
     assert widget.error == "<b>no</b>" and "&lt;b&gt;no" in widget.children[-1].value
     widget.controls["x"].value = 0
     assert (widget.error, widget.caption) == (None, "fine")
+
+
+@pytest.mark.parametrize(
+    "message, shown",
+    [
+        ("They are worth 90. Raise draws.", "They are worth 90."),
+        ("Do not trust it: raise draws, or narrow the priors. Sorry.", "Do not trust it. Sorry."),
+        ("It has two peaks: one is low; see .peaks for each.", "It has two peaks: one is low."),
+    ],
+)
+def test_a_remedy_that_no_slider_offers_is_left_out(message, shown):
+    assert _without_code(message) == shown
