@@ -14,7 +14,7 @@ PLACE = "✎ **{label}:** *double-click here, write, and press Shift+Enter.*"
 STATUS = {True: "correct", False: "not yet", None: "not answered"}
 NOT_RUN = "not run"
 
-_LABEL = re.compile(r"\s*✎\s*(?:\*\*)?([^*:\n]+)(?:\*\*:|:\*\*|:)")
+_LABEL = re.compile(r"\s*✎\s*\*\*([^*\n]+):\*\*")
 _PROMPT = re.compile(r"\*?double-click here, write, and press Shift\+Enter\.?\*?")
 _CHECK = re.compile(r"""^[^#\n]*?\bcheck\(\s*["'](\d(?:[a-z]|\.\d))["']""", re.MULTILINE)
 _MOST_BYTES = 100_000_000
@@ -72,10 +72,7 @@ def _work_in(cells: list[dict[str, Any]]) -> Work:
             label = None
         elif (opening := _LABEL.match(source)) or "written" in metadata:
             label = _text(metadata.get("written") or (opening[1] if opening else ""))
-            written = _PROMPT.sub(
-                "", source[opening.end() if opening and opening[1] == label else 0 :]
-            )
-            work.texts[label] = _joined(work.texts.get(label, ""), written)
+            work.texts[label] = _joined(work.texts.get(label, ""), _written(source, label))
             work.questions.setdefault(label, question)
         elif "question" in metadata.get("tags", []):
             question, label = source, None
@@ -84,6 +81,12 @@ def _work_in(cells: list[dict[str, Any]]) -> Work:
         else:
             label = None
     return work
+
+
+def _written(source: str, label: str) -> str:
+    """Without our prompt or the label, which a student may have typed again in another form."""
+    heading = rf"^\s*✎\s*(\*\*)?{re.escape(label)}(\*\*:|:\*\*|:)"
+    return _PROMPT.sub("", re.sub(heading, "", source))
 
 
 def _was_added(cell: dict[str, Any]) -> bool:

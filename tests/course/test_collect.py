@@ -79,6 +79,16 @@ def test_a_label_that_was_typed_again_is_no_part_of_the_answer(handouts, tmp_pat
     assert read_work(tmp_path / LAB_1).name == "Ada"
 
 
+def test_a_students_own_heading_stays_with_the_answer_above_it(handouts, tmp_path):
+    notebook = json.loads(handouts[LAB_1])
+    labels = [cell["metadata"].get("written") for cell in notebook["cells"]]
+    added = {"cell_type": "markdown", "id": "a1b2", "metadata": {}, "source": "✎ My guess: adults"}
+    notebook["cells"].insert(labels.index("Prediction 1") + 1, added)
+    save(tmp_path / LAB_1, notebook)
+    texts = read_work(tmp_path / LAB_1).texts
+    assert texts["Prediction 1"] == "✎ My guess: adults" and "My guess" not in texts
+
+
 def test_a_class(handouts, tmp_path, capsys):
     right, wrong = "✓ Correct. Good.", "✗ Not yet. It is not ✓ Correct."
     texts = {
