@@ -66,7 +66,7 @@ def refuse(table: pd.DataFrame, faulty: Any, problem: str) -> None:
         shown = f"{value:g}" if isinstance(value, float) else repr(value)
         series = f" of {table.columns[column]!r}" if table.shape[1] > 1 else ""
         when = f"{table.index.name} {table.index[row]}"
-        raise DataError(f"The count{series} in {when} ({shown}) {problem}")
+        raise DataError(f"The count{series} in {when} ({shown})", problem)
 
 
 def _times(index: pd.Index) -> pd.Index:

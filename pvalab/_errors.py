@@ -5,12 +5,23 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import Any
+
+from pvalab._messages import Message, offers_of
 
 _OURS = ("pvalab", "contextlib")  # the second wraps the functions that show progress
 
 
 class DataError(ValueError):
-    """Input that cannot be analysed. The message names the cause and what to do."""
+    """Input that cannot be analysed. The message, in `parts`, names the cause and what to do."""
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(Message(*parts))
+
+    @property
+    def choices(self) -> list[dict[str, Any]]:
+        """Dicts of options, each of which settles it when added to the call. May be empty."""
+        return [dict(offer.options) for offer in offers_of(self.args[0])]
 
 
 class PVAWarning(UserWarning):
@@ -23,7 +34,7 @@ def warn(*messages: str) -> None:
     while frame and frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, PVAWarning, stacklevel=level)
+        warnings.warn(PVAWarning(message), stacklevel=level)
 
 
 @contextmanager
@@ -36,8 +47,8 @@ def collected_warnings() -> Iterator[list[str]]:
     for item in caught:
         if not issubclass(item.category, PVAWarning):
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-        elif str(item.message) not in messages:
-            messages.append(str(item.message))
+        elif (message := item.message.args[0]) not in messages:  # type: ignore[union-attr]
+            messages.append(message)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> DataError:

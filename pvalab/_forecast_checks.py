@@ -10,6 +10,8 @@ from scipy import stats
 from pvalab._counts import detection_limit, is_whole, log_counts
 from pvalab._errors import warn
 from pvalab._forecast import Forecast
+from pvalab._messages import InPython, Message
+from pvalab._reading import step_name
 from pvalab._results import percent
 
 #: From a threshold and each parameter draw's risk, to warnings about what other models say.
@@ -23,10 +25,11 @@ _MATTERS = 0.15  # a smaller gap in log abundance, over half the counted period,
 # Two risks are far apart if they differ by the wide gap, or by the small one and the ratio.
 _WIDE_GAP = 0.2
 _SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
-_LEFT_OUT = (
+_LEFT_OUT = Message(
     "Among so few, chance in the births and deaths of individuals can end a population. This "
-    "model leaves that out, so the risk may be much higher than shown. Use a model of individuals "
-    f"(pva.GaltonWatson), or a threshold of {_FEW} or more if numbers allow."
+    "model leaves that out, so the risk may be much higher than shown. Use a model of individuals, "
+    f"or a threshold of {_FEW} or more if numbers allow.",
+    InPython("pva.GaltonWatson is such a model."),
 )
 
 
@@ -51,8 +54,8 @@ class ContinuousForecast(Forecast):
         self._nobody, self._rivals = nobody, rivals
         is_small = individuals and self._present < _FEW
         self._may_become_small = individuals and not is_small
-        small = (
-            f"Fewer than {_FEW} are left, if these numbers are the whole population. {_LEFT_OUT}"
+        small = Message(
+            f"Fewer than {_FEW} are left, if these numbers are the whole population.", _LEFT_OUT
         )
         self.warnings = (*warnings, *[small] * is_small)
         warn(*self.warnings)
@@ -70,7 +73,9 @@ class ContinuousForecast(Forecast):
         if self._may_become_small and threshold <= _VERY_FEW:
             few = float(np.mean(self._lowest_so_far[..., -1] < _FEW))
             if few > risks.mean() + 0.05:
-                doubts.append(f"{percent(few)} of the futures fall below {_FEW}. {_LEFT_OUT}")
+                doubts.append(
+                    Message(f"{percent(few)} of the futures fall below {_FEW}.", _LEFT_OUT)
+                )
         return doubts
 
 
@@ -88,7 +93,7 @@ def checked_forecast(
     reaches_zero: bool = False,
 ) -> Forecast:
     """The forecast of `abundance`, or of the `counted` numbers if given, with its warnings."""
-    doubts = [f"{text} {remedy}" for text in contradictions(abundance, counts)]
+    doubts = [Message(text, remedy) for text in contradictions(abundance, counts)]
     if counted is not None:
         if not np.isnan(counts.iloc[-1]):
             counted[..., 0] = counts.iloc[-1]  # the present has been counted already
@@ -128,10 +133,10 @@ def contradictions(abundance: np.ndarray, counts: pd.Series) -> list[str]:
     slopes = [0, whole.slope, recent.slope, np.polyfit(logs.index[-4:], logs.iloc[-4:], 1)[0]]
     if not drops_trend and min(slopes) - margin <= forecast <= max(slopes) + margin:
         return []
+    unit = step_name(counts.index)
     return [
-        f"The forecast contradicts the counts. They {_change(whole.slope, 'fell', 'rose')} per "
-        f"{step_name(counts.index)}, but over the next {steps} the median future "
-        f"{_change(forecast, 'falls', 'rises')} per {step_name(counts.index)}."
+        f"The forecast contradicts the counts. They {_change(whole.slope, unit, 'fell', 'rose')}, "
+        f"but over the next {steps} the median future {_change(forecast, unit, 'falls', 'rises')}."
     ]
 
 
@@ -140,18 +145,8 @@ def are_far_apart(risk: float, other: float) -> bool:
     return high - low >= (_SMALL_GAP if high > _LARGE_RATIO * low else _WIDE_GAP)
 
 
-def step_name(times: pd.Index) -> str:
-    """What one step is called: "year" only if the times say so."""
-    name = str(times.name).casefold()
-    if name in {"year", "month", "week", "day"}:
-        return name
-    return "year" if name != "step" and 1500 < times[0] <= times[-1] < 2500 else "step"
-
-
-def time_name(times: pd.Index, time: int) -> str:
-    """Such as "2019" or "day 19"."""
-    return str(time) if step_name(times) == "year" and time > 1500 else f"{step_name(times)} {time}"
-
-
-def _change(log_growth: float, down: str, up: str) -> str:
-    return f"{down if log_growth < 0 else up} by {100 * abs(np.expm1(log_growth)):.1f} %"
+def _change(log_growth: float, unit: str, down: str, up: str) -> str:
+    size = f"{100 * abs(np.expm1(log_growth)):.1f}"
+    if not float(size):
+        return "had no trend" if down == "fell" else "stays level"
+    return f"{down if log_growth < 0 else up} by {size} % per {unit}"

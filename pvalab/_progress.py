@@ -31,6 +31,8 @@ def progress_bar(items: Iterable[Any] | None = None, *, shown: bool = True, **op
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if shown and hasattr(shell, "kernel"):
         options["file"] = _OutputLine()
+    elif shown and not sys.stderr.isatty():
+        shown = False  # in a log, each update would be a new line
     return tqdm(items, disable=not shown, leave=False, **options)
 
 
@@ -50,6 +52,8 @@ class _Job:
             # A search cannot know how many rounds it will need, so the bar only counts them.
             form = "{desc}: {n_fmt} rounds done"
             self.bar = progress_bar(desc=self.label, initial=self.rounds, bar_format=form)
+            if self.bar.disable:
+                print(f"{self.label}: still at work", file=sys.stderr)
 
 
 _current: ContextVar[_Job | None] = ContextVar("job", default=None)

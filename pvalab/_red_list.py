@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._forecast import Forecast
-from pvalab._forecast_checks import step_name
+from pvalab._reading import step_name
 from pvalab._results import Result, Summary, percent
+from pvalab._tables import finite
 
 CATEGORIES = ("Critically Endangered", "Endangered", "Vulnerable")
 LONGEST_FUTURE = 100  # years: the criteria look no further
@@ -44,6 +45,8 @@ class RedList(Result):
         forecast: one of 100 years, for the projected reduction (A3) and for E.
         growth_rate: draws of a steady λ, for A3 if there is no forecast.
         threshold: the abundance that stands for extinction, for E.
+        step: the years in one step of those three, if that is not 1. The forecast must still reach
+            100 years.
 
     >>> pva.RedList(5, growth_rate=[0.95]).probabilities.idxmax(axis=1).to_dict()
     {'A3: projected': 'Endangered'}
@@ -57,23 +60,28 @@ class RedList(Result):
         forecast: Forecast | None = None,
         growth_rate: ArrayLike | None = None,
         threshold: float | None = None,
+        step: float | None = None,
     ) -> None:
+        if step is not None and not finite("step", step) > 0:
+            raise DataError(f"The step must be a number of years above 0, not {step!r}.")
+        self._step = step or 1
         self.generation_length = checked_generation_length(generation_length)
         self.window = max(10.0, 3 * self.generation_length)
         ahead, doubts = min(self.window, LONGEST_FUTURE), []
         reductions = {}
         if past is not None:
-            reductions["A2: past"] = -np.expm1(past.past_change(self.window))
-            if self.window > past.span:
+            reductions["A2: past"] = -np.expm1(past.past_change(self.window / self._step))
+            if self.window > past.span * self._step:
                 doubts.append(
                     f"The Red List's window of {self.window:g} years is longer than the "
-                    f"{past.span} that the counts span. The trend was taken to hold throughout."
+                    f"{past.span * self._step:.3g} that the counts span. The trend was taken to "
+                    "hold throughout."
                 )
         if forecast is not None:
-            _check(forecast)
-            reductions["A3: projected"] = _projected_reduction(forecast, ahead)
+            _check(forecast, step)
+            reductions["A3: projected"] = _projected_reduction(forecast, ahead / self._step)
         elif growth_rate is not None:
-            reductions["A3: projected"] = 1 - np.ravel(growth_rate) ** ahead
+            reductions["A3: projected"] = 1 - np.ravel(growth_rate) ** (ahead / self._step)
         if not reductions:
             raise DataError("Give the Red List a past, a forecast or a growth_rate.")
         met = {
@@ -103,7 +111,8 @@ class RedList(Result):
         ]
         with collected_warnings():  # a threshold of 0 is simply the lowest that the model has
             self.threshold = forecast.quasi_extinction(threshold).attrs["threshold"]
-        reached = [forecast.paths[..., : t + 1].min(axis=2) <= self.threshold for t in years]
+        steps = [round(span / self._step) for span in years]
+        reached = [forecast.paths[..., : t + 1].min(axis=2) <= self.threshold for t in steps]
         by_draw = np.mean(reached, axis=2).T
         columns = {"years": years, "risk": by_draw.mean(axis=0), "limit": limits}
         self.risks = pd.DataFrame(columns, list(CATEGORIES))
@@ -146,17 +155,18 @@ def checked_generation_length(years: float) -> float:
     return float(years)
 
 
-def _check(forecast: Forecast) -> None:
-    if (unit := step_name(forecast.times)) not in ("year", "step"):
+def _check(forecast: Forecast, step: float | None) -> None:
+    if step is None and (unit := step_name(forecast.times)) not in ("year", "step"):
         raise DataError(f"The Red List counts in years, and these counts are a {unit} apart.")
-    if len(forecast.times) <= LONGEST_FUTURE:
+    if (len(forecast.times) - 1) * (step or 1) < LONGEST_FUTURE - 1e-6:
         raise DataError(f"The Red List needs a forecast of {LONGEST_FUTURE} years.")
 
 
-def _projected_reduction(forecast: Forecast, years: float) -> np.ndarray:
-    """Part of a year is taken at that year's rate."""
-    now, before, after = (forecast.paths[..., int(t)] for t in (0, years, np.ceil(years)))
-    later = before ** (1 - years % 1) * after ** (years % 1)
+def _projected_reduction(forecast: Forecast, steps: float) -> np.ndarray:
+    """Part of a step is taken at that step's rate."""
+    steps = round(steps, 6)
+    now, before, after = (forecast.paths[..., int(t)] for t in (0, steps, np.ceil(steps)))
+    later = before ** (1 - steps % 1) * after ** (steps % 1)
     return np.where(now > 0, 1 - later / np.where(now > 0, now, 1), 1).ravel()
 
 

@@ -1,14 +1,16 @@
 """The `pvalab` command."""
 
 import argparse
+import codecs
 import os
 import signal
 import subprocess
 import sys
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import pandas as pd
 
@@ -18,6 +20,7 @@ from pvalab._results import format_number
 __all__ = ["main"]
 
 _DEFAULT_FOLDER = "pvalab-notebooks"
+_STAND_INS = {"λ": "lambda", "→": "->", "−": "-", "–": "-", "“": '"', "”": '"'}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,8 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         ours = 2 if arguments[1:] and not arguments[1].startswith("-") else 1
         arguments, for_jupyter = arguments[:ours], arguments[ours:]
     options = _parser().parse_args(arguments)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # a Windows pipe may have no λ
+    codecs.register_error("pvalab.spell", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="pvalab.spell")
     try:
         if options.command == "reproduce":
             return _print_comparison(course.reproduce(options.lab))
@@ -48,6 +53,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DataError, OSError) as error:
         print(f"pvalab: {error}", file=sys.stderr)
         return 2
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    """A Windows pipe may have no λ, so it gets "lambda"."""
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "")
+    stand_in = _STAND_INS.get(letter) or ascii(letter)[1:-1]
+    if name.startswith("GREEK") and letter not in _STAND_INS:
+        stand_in = name.split()[-1].lower()
+    return stand_in, error.start + 1
 
 
 class _Parser(argparse.ArgumentParser):

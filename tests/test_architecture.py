@@ -22,7 +22,7 @@ ALLOWED = {
     "branching": {"inference", "matrix"},
     "scenario": {"matrix", "branching"},
     "plots": MODELS,
-    "report": MODELS | {"plots"},
+    "report": MODELS | {"plots", "io"},
     "widgets": MODELS | {"plots", "report", "datasets", "io"},
 }
 

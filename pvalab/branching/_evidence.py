@@ -10,6 +10,7 @@ import pandas as pd
 from pvalab._errors import DataError
 from pvalab._futures import MOST_ANIMALS
 from pvalab._limits import MAX_OFFSPRING, whole_number
+from pvalab._messages import InPython, Message
 from pvalab.branching._beliefs import Belief, Dirichlet, Gamma
 from pvalab.branching._laws import DEAD
 from pvalab.branching._priors import by_pair, dirichlet_weights, gamma_weights
@@ -152,14 +153,17 @@ class Evidence:
 
     def rival_fates(self) -> list[str]:
         """A doubt where 0-or-1 laws of one type look like alternatives, such as stay or advance."""
-        doubts = []
+        doubts: list[str] = []
         for parent, laws in self._survivors.items():
             targets, survivors, observed = zip(*laws, strict=True)
             if len(laws) > 1 and 0 < sum(survivors) <= max(observed):
                 names = " and ".join(repr(self.types[target]) for target in targets)
                 doubts.append(
-                    f"The table lets one {self.types[parent]!r} leave {names} at once. If these "
-                    "are alternative fates, the risks are wrong: use GaltonWatson.from_fates."
+                    Message(
+                        f"The table lets one {self.types[parent]!r} leave {names} at once. If "
+                        "these are alternative fates, the risks are wrong: give a table of fates.",
+                        InPython("GaltonWatson.from_fates takes one."),
+                    )
                 )
         return doubts
 
@@ -176,8 +180,11 @@ class Evidence:
             )
         if self._wide:
             doubts.append(
-                f"{self._wide[0]}, since it expects every litter size alike. That lowers the risk: "
-                "see prior_sensitivity(), and use a lighter prior or poisson=True."
+                Message(
+                    f"{self._wide[0]}, since it expects every litter size alike. That lowers the "
+                    "risk, so try a lighter prior.",
+                    InPython("See prior_sensitivity(), or use poisson=True."),
+                )
             )
         return tuple(doubts)
 
@@ -186,6 +193,7 @@ def _tabulable(litters: np.ndarray, law: str) -> np.ndarray:
     if litters.max(initial=0) > MAX_OFFSPRING:
         raise DataError(
             f"For {law}, {litters.max():,.0f} offspring pass the limit of {MAX_OFFSPRING:,} for a "
-            "law with a chance for each number. Give the births with poisson=True."
+            "law with a chance for each number.",
+            InPython("Give the births with poisson=True."),
         )
     return litters.astype(int)

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._forecast import checked_sizes
 from pvalab._limits import check_alpha
+from pvalab._messages import InPython, Message
 from pvalab._progress import working
 from pvalab._random import RNG
 from pvalab._results import Estimate, Result, Summary, interval_labels
@@ -109,8 +110,12 @@ class Fit(Result):
             return []
         cut = " A negative limit is shown as 0." if self._impossibly_negative(limits).any() else ""
         return [
-            f"The Wald interval leaves the possible range for {', '.join(limits.index[outside])}."
-            f"{cut} Prefer the intervals of sample(), and for Gompertz's c, restricted_conf_int()."
+            Message(
+                f"The Wald interval leaves the possible range for "
+                f"{', '.join(limits.index[outside])}.{cut} Prefer the credible intervals, and for "
+                "Gompertz's c, the restricted likelihood.",
+                InPython("See sample() and restricted_conf_int()."),
+            )
         ]
 
 
@@ -126,9 +131,12 @@ def at_rows(function: Callable[..., Any], names: Iterable[str], theta: np.ndarra
 
 def bound_warnings(names: list[str], maximum: Maximum) -> list[str]:
     return [
-        f"The maximum-likelihood estimate of {names[i]} is on its bound, "
-        f"{maximum.peaks[0, i]:.4g}. It has no standard error or Wald interval, and those of the "
-        "other parameters take it as known. Use the intervals of sample()."
+        Message(
+            f"The maximum-likelihood estimate of {names[i]} is on its bound, "
+            f"{maximum.peaks[0, i]:.4g}. It has no standard error or Wald interval, and those of "
+            "the other parameters take it as known. Use the credible intervals.",
+            InPython("See sample()."),
+        )
         for i in np.flatnonzero(maximum.on_bound)
     ]
 
@@ -167,8 +175,11 @@ class MaximumLikelihood(Fit):
         ]
         if tied := tied_names(names, maximum):
             doubts.append(
-                f"Separate peaks of the likelihood are equally high, and differ in {tied}. The "
-                "data cannot choose between them: see .peaks."
+                Message(
+                    f"Separate peaks of the likelihood are equally high, and differ in {tied}. The "
+                    "data cannot choose between them.",
+                    InPython("See .peaks."),
+                )
             )
         if not maximum.converged:
             doubts.append(

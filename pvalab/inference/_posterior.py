@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from pvalab._distributions import in_one_line
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import check_alpha
+from pvalab._messages import InPython, Message
 from pvalab._results import Estimate, Summary
 from pvalab.inference._fit import Fit, bound_warnings, flat_warnings, some_rows
 from pvalab.inference._maximum import Maximum
@@ -189,17 +190,23 @@ class Posterior(Fit):
         return Summary(title, table, notes, self.warnings, self.settings)
 
     def _convergence_warnings(self) -> list[str]:
-        names, doubts = self.params.index, []
+        names, doubts = self.params.index, list[str]()
         if (apart := ~(self._rhat < _MOST_RHAT)).any():
             doubts.append(
-                f"The chains disagree about {', '.join(names[apart])} (R-hat up to "
-                f"{self._rhat.max():.2f}), and may be on different peaks. Do not trust their "
-                "average: raise draws, or narrow the priors."
+                Message(
+                    f"The chains disagree about {', '.join(names[apart])} (R-hat up to "
+                    f"{self._rhat.max():.2f}), and may be on different peaks. Do not trust "
+                    "their average.",
+                    InPython("Raise draws, or narrow the priors."),
+                )
             )
         if (short := ~(self._ess > _FEWEST_EFFECTIVE)).any():
             doubts.append(
-                f"The draws of {', '.join(names[short])} are worth as few as {self._ess.min():.0f} "
-                "independent ones. Raise draws."
+                Message(
+                    f"The draws of {', '.join(names[short])} are worth as few as "
+                    f"{self._ess.min():.0f} independent ones.",
+                    InPython("Raise draws."),
+                )
             )
         return doubts
 
@@ -213,8 +220,11 @@ class Posterior(Fit):
         other = self.peaks.iloc[1]
         where = ", ".join(f"{name} = {other[name]:.3g}" for name in self.params.index)
         return [
-            f"The posterior has separate peaks: {100 * other.share:.2g} % of the draws lie around "
-            f"{where}. Means and SDs mix the peaks; see .peaks for each."
+            Message(
+                f"The posterior has separate peaks: {100 * other.share:.2g} % of the draws lie "
+                f"around {where}. Means and SDs mix the peaks.",
+                InPython("See .peaks for each."),
+            )
         ]
 
     def _prior_warnings(self, maximum: Maximum) -> list[str]:

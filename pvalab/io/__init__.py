@@ -9,20 +9,26 @@ leaves a doubt:
 - `decimal`: "." or ","; the other mark then groups thousands
 - `header`: the header's row, counted from 1 as a spreadsheet does, or False if there is none
 - `missing`: a text or number, or a list of them, that stands for "not recorded"
+- `step`: the length of a step, such as "month", "5 years" or a number of years
+- `scale`: what the numbers are: "linear"; for counts "ln", "log10" or "lambda"; for rates
+  "percent"; for a matrix also "tally"
+- `confirm`: the name of a doubt, or a list of them, that you have checked and found right
 
-What a reader decided or set aside is listed in `result.attrs["notes"]`.
+What a reader decided or set aside is listed in `result.attrs["notes"]`, and what it took the table
+to be in `result.attrs["reading"]`.
 """
 
 from pvalab.io._counts import read_counts
 from pvalab.io._grid import read_grid, sheet_names
-from pvalab.io._guess import guess_kind
 from pvalab.io._matrices import read_matrices
 from pvalab.io._populations import ManyPopulations
+from pvalab.io._recognise import guess_kind, read_any
 from pvalab.io._records import read_fates, read_life_table, read_offspring_table, read_vital_rates
 
 __all__ = [
     "ManyPopulations",
     "guess_kind",
+    "read_any",
     "read_counts",
     "read_fates",
     "read_grid",

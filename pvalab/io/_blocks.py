@@ -7,12 +7,14 @@ from itertools import groupby
 import numpy as np
 
 from pvalab._errors import DataError
+from pvalab._evidence import plain
 from pvalab._limits import MAX_STAGES
-from pvalab.io._cells import TOTAL, is_gap, is_value, is_word, is_year, plain
+from pvalab._messages import Offer
+from pvalab.io._cells import TOTAL, is_date, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import Numbers
-from pvalab.io._table import header_index, set_aside
+from pvalab.io._table import LOOK_AGAIN, header_index, set_aside
 
 # What R and pandas call rows and columns that have no names.
 _AUTOMATIC = re.compile(r"[VX]?\d+|\[\d+,\]|\[,\d+\]")
@@ -21,6 +23,12 @@ _ZEROS = ("", "-", "–", "—", ".")
 
 @dataclass
 class Matrix:
+    """`totals` are the numbers that began in each stage, if a row gives them.
+
+    `interval` is the length of its step as a database gives it, in that database's own way.
+    `step` is that length if it is known.
+    """
+
     name: str
     stages: list[str]
     values: np.ndarray
@@ -28,7 +36,12 @@ class Matrix:
     births: np.ndarray | None = None
     population: str = ""
     species: str = ""
-    is_yearly: bool = True
+    is_dated: bool = False
+    is_season: bool = False
+    has_births: bool = True
+    interval: float = 1
+    step: str | None = None
+    totals: np.ndarray | None = None
 
 
 @dataclass
@@ -36,6 +49,7 @@ class _Block:
     title: str
     header: int | None
     rows: list[int]
+    totals: int | None = None
 
 
 def check_stages(n: int) -> None:
@@ -50,10 +64,7 @@ def numbered(n: int) -> list[str]:
 def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix]:
     blocks = [part for block in _runs(grid, header, numbers) for part in _split(grid, block)]
     if not blocks:
-        raise DataError(
-            f"No matrix was found; the file starts with {grid.line(0)}. "
-            "Check the file, or pass separator= or sheet=."
-        )
+        raise DataError(f"No matrix was found; the file starts with {grid.line(0)}.", *LOOK_AGAIN)
     layouts = [_layout(grid, block, numbers) for block in blocks]
     places = [(i, j) for rows, columns, _ in layouts for i in rows for j in columns]
     values = np.array(numbers.read(places, percent=True))
@@ -70,12 +81,18 @@ def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix
     parts = np.split(np.nan_to_num(values), np.cumsum(np.square(sizes))[:-1])
     # Headers that differ carry the matrices' names in their corners.
     headers = len({tuple(grid.rows[b.header]) for b in blocks if b.header is not None})
+    are_titled = all(block.title for block in blocks)
     matrices = []
     for block, (_, columns, stages), n, part in zip(blocks, layouts, sizes, parts, strict=True):
         corner = "" if block.header is None else " ".join(grid.rows[block.header][: min(columns)])
         says_from = plain(corner) in ("from", "from to")
-        name = block.title or (corner.strip() if headers > 1 else "")
+        own = corner.strip() if headers > 1 else ""
+        # A title over the first grid alone is the file's.
+        name = block.title if are_titled else own or block.title
         matrices.append(Matrix(name, stages, part.reshape(n, n), says_from))
+        if block.totals is not None:
+            totals = numbers.loosely([grid.rows[block.totals][j] for j in columns])
+            matrices[-1].totals = totals if len(totals) == n and totals.all() else None
     return matrices
 
 
@@ -93,6 +110,8 @@ def _runs(grid: Grid, header: int | None, numbers: Numbers) -> list[_Block]:
             words.append(i)
         elif TOTAL.fullmatch(cells[0]) and any(map(is_value, cells)) and not labelled:
             totals.append(i)
+            if blocks:
+                blocks[-1].totals = i
         elif all(map(is_gap, cells)) and (words or not blocks) and cells[1:]:
             set_aside(grid, [i], "Nothing but gaps", numbers.notes)
         elif _is_entries(grid, i, labelled):
@@ -131,7 +150,7 @@ def _is_entries(grid: Grid, i: int, labelled: bool) -> bool:
     if len(values) == 1 and not labelled and not any(map(is_gap, cells)):
         # Such as "1998", "Plot 4" or "lambda 1.02", unless it stands alone among blank entries.
         return len(cells) == 1 and not (
-            cells[0].isdecimal() and filled[0] == 0 or is_year(cells[0])
+            cells[0].isdecimal() and filled[0] == 0 or is_year(cells[0]) or is_date(cells[0])
         )
     # Stages called 0, 1, 2+ make a header of numbers, which the rows below repeat as labels.
     names = cells[1:] if is_word(cells[0]) else cells
@@ -177,7 +196,9 @@ def _split(grid: Grid, block: _Block) -> list[_Block]:
     for _, group in groupby(rows, key=parts.__getitem__):
         members = list(group)
         name = " ".join(filter(None, grid.rows[members[0]][: label or 0]))
-        blocks.append(_Block(name or ("" if blocks else block.title), block.header, members))
+        blocks.append(
+            _Block(name or ("" if blocks else block.title), block.header, members, block.totals)
+        )
     return blocks
 
 
@@ -209,8 +230,9 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
         raise DataError(
             f"The block that starts at {grid.line(rows[0])} has {len(rows):,} rows and "
             f"{len(columns):,} columns of entries, but a matrix is square, with two stages or "
-            "more. Leave an empty row between matrices. If the file lists an entry a row, pass "
-            "columns={'from': ..., 'to': ..., 'value': ...}; otherwise try header= or separator=."
+            "more. Leave an empty row between matrices.",
+            Offer("If it lists an entry a row", columns={"from": ..., "to": ..., "value": ...}),
+            *LOOK_AGAIN,
         )
     check_stages(len(rows))
     down = [] if label is None else [str(grid.rows[i][label]) for i in rows]
@@ -269,9 +291,9 @@ def _match(
     pair = f"{quoted(down[differing[0]])} and {quoted(across[differing[0]])}"
     if any(keys[k] in heads for k in differing):
         raise DataError(f"The rows and columns of {where} differ, as {pair} do. Name them alike.")
-    numbers.notes.add(
+    numbers.notes.ask(
         f"The rows and columns of {where} are named differently, as {pair} are. They were taken "
         "for the same stages in the same order.",
-        doubt=True,
+        Offer("They are the same stages", confirm="stages"),
     )
     return order, down

@@ -1,8 +1,10 @@
-"""What the text of one cell can be: a number, a date, a gap, a known heading, or other text."""
+"""What the text of one cell can be: a number, a date, a gap, or other text."""
 
 import re
 import unicodedata
 from functools import lru_cache
+
+from pvalab._evidence import MONTHS, SEASONS
 
 
 class Stored(str):
@@ -30,14 +32,14 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_MONTH = (
-    r"(?:jan|f[eé][bv]|m[aä]r|a[pvb]r|ma[iy]|ju[nli]|a[uo][gû]|ago|sep|o[ck]t|nov|d[eéi][cz]|ene"
-    r"|spring|summer|autumn|fall|winter)[^\W\d]{0,6}\.?"
-)
+_MONTH = rf"(?:{'|'.join([*MONTHS, *SEASONS])})[^\W\d]{{0,6}}\.?"
 _CLOCK = r"(?:[T ]\d\d?:\d\d[\d:.]*(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?)?"
 SEASON = re.compile(r"(?:winter )?(\d{4}) ?[-/–] ?(\d\d|\d{4})", re.IGNORECASE)
+SHORT_SEASON = re.compile(r"(\d\d) ?[-/–] ?(\d\d)")
+QUARTER = re.compile(r"\d{4}[- /]?Q[1-4]|Q[1-4][- /]?\d{4}", re.IGNORECASE)
 DATE = re.compile(
-    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.]) ?\d\d?\2 ?(?:\d\d|\d{{4}})|\d\d?[-/]\d{{4}}"
+    rf"(?:{QUARTER.pattern}|\d{{4}}[- ]{_MONTH}"
+    rf"|\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.]) ?\d\d?\2 ?(?:\d\d|\d{{4}})|\d\d?[-/]\d{{4}}"
     rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- ])?{_MONTH}[- ](?:\d\d?(?:st|nd|rd|th)?,? )?(?:\d\d|\d{{4}}))"
     rf"{_CLOCK}",
     re.IGNORECASE,
@@ -57,14 +59,13 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 
-# Headings, as `plain` spells them.
-YEAR_WORDS = ("year", "years", "yr", "annee", "an", "ano", "anno", "jahr", "jaar", "ar", "rok")
-TIME_WORDS = (
-    *YEAR_WORDS,
-    *("date", "datum", "fecha", "season", "saison", "winter", "time", "temps", "zeit", "tiempo"),
-    *("step", "t", "generation", "day", "days", "jour", "dia", "week", "month", "hour", "hours"),
+_AMOUNT = r"(\d(?:[\d.,' ]*\d)?)"
+_RANGE = re.compile(rf"{_AMOUNT} ?(?:[-–—]|to) ?{_AMOUNT}")
+_ABOUT = re.compile(
+    rf"(?:(?:c|ca|circa|about|approx|est|env)\.? ?|[~≈] ?)?{_AMOUNT}"
+    r"(?: ?(?:±|\+/?-) ?[\d.,]+ ?%?| ?[(\[][\d.,;±–—\- ]+[)\]])?",
+    re.IGNORECASE,
 )
-COUNT_WORDS = ("count", "counts", "abundance", "effectif", "anzahl", "conteo", "number", "n")
 
 
 def clean(text: str) -> str:
@@ -78,13 +79,6 @@ def clean(text: str) -> str:
     if text.startswith('="') and text.endswith('"') and readings(text[2:-1]):
         return text[2:-1]
     return text
-
-
-def plain(heading: str) -> str:
-    """A heading in lower case, without accents, punctuation or a unit in brackets."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"[(\[][^(\[]*[)\]]$", "", heading)).casefold()
-    bare = "".join(char for char in letters if not unicodedata.combining(char))
-    return " ".join(re.findall(r"[^\W_]+", bare))
 
 
 def readings(text: str) -> dict[str, float]:
@@ -106,8 +100,27 @@ def _readings(text: str) -> dict[str, float]:
     return values
 
 
+def centre_readings(text: str) -> dict[str, float]:
+    """As `readings`, for a count that may be given as "369–499", "88 ± 9" or "c. 300"."""
+    if exact := readings(text):
+        return exact
+    if len(text) < 60 and (ends := _RANGE.fullmatch(text)):
+        low, high = readings(ends[1]), readings(ends[2])
+        marks = [mark for mark in low if low[mark] <= high.get(mark, -1)]
+        return {mark: (low[mark] + high[mark]) / 2 for mark in marks}
+    return readings(about[1]) if len(text) < 60 and (about := _ABOUT.fullmatch(text)) else {}
+
+
+def is_short_season(text: str) -> bool:
+    """Such as "88/89" or "99-00"."""
+    years = SHORT_SEASON.fullmatch(text)
+    return bool(years and (int(years[1]) + 1) % 100 == int(years[2]))
+
+
 def is_date(text: str) -> bool:
-    return bool(SEASON.fullmatch(text) or DATE.fullmatch(text))
+    # With a dash, "10-11" is as likely to be a class of ages or sizes.
+    is_season = SEASON.fullmatch(text) or "/" in text and is_short_season(text)
+    return bool(is_season or DATE.fullmatch(text))
 
 
 def is_value(text: str) -> bool:

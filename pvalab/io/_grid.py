@@ -1,12 +1,14 @@
 """A file's cells as text, each with its address, before anything is made of them."""
 
+import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_TABLE_COLUMNS
+from pvalab._messages import Offer
 from pvalab.io import _workbook
 from pvalab.io._cells import is_value
 from pvalab.io._notes import Notes, letter, listed, quoted
@@ -24,6 +26,7 @@ class Grid:
     sheet: str | None = None
     separator: str | None = None
     turned_from: list[int] | None = None  # the file's row of each column, if it has been turned
+    day_zero: datetime.date = _workbook.DAY_ZERO  # of dates that are held as numbers
 
     @property
     def turned(self) -> bool:
@@ -56,8 +59,7 @@ class Grid:
         full = [by_number.get(number, blank) for number in range(1, self.numbers[-1] + 1)]
         columns = dict(enumerate(map(list, zip(*full, strict=True)), start=1))
         grid = _grid(columns, self.sheet, self.separator)
-        grid.turned_from = list(range(1, self.numbers[-1] + 1))
-        return grid
+        return replace(grid, turned_from=list(range(1, len(full) + 1)), day_zero=self.day_zero)
 
     @property
     def holds_data(self) -> bool:
@@ -81,7 +83,8 @@ def _grid(rows: dict[int, list[str]], sheet: str | None, separator: str | None) 
     if width > MAX_TABLE_COLUMNS:
         raise DataError(
             f"The table has {width:,} columns, and the limit is {MAX_TABLE_COLUMNS:,}. "
-            "Keep only those that you need, or check separator=."
+            "Keep only those that you need.",
+            Offer("Or name the separator", separator=...),
         )
     check_table_size(width * len(kept))
     lengths = [min(len(row), width) for row in kept.values()]
@@ -96,10 +99,10 @@ def load_all(
     """A text file's one grid, or one for each sheet with data."""
     content = read_bytes(source)
     if _workbook.is_workbook(content):
-        sheets = _workbook.read_sheets(content, sheet, notes)
-        grids = [_grid(rows, name, None) for name, rows in sheets.items()]
+        sheets, day_zero = _workbook.read_sheets(content, sheet, notes)
+        grids = [replace(_grid(r, name, None), day_zero=day_zero) for name, r in sheets.items()]
     elif sheet is not None:
-        raise DataError(f"The file is text, so it has no sheet {sheet!r}. Leave sheet= out.")
+        raise DataError(f"The file is text, so it has no sheet {sheet!r}. Name none.")
     else:
         rows, separator = split_text(decode(content, encoding, notes), separator, notes)
         grids = [_grid({n: row for n, row in enumerate(rows, start=1) if row}, None, separator)]
@@ -117,16 +120,14 @@ def load_all(
     return [grid for grid in grids if grid.holds_data]
 
 
-def load(
-    source: Source, sheet: str | None, encoding: str | None, separator: str | None, notes: Notes
-) -> Grid:
+def first_of(grids: list[Grid], notes: Notes) -> Grid:
     """The grid of a text file, of the named sheet, or of the first sheet with data."""
-    grid, *others = load_all(source, sheet, encoding, separator, notes)
+    grid, *others = grids
     if others:
-        notes.add(
+        notes.ask(
             f"Sheet {quoted(grid.sheet or '')} was read, and not "
-            f"{listed(quoted(other.sheet or '') for other in others)}. Pass sheet= to choose.",
-            doubt=True,
+            f"{listed(quoted(other.sheet or '') for other in others)}.",
+            *(Offer(f"Read {quoted(each.sheet or '')}", sheet=each.sheet) for each in grids[:8]),
         )
     elif grid.sheet is not None:
         notes.add(f"Sheet {quoted(grid.sheet)} was read.")
@@ -147,7 +148,7 @@ def read_grid(
     `separator` are as for every reader: see `pvalab.io`.
     """
     notes = Notes()
-    grid = load(source, sheet, encoding, separator, notes)
+    grid = first_of(load_all(source, sheet, encoding, separator, notes), notes)
     frame = pd.DataFrame(
         [[str(cell) for cell in row] for row in grid.rows],
         index=pd.Index(grid.numbers, name="row"),

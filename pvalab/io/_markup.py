@@ -1,19 +1,32 @@
-"""What only a workbook's XML tells: errors and uncalculated formulas, which calamine hides."""
+"""What a workbook's own markup tells before calamine loads it.
+
+Calamine fills in the whole rectangle between a sheet's corners, so each sheet is sized first. It
+also hides errors and uncalculated formulas.
+"""
 
 import io
 import re
+import struct
 from dataclasses import dataclass, field
 from posixpath import normpath
 from typing import IO
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
+import olefile
+
 from pvalab._errors import DataError
 from pvalab._limits import MAX_WORKBOOK_BYTES
 from pvalab.io._cells import Uncalculated
+from pvalab.io._notes import letter, quoted
 from pvalab.io._source import SAVE_AS, check_table_size
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+XLS_MARK = b"\xd0\xcf\x11\xe0"
+LOCKED = "The workbook is locked. Save it again with no password."
+# The records of an .xls file, by their numbers in Microsoft's [MS-XLS].
+_START, _SHEET, _DATE_1904, _PASSWORD, _NUMBERS = 0x809, 0x85, 0x22, 0x2F, 0xBD
+_CELLS = (0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E)
 Place = tuple[int, int]  # a row and a column, from 0
 
 
@@ -26,12 +39,17 @@ class Marks:
     has_hidden: bool = False
     rows: int = 0
     columns: int = 0
+    from_1904: bool = False  # whether dates are numbered from that year, as on old Macs
+
+    def check_size(self, sheet: str) -> None:
+        corner = f"{letter(max(self.columns - 1, 0))}{self.rows}"
+        check_table_size(self.rows * self.columns, f"Sheet {quoted(sheet)}, out to cell {corner},")
 
     def reach(self, row: int, column: int) -> None:
         self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
 
 
-def check_archive(content: bytes) -> None:
+def _check_archive(content: bytes) -> None:
     with ZipFile(io.BytesIO(content)) as archive:
         # zipfile reads no more of a member than its declared size.
         unpacked = sum(member.file_size for member in archive.infolist())
@@ -45,6 +63,9 @@ def check_archive(content: bytes) -> None:
 
 
 def sheet_marks(content: bytes) -> dict[str, Marks]:
+    if content.startswith(XLS_MARK):
+        return _xls_marks(content)
+    _check_archive(content)
     with ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             return _ods_marks(archive.open("content.xml"))
@@ -53,11 +74,13 @@ def sheet_marks(content: bytes) -> dict[str, Marks]:
         targets = {link.get("Id"): link.get("Target", "") for link in links}
         # A program that cannot calculate asks for it on loading, and saves 0 in the meantime.
         is_stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
+        from_1904 = any(e.get("date1904") in ("1", "true") for e in book.iterfind("{*}workbookPr"))
         marks = {}
         for sheet in book.iterfind("{*}sheets/{*}sheet"):
             target = targets[_attributes(sheet)["id"]]
             path = normpath(target[1:] if target.startswith("/") else f"xl/{target}")
-            marks[sheet.get("name", "")] = _xlsx_marks(archive.open(path), is_stale)
+            marks[sheet.get("name", "")] = own = _xlsx_marks(archive.open(path), is_stale)
+            own.from_1904 = from_1904
         return marks
 
 
@@ -84,12 +107,14 @@ def _xlsx_marks(sheet: IO[bytes], is_stale: bool) -> Marks:
 
 
 def _ods_marks(content: IO[bytes]) -> dict[str, Marks]:
-    sheets, marks, row = {}, Marks(), 0
+    sheets, marks, row, from_1904 = {}, Marks(), 0, False
     for _, element in ElementTree.iterparse(content):
         tag, given = _local(element.tag), _attributes(element)
         marks.has_hidden |= given.get("visibility") in ("collapse", "filter")
+        from_1904 |= tag == "null-date" and given.get("date-value", "").startswith("1904")
         if tag == "table":
-            check_table_size(marks.rows * marks.columns)  # calamine reads every sheet on opening
+            marks.check_size(given.get("name", ""))  # calamine reads every sheet on opening
+            marks.from_1904 = from_1904
             sheets[given.get("name", "")], marks, row = marks, Marks(), 0
         elif tag == "table-row":
             repeats = int(given.get("number-rows-repeated", 1))
@@ -116,11 +141,42 @@ def _ods_row(cells: ElementTree.Element, row: int, repeats: int, marks: Marks) -
         column += width
 
 
+def _xls_marks(content: bytes) -> dict[str, Marks]:
+    with olefile.OleFileIO(io.BytesIO(content)) as container:
+        if container.exists("EncryptedPackage"):  # an .xlsx with a password is wrapped like this
+            raise DataError(LOCKED)
+        stream = container.openstream("Workbook" if container.exists("Workbook") else "Book").read()
+    sheets, names, from_1904 = {}, {}, False
+    marks, position = Marks(), 0
+    while position + 4 <= len(stream):
+        kind, size = struct.unpack_from("<HH", stream, position)
+        record = stream[position + 4 : position + 4 + size]
+        if kind == _PASSWORD:
+            raise DataError(LOCKED)
+        if kind == _DATE_1904:
+            from_1904 = record[0] == 1
+        elif kind == _SHEET:  # where it starts, and its name in one or two bytes a letter
+            encoding = "utf-16-le" if record[7] == 1 else "latin-1"
+            names[int.from_bytes(record[:4], "little")] = record[7 + (record[7] < 2) :].decode(
+                encoding
+            )
+        elif kind == _START and position in names:
+            sheets[names[position]] = marks = Marks(from_1904=from_1904)
+        elif kind in _CELLS:
+            marks.reach(*struct.unpack_from("<HH", record))
+        elif kind == _NUMBERS:  # several in one row, which end at the column given last
+            marks.reach(*(int.from_bytes(part, "little") for part in (record[:2], record[-2:])))
+        position += 4 + size
+    for name, marks in sheets.items():
+        marks.check_size(name)  # calamine reads every sheet on opening
+    return sheets
+
+
 def _column(reference: str) -> int:
     """Of an address such as "AB7"."""
     number = 0
-    for letter in re.sub(r"[^A-Z]", "", reference):
-        number = 26 * number + ord(letter) - ord("A") + 1
+    for character in re.sub(r"[^A-Z]", "", reference):
+        number = 26 * number + ord(character) - ord("A") + 1
     return number - 1
 
 

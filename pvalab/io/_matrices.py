@@ -9,25 +9,37 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError
+from pvalab._evidence import (
+    LONG_MATRICES,
+    MATRIX_PARTS,
+    PLACE_WORDS,
+    SCHEDULE,
+    SPECIES_WORDS,
+    TIME_WORDS,
+    plain,
+)
 from pvalab._limits import MAX_MATRICES
+from pvalab._messages import Offer
+from pvalab._reading import matrices_in_words
 from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
-from pvalab.io._cells import MATRIX_TEXT, TIME_WORDS, plain, readings
+from pvalab.io._cells import MATRIX_TEXT, readings
+from pvalab.io._file import Options, opened
 from pvalab.io._grid import Grid
 from pvalab.io._matrix_rows import header_of_rows, read_rows
+from pvalab.io._matrix_sets import as_years, one_population, read_scale, read_step
 from pvalab.io._notes import Notes, listed, quoted
 from pvalab.io._numbers import Numbers
-from pvalab.io._options import Options, Reading
-from pvalab.io._populations import keep_rows
+from pvalab.io._populations import joined, keep_rows
 from pvalab.io._records import read_stages
-from pvalab.io._roles import LONG_MATRICES, SCHEDULE, find_records, require, roles_in
-from pvalab.io._schedule import is_schedule, read_schedule
+from pvalab.io._roles import find_records, require, roles_in, unexplained
+from pvalab.io._schedule import is_schedule, read_schedule, with_ages_down
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import set_aside
 
-_NAME_WORDS = (*TIME_WORDS, "name", "pod", "site", "plot", "population", "species", "treatment")
+_NAME_WORDS = (*TIME_WORDS, "name", *PLACE_WORDS, *SPECIES_WORDS)
 _USED_IN = {
     "where": ("a survivorship schedule", "one entry a row", "one matrix a row"),
-    "population": ("one matrix a row",),
+    "last_age": ("a survivorship schedule",),
     "census": ("a survivorship schedule",),
 }
 
@@ -40,6 +52,8 @@ def read_matrices(
     where: Mapping[str, object] | None = None,
     population: str | None = None,
     census: str | None = None,
+    last_age: str | None = None,
+    combine: str | None = None,
     **options: Unpack[Options],
 ) -> dict[str, pd.DataFrame]:
     """Square matrices by name, with column = from and row = to. Every sheet is read.
@@ -51,13 +65,15 @@ def read_matrices(
     Args:
         source: a path, bytes or an open file.
         transpose: True if the file has row = from. False confirms that it has not.
-        columns: maps roles to headings: matrix, from, to and value; or age, lx, survivors, px and
-            mx.
+        columns: maps roles to headings: matrix, from, to and value; or age, lx, survivors, px, qx,
+            mx and fx.
         where: keeps only some rows of a table: {"site": "fen"}.
-        population: for one matrix a row, keeps those whose `attrs["population"]` this would be.
+        population: keeps one matrix by its name, or those whose names share this beside a year.
         census: for a schedule: "post-breeding" (the default) or "pre-breeding".
-        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
-            `pvalab.io`.
+        last_age: for a schedule: "repeats" if the last class holds all who are older, or "dies".
+        combine: what several matrices are: "years", "seasons" (they are multiplied, in order), or
+            "sum" (parts of one, such as survival and births).
+        options: those of every reader: see `pvalab.io`.
 
     >>> (matrix,) = pva.read_matrices("[0 3; 0.2 0.7]").values()
     >>> matrix.to_numpy().tolist()
@@ -67,17 +83,16 @@ def read_matrices(
         raise DataError(f"transpose must be True or False, not {transpose!r}.")
     if isinstance(source, str) and MATRIX_TEXT.search(source):
         source = source.encode()
-    reading = Reading(source, options)
-    notes, header = reading.notes, reading.header
+    file = opened(source, options)
+    notes, header, grids = file.notes, file.header, file.grids
     matrices: list[Matrix] = []
-    grids = reading.every_grid()
-    for grid in grids:
-        numbers = reading.numbers(grid)
+    for grid in map(with_ages_down, grids):
+        numbers = file.numbers(grid)
         top = header_of_rows(grid)
-        is_long = columns is not None or is_long_form(grid)
-        if set(columns or {}) & set(SCHEDULE) or is_schedule(grid):
+        is_long = columns is not None or is_long_form(grid, with_values=not notes.asks)
+        if set(columns or {}) & set(SCHEDULE) or is_schedule(grid, with_births=not notes.asks):
             form = "a survivorship schedule"
-            found = [read_schedule(grid, header, columns, where or {}, census, numbers)]
+            found = [read_schedule(grid, header, columns, where or {}, census, last_age, numbers)]
         elif is_long:
             form, found = "one entry a row", _read_long(grid, header, columns, where or {}, numbers)
         elif top is not None:
@@ -87,10 +102,13 @@ def read_matrices(
         else:
             form, found = "a grid", read_blocks(grid, header, numbers)
             if len(found) == 1:
+                notes.titles.append(found[0].name)
                 found[0].name = ""  # a lone grid's title describes the file
-        given = {"where": where, "population": population, "census": census}
+        given = {"where": where, "census": census, "last_age": last_age}
         for name in [name for name, value in given.items() if value and form not in _USED_IN[name]]:
-            raise DataError(f"The file holds {form}, where {name}= has no meaning. Leave it out.")
+            raise DataError(
+                f"The file holds {form}, where", Offer(**{name: ...}), "has no meaning."
+            )
         notes.add(f"Matrices were read from {form}.")
         for k, matrix in enumerate(found, start=1):
             prefix = grid.sheet if len(grids) > 1 or not matrix.name else None
@@ -99,42 +117,65 @@ def read_matrices(
         matrices += found
     _check_number(len(matrices))
     _unify_spellings(matrices, notes)
-
+    _name_apart(matrices)
+    if population is not None:
+        matrices = one_population(matrices, population)
+    read_scale(matrices, file.scale("percent", "tally"), notes)
     if transpose:
         notes.add("Each matrix was transposed, so that column = from and row = to.")
-    elif transpose is None and (odd := [quoted(m.name) for m in matrices if _looks_turned(m)]):
-        notes.add(
-            f"Matrix {listed(odd)} looks transposed: here a column is the stage that individuals "
-            "come from, and offspring are in the top row. Pass transpose=True to turn it, or "
-            "transpose=False if it is right.",
-            doubt=True,
+        for matrix in matrices:
+            matrix.values = matrix.values.T
+            matrix.births = None if matrix.births is None else matrix.births.T
+    if notes.asks or combine:
+        matrices = as_years(matrices, combine, notes)
+    odd = [quoted(matrix.name) for matrix in matrices if _looks_turned(matrix)]
+    # One odd year among many says little of the file.
+    if transpose is None and len(odd) > (len(matrices) / 2 - 0.5 if notes.asks else 0):
+        notes.ask(
+            f"Matrix {listed(odd)} looks transposed. Here a column is the stage that individuals "
+            "come from, and offspring are in the top row.",
+            Offer("They come from the rows, so turn it", transpose=True),
+            Offer("It is right as it is", transpose=False),
         )
+    notes.read_as(kind="matrices", step=file.step or read_step(matrices, notes))
     frames: dict[str, pd.DataFrame] = {}
-    uses: Counter[str] = Counter()
     for matrix in matrices:
         name = matrix.name
-        while name in frames:
-            uses[matrix.name] += 1
-            name = f"{matrix.name} ({uses[matrix.name] + 1})"
         frames[name] = pd.DataFrame(
-            matrix.values.T if transpose else matrix.values,
+            matrix.values,
             index=pd.Index(matrix.stages, name="to"),
             columns=pd.Index(matrix.stages, name="from"),
         )
         if matrix.population:
             frames[name].attrs |= {"population": matrix.population, "species": matrix.species}
-        if not matrix.is_yearly:
-            frames[name].attrs["unit"] = "step"
+        if not matrix.has_births:
+            frames[name].attrs["has_births"] = False
         if matrix.births is not None:
-            births = matrix.births.T if transpose else matrix.births
-            survival = (frames[name].to_numpy() - births).clip(0)
-            frames[name].attrs |= {"survival": survival.tolist(), "fecundity": births.tolist()}
+            survival = (matrix.values - matrix.births).clip(0)
+            frames[name].attrs |= {
+                "survival": survival.tolist(),
+                "fecundity": matrix.births.tolist(),
+            }
+    if len(frames) > 1 or not notes.reading.what:
+        notes.read_as(what=matrices_in_words(frames))
     notes.deliver(*frames.values())
     return frames
 
 
-def is_long_form(grid: Grid) -> bool:
-    return any({"from", "to", "value"} <= roles_in(row, LONG_MATRICES) for row in grid.rows[:50])
+def _name_apart(matrices: list[Matrix]) -> None:
+    uses: Counter[str] = Counter()
+    names = set()
+    for matrix in matrices:
+        given = matrix.name
+        while matrix.name in names:
+            uses[given] += 1
+            matrix.name = f"{given} ({uses[given] + 1})"
+        names.add(matrix.name)
+
+
+def is_long_form(grid: Grid, *, with_values: bool = True) -> bool:
+    needed = {"from", "to", "value"} if with_values else {"from", "to"}
+    return any(needed <= roles_in(row, LONG_MATRICES) for row in grid.rows[:50])
 
 
 def has_matrix_text(grid: Grid) -> bool:
@@ -169,11 +210,25 @@ def _read_long(
 ) -> list[Matrix]:
     table, found = find_records(grid, header, LONG_MATRICES, columns, numbers.notes)
     keep_rows(table, where)
-    if "matrix" not in found:
-        spare = [j for j in table.named(_NAME_WORDS) if j not in found.values()]
-        found |= {"matrix" + " too" * k: j for k, j in enumerate(spare)}
+    named = [j for j in table.named(_NAME_WORDS) if j not in found.values()]
+    keys = [found["matrix"]] if "matrix" in found else []
+    entries = [found[role] for role in ("from", "to") if role in found]
+    # Whatever its heading, a column that tells two listings of an entry apart names the matrix.
+    spare = [j for j in unexplained(table, found, numeric=False) if j not in named]
+    keys += [] if keys else named
+    for j in named + sorted(spare, key=lambda j: len(set(table.cells(j)))):
+        listings = len(set(zip(*map(table.cells, [*entries, *keys]), strict=True)))
+        finer = len(set(zip(*map(table.cells, [*entries, *keys, j]), strict=True)))
+        if (
+            finer > listings
+            and 2 * len(set(table.cells(j))) <= len(table.body)
+            and all(table.cells(j))
+        ):
+            keys.append(j)
+    keys.sort()
+    found |= {f"matrix{' too' * k}": j for k, j in enumerate(keys)}
     require(table, found, ["from", "to", "value"])
-    keys = [j for role, j in found.items() if role.startswith("matrix")]
+    places = [j for j in keys if j not in table.named(TIME_WORDS)]
     names = [" ".join(parts) for parts in zip(*table.labels(*keys, what="matrix"), strict=True)]
     names = names or [""] * len(table.body)
     starts, ends = read_stages(table, numbers, found["from"], found["to"])
@@ -181,8 +236,9 @@ def _read_long(
     if all(map(str.isdecimal, stages)):
         stages.sort(key=float)
     if strays := [quoted(stage) for stage in stages if stage not in starts]:
-        numbers.notes.add(
-            f"No entry is from stage {listed(strays)}. Check that it is not misspelt.", doubt=True
+        numbers.notes.ask(
+            f"No entry is from stage {listed(strays)}. Check that it is not misspelt.",
+            Offer("It is a stage that nobody survives", confirm="stages"),
         )
     position = {stage: k for k, stage in enumerate(stages)}
     _check_number(len(set(names)))
@@ -190,6 +246,7 @@ def _read_long(
 
     matrices = {name: np.zeros((len(stages), len(stages))) for name in dict.fromkeys(names)}
     values = numbers.read(table.places(found["value"]), percent=True)
+    numbers.notes.titles.append(table.headings[found["value"]])
     seen: dict[tuple[str, str, str], int] = {}
     for i, name, start, end, value in zip(table.body, names, starts, ends, values, strict=True):
         if np.isnan(value):
@@ -200,12 +257,17 @@ def _read_long(
         if seen.setdefault((name, start, end), i) != i:
             raise DataError(
                 f"The same entry is given in {grid.line(seen[name, start, end])} and "
-                f"{grid.line(i)}. Remove one, or name the column that tells the matrices apart "
-                "with columns={'matrix': ...}."
+                f"{grid.line(i)}. Remove one.",
+                Offer("Or name the column that tells them apart", columns={"matrix": ...}),
             )
         matrices[name][position[end], position[start]] = value
     numbers.notes.add(f"Entries not listed are 0. The stages are, in order: {listed(stages)}.")
-    return [Matrix(name, stages, entries) for name, entries in matrices.items()]
+    is_dated = len(places) < len(keys)
+    whose = dict(zip(names, joined(table, places if is_dated else []), strict=True))
+    return [
+        Matrix(name, stages, values, population=whose[name], is_dated=is_dated)
+        for name, values in matrices.items()
+    ]
 
 
 def _read_bracketed(grid: Grid, notes: Notes) -> list[Matrix]:
@@ -225,7 +287,9 @@ def _read_bracketed(grid: Grid, notes: Notes) -> list[Matrix]:
             continue
         name = " ".join(filter(None, (MATRIX_TEXT.sub("", cell).strip("=:; ") for cell in row)))
         # COMPADRE gives a matrix, matA, beside its parts.
-        if len(texts) > 1 and (whole := [t for t in texts if plain(headings[t[0]]) == "mata"]):
+        if len(texts) > 1 and (
+            whole := [t for t in texts if plain(headings[t[0]]) in MATRIX_PARTS["whole"]]
+        ):
             notes.add("Of the matrices in each row, the one headed matA was read.")
             texts = whole
         for j, text in texts:

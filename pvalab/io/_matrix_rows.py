@@ -7,32 +7,38 @@ from math import isqrt
 import numpy as np
 
 from pvalab._errors import DataError
+from pvalab._evidence import MATRIX_PARTS, PLACE_WORDS, TIME_WORDS, plain
 from pvalab.io._blocks import Matrix, check_stages, numbered
-from pvalab.io._cells import TIME_WORDS, is_gap, is_value, plain, readings
+from pvalab.io._cells import is_gap, is_value, readings
 from pvalab.io._grid import Grid
 from pvalab.io._numbers import Numbers
-from pvalab.io._populations import chosen_population, drop_totals, joined, keep_rows
+from pvalab.io._populations import drop_totals, joined, keep_rows
 from pvalab.io._table import Table, set_aside
 
 _ENTRY = re.compile(r"a[ _.\[(]*(?:(\d)(\d)|(\d+)[ _.,]+(\d+))[\]).]*", re.IGNORECASE)
 _FLAT = re.compile(r"\[[^\[\];\n]+\]")
 _FEWEST_ENTRIES, _SEARCHED_ROWS = 3, 50
 # Headings, as `plain` spells them. The long ones are COMPADRE's.
-_WHOLE, _SURVIVAL, _BIRTHS = ("mata", "matrixa"), ("matu", "matrixu"), ("matf", "matrixf")
+_WHOLE, _SURVIVAL, _BIRTHS = MATRIX_PARTS["whole"], ("matu", "matrixu"), ("matf", "matrixf")
 _CLONES, _STAGES = ("matc", "matrixc"), ("matrixclassauthor", "classnames")
 _SPECIES = ("species", "speciesauthor", "speciesaccepted")
-_PLACES = ("site", "plot", "population", "pod", "treatment", "matrixpopulation", "matrixtreatment")
+_PLACES = (*PLACE_WORDS, "matrixpopulation", "matrixtreatment")
 _TIMES = (*TIME_WORDS, "matrixstartyear")
+_INTERVAL = ("projectioninterval", "projection interval", "annualperiodicity", "interval")
+_ABOUT_THE_MATRIX = (*_INTERVAL, *_STAGES, "matrixfec")
 _MOST_LABELS = 4  # with more, only the known headings name a matrix
 
 
 def header_of_rows(grid: Grid) -> int | None:
     """The header's row, if the file has a matrix to a row."""
-    for i, (row, below) in enumerate(zip(grid.rows[:_SEARCHED_ROWS], grid.rows[1:], strict=False)):
+    top = grid.rows[:_SEARCHED_ROWS]
+    for i, (row, below) in enumerate(zip(top, grid.rows[1:], strict=False)):
         if sum(bool(_ENTRY.fullmatch(cell)) for cell in row) >= _FEWEST_ENTRIES:
             return None if below[0] in row else i  # unless a11 and the rest name the stages
-        if any(len(_flat_entries(cell)) >= 4 for cell in below) and not any(map(_FLAT.match, row)):
-            return i
+        flat = [j for j, cell in enumerate(below) if len(_flat_entries(cell)) >= 4]
+        if flat and not any(map(_FLAT.match, row)):
+            # A row of units, or of a matrix that is missing, may stand under the header.
+            return next((k for k in range(i, -1, -1) if not is_gap(top[k][flat[0]])), i)
     return None
 
 
@@ -42,19 +48,24 @@ def read_rows(
     headings = {j: name for j, name in enumerate(grid.rows[top]) if name}
     table = Table(grid, numbers.notes, headings, list(range(top + 1, len(grid.rows))))
     keep_rows(table, where)
+    if not table.body:
+        raise DataError(f"No matrix stands under {grid.line(top)}.")
     if not table.named({"matrixcomposite"}):
         drop_totals(table)
     entries = {j: _place(m) for j, name in headings.items() if (m := _ENTRY.fullmatch(name))}
-    flat = [j for j in headings if _FLAT.fullmatch(table.cells(j)[0])]
+    flat = [j for j in headings if any(map(_FLAT.fullmatch, table.cells(j)))]
     labels = [j for j in headings if j not in entries and j not in flat]
+    labels = [j for j in labels if j not in table.named(_ABOUT_THE_MATRIX)]
     species = table.named(_SPECIES)[:1]
     places, times = species + table.named(_PLACES), table.named(_TIMES)
     if len(labels) <= _MOST_LABELS:
-        places = [j for j in labels if j in places or not is_value(table.cells(j)[0])]
+        places = [j for j in labels if j in places or not any(map(is_value, table.cells(j)))]
         times = [j for j in labels if j not in places]
-    if population is not None:
-        wanted = chosen_population(population, populations := joined(table, places))
-        table.body = [i for i, name in zip(table.body, populations, strict=True) if name == wanted]
+    wanted = [
+        name.casefold() == str(population).strip().casefold() for name in joined(table, places)
+    ]
+    if population is not None and any(wanted):  # the others need not be read, and may have faults
+        table.body = [i for i, is_wanted in zip(table.body, wanted, strict=True) if is_wanted]
     _drop_composites(table, places)
 
     rows = list(table.body)
@@ -64,6 +75,8 @@ def read_rows(
     for i, name, own, kind in zip(rows, names, populations, kinds, strict=True):
         if matrix := read.get(i):
             matrix.name, matrix.population, matrix.species = name, own, kind
+            matrix.is_dated = bool(table.named(_TIMES))
+            _read_remarks(table, i, matrix)
             matrices.append(matrix)
     if not matrices:
         raise DataError(
@@ -72,6 +85,17 @@ def read_rows(
     lacking = [i for i in rows if i not in read]
     set_aside(grid, lacking, "With entries missing", numbers.notes, doubt=True)
     return matrices
+
+
+def _read_remarks(table: Table, i: int, matrix: Matrix) -> None:
+    """What a database says of its matrix."""
+
+    def cell(*headings: str) -> str:
+        return "".join(table.grid.rows[i][j] for j in table.named(headings)[:1])
+
+    matrix.interval = min(readings(cell(*_INTERVAL)).values(), default=1) or 1
+    matrix.is_season = cell("matrixcomposite") == "Seasonal"
+    matrix.has_births = plain(cell("matrixfec")) not in ("no", "false")
 
 
 def _place(match: re.Match[str]) -> tuple[int, int]:
@@ -114,13 +138,16 @@ def _from_text(table: Table, flat: list[int]) -> dict[int, Matrix]:
     table.notes.add(f"Each matrix was read row by row from column {table.describe(*summed)}.")
     matrices = {}
     for i in table.body:
+        if all(is_gap(table.grid.rows[i][j]) for j in summed):
+            continue
         whole = np.sum([_square(table.grid, i, j) for j in summed], axis=0)
         if np.isnan(whole).any():
             continue
         matrices[i] = matrix = Matrix("", _stage_names(table, i, len(whole)), whole)
-        if has_parts:
-            born = np.sum([_square(table.grid, i, j) for j in births], axis=0)
-            matrix.births = born if born.any() and not np.isnan(born).any() else None
+        given = [j for j in births if not is_gap(table.grid.rows[i][j])]
+        if has_parts and given:
+            born = np.sum([_square(table.grid, i, j) for j in given], axis=0)
+            matrix.births = None if np.isnan(born).any() else born
     return matrices
 
 

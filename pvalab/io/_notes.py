@@ -1,35 +1,62 @@
 """The record of what a reader decided, and the wording that its messages share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
-from pvalab._errors import warn
+from pvalab._errors import DataError, warn
+from pvalab._messages import Message, Offer
+from pvalab._reading import Reading
 
 
 @dataclass
 class Notes:
+    """`asks` says that a question stops the reader. Otherwise it is a warning.
+
+    `confirmed` names the questions that the user has answered, and `titles` holds the text that
+    stands around the table.
+    """
+
+    asks: bool = False
+    confirmed: list[str] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
+    titles: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
-    def add(self, sentence: str, *, doubt: bool = False) -> None:
+    def add(self, *parts: str | Offer, doubt: bool = False) -> None:
         """Record a decision. One that could have lost or changed data is a doubt."""
-        self.sentences.append(sentence)
+        self.sentences.append(Message(*parts))
         if doubt:
-            self.doubts.append(sentence)
+            self.doubts.append(self.sentences[-1])
+
+    def ask(self, words: str, *offers: Offer) -> None:
+        """A doubt that could change the headline. Each of the `offers` settles it."""
+        if any(offer.options.get("confirm") in self.confirmed for offer in offers):
+            self.add(words, "That was confirmed.")
+        elif self.asks:
+            raise DataError(words, *offers)
+        else:
+            self.add(words, *offers, doubt=True)
+
+    def read_as(self, **found: Any) -> None:
+        self.reading = replace(self.reading, **found)
 
     def deliver(self, *frames: pd.DataFrame) -> None:
-        """Attach the notes to the results, and give each doubt as a warning."""
-        sentences = list(dict.fromkeys(self.sentences))
+        """Attach the notes and the reading to the results, and give each doubt as a warning."""
+        # A plain dict, since pandas must be able to save `attrs` as JSON.
+        found = {"notes": list(dict.fromkeys(self.sentences)), "reading": asdict(self.reading)}
         for frame in frames:
-            frame.attrs["notes"] = sentences
+            frame.attrs |= found
         warn(*dict.fromkeys(self.doubts))
 
 
 def quoted(text: str) -> str:
-    """A cell's text in quotes, cut short if it is long."""
-    return repr(text[:57] + "..." if len(text) > 60 else str(text))
+    """A cell's text in quotes and on one line, cut short if it is long."""
+    line = " ".join(text.split())
+    return f"'{line[:57]}...'" if len(line) > 60 else f"'{line}'"
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -1,15 +1,19 @@
 """From cells to numbers: the decimal mark, and what stands for a gap."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from pvalab._errors import DataError
-from pvalab.io._cells import Merged, Uncalculated, clean, is_gap, is_word, readings
+from pvalab._evidence import is_signed
+from pvalab._messages import Offer
+from pvalab.io._cells import Merged, Uncalculated, centre_readings, clean, is_gap, is_word, readings
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, listed, quoted
 
 Missing = str | float | Iterable[str | float] | None
-_LONGEST_CODE = 500  # characters of a cell that an error repeats
 Place = tuple[int, int]
 
 
@@ -22,12 +26,16 @@ def as_list(given: object) -> list[str]:
 
 
 class Numbers:
-    """Reads the numbers of one grid under one decimal mark."""
+    """Reads the numbers of one grid under one decimal mark.
+
+    Set `readings` to `centre_readings` where a range may stand for a number.
+    """
 
     def __init__(self, grid: Grid, decimal: str | None, missing: Missing, notes: Notes) -> None:
         if decimal not in (None, ".", ","):
             raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
         self.grid, self.notes, self.decimal = grid, notes, decimal
+        self.readings = readings
         self.codes = {code.casefold() for code in as_list(missing)}
         self._code_values = {readings(code).get(".") for code in self.codes} - {None}
 
@@ -40,12 +48,21 @@ class Numbers:
         value = values.get(self.decimal or ".", values.get(","))
         return text.casefold() in self.codes or value in self._code_values
 
-    def read(self, places: list[Place], *, percent: bool = False) -> list[float]:
-        """The numbers in these cells, which may not be negative. Gaps are NaN."""
+    def loosely(self, cells: list[str]) -> np.ndarray:
+        """The numbers among the cells, well enough to tell what they are like."""
+        found = (centre_readings(cell) for cell in cells if not self.is_gap(cell))
+        return np.array([v.get(self.decimal or ".", max(v.values())) for v in found if v], float)
+
+    def read(
+        self, places: list[Place], *, percent: bool = False, signed: bool = False
+    ) -> list[float]:
+        """The numbers in these cells, which may not be negative unless `signed`. Gaps are NaN."""
         rows = self.grid.rows
         present = [(i, j) for i, j in places if not self.is_gap(rows[i][j])]
         mark = self.decimal or self._find_mark(present)
         values = {place: self._number(*place, mark, percent) for place in present}
+        if not signed:
+            self._refuse_negative(values)
         if codes := sorted({rows[i][j] for i, j in places if (i, j) not in values} - {""}):
             self.notes.add(f"Cells with {listed(map(quoted, codes))} were read as not recorded.")
         return [values.get(place, math.nan) for place in places]
@@ -73,6 +90,7 @@ class Numbers:
                     "or remove the row."
                 )
             value = self._number(i, j, mark, False)
+            self._refuse_negative({(i, j): value})
             if not value.is_integer() or value > most:
                 raise DataError(
                     f"Cell {self.grid.cell(i, j)}: the {what} must be a whole number, and the "
@@ -82,24 +100,33 @@ class Numbers:
         return numbers
 
     def _number(self, i: int, j: int, mark: str, percent: bool) -> float:
-        text = self.grid.rows[i][j]
-        value = readings(text).get(mark)
+        text, offers = self.grid.rows[i][j], []
+        value = self.readings(text).get(mark)
         if isinstance(text, Uncalculated):
             fault = "is a formula with no saved result. Open the workbook and save it again."
         elif isinstance(text, Merged):
             fault = "is merged with another. Unmerge them, and give each its own number."
-        elif value is None and readings(text):
-            fault = f"is not a number when the decimal mark is {mark!r}. Correct it or decimal=."
+        elif value is None and self.readings(text):
+            fault = f"is not a number when the decimal mark is {mark!r}. Correct it."
+            offers = [Offer("Or name the other mark", decimal=...)]
         elif value is None or not math.isfinite(value) or text.endswith("%") and not percent:
             what = "a spreadsheet error" if text.startswith("#") else "not a plain number"
-            code = repr(str(text)[:_LONGEST_CODE])
-            fault = f"is {what}. Correct it, or pass missing={code} if it marks a gap."
-        elif value < 0:
-            code = repr(value).removesuffix(".0")
-            fault = f"is negative. Correct it, or pass missing={code} if it marks a gap."
+            fault = f"is {what}. Correct it."
+            # ">50" says something of the number, which a gap would throw away.
+            if not re.search(r"\d", text) or text.startswith("#"):
+                offers = [Offer("It marks a gap", missing=str(text))]
         else:
             return value
-        raise DataError(f"Cell {self.grid.cell(i, j)} {fault}")
+        raise DataError(f"Cell {self.grid.cell(i, j)} {fault}", *offers)
+
+    def _refuse_negative(self, values: dict[Place, float]) -> None:
+        negative = {place: value for place, value in values.items() if value < 0}
+        for place, value in negative.items():
+            cell = self.grid.cell(*place)
+            if is_signed(np.array(list(negative.values()))):
+                raise DataError(f"Cell {cell} is negative, as others are, and must be 0 or more.")
+            gap = Offer("It marks a gap", missing=int(value) if value.is_integer() else value)
+            raise DataError(f"Cell {cell} is negative. Correct it.", gap)
 
     def _find_mark(self, places: list[Place], *, whole: bool = False) -> str:
         rows, cell = self.grid.rows, self.grid.cell
@@ -109,7 +136,7 @@ class Numbers:
                 f"Cell {cell(*shown['.'])} has a decimal point but {cell(*shown[','])} a decimal "
                 "comma. Write them alike."
             )
-        doubtful = [(i, j) for i, j in places if len(set(readings(rows[i][j]).values())) == 2]
+        doubtful = [(i, j) for i, j in places if len(set(self.readings(rows[i][j]).values())) == 2]
         if doubtful and not shown:
             shown = self._evidence(self._numeric_cells())
         if len(shown) == 1:
@@ -119,7 +146,7 @@ class Numbers:
             return mark
         if not doubtful:
             return "."
-        options = [readings(rows[i][j]) for i, j in doubtful]
+        options = [self.readings(rows[i][j]) for i, j in doubtful]
         # Whoever parts cells with commas does not group thousands with points.
         if self.grid.separator == "," and all("." in rows[i][j] for i, j in doubtful):
             return "."
@@ -127,16 +154,18 @@ class Numbers:
         if whole and len(fitting) == 1:
             self.notes.add(f"Cell {cell(*doubtful[0])} must be whole, so it was read as thousands.")
             return fitting[0]
+        point, comma = (f"{options[0][mark]:g}" for mark in ".,")
         raise DataError(
-            f"Is cell {cell(*doubtful[0])} {options[0]['.']:g} or {options[0][',']:g}? "
-            "Pass decimal='.' for the first, or decimal=',' for the second."
+            f"Is cell {cell(*doubtful[0])} {point} or {comma}?",
+            Offer(f"It is {point}", decimal="."),
+            Offer(f"It is {comma}", decimal=","),
         )
 
     def _evidence(self, places: Iterable[Place]) -> dict[str, Place]:
         """For each decimal mark, the first cell that is a number only under that mark."""
         shown: dict[str, Place] = {}
         for i, j in places:
-            if len(marks := readings(self.grid.rows[i][j])) == 1:
+            if len(marks := self.readings(self.grid.rows[i][j])) == 1:
                 shown.setdefault(next(iter(marks)), (i, j))
         return shown
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._evidence import SPECIES_WORDS
+from pvalab._messages import Offer
 from pvalab.io._cells import TOTAL, is_value
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import as_list
-from pvalab.io._table import Table, set_aside
+from pvalab.io._table import MOST_CHOICES, Table, set_aside
 
-_SPECIES_WORDS = ("species", "binomial", "taxon", "common name", "scientific name")
 _LONGEST_NAME = 60  # a column of longer texts holds citations or remarks
 
 
@@ -18,12 +19,19 @@ class ManyPopulations(DataError):
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(dict.fromkeys(names))
         super().__init__(
-            f"The file holds {len(self.names):,} populations, too many to read at once. Choose "
-            f"one, as with population={self.names[0]!r}, or keep some with where=."
+            f"The file holds {len(self.names):,} populations, too many to read at once.",
+            *one_of(self.names[:3]),
+            Offer("Another", population=...),
+            Offer("Some of them", where=...),
         )
 
     def __reduce__(self) -> tuple[type, tuple[list[str]]]:
         return type(self), (self.names,)
+
+
+def one_of(names: Sequence[str]) -> list[Offer]:
+    """An offer of each population."""
+    return [Offer(f"Only {quoted(name)}", population=name) for name in names[:MOST_CHOICES]]
 
 
 def chosen_population(population: object, names: Sequence[str]) -> str:
@@ -72,7 +80,7 @@ def distinct_names(table: Table, keys: list[int]) -> list[str]:
         short = [j for j in table.headings if min(map(len, table.cells(j))) > 0]
         short = [j for j in short if max(map(len, table.cells(j))) <= _LONGEST_NAME]
         wordy = [j for j in short if not all(map(is_value, table.cells(j)))]
-        keys = [j for j in table.named(_SPECIES_WORDS) if j in wordy][:1] or wordy[:1]
+        keys = [j for j in table.named(SPECIES_WORDS) if j in wordy][:1] or wordy[:1]
         if not _tells_apart(table, keys):
             keys += [j for j in short if _tells_apart(table, [*keys, j])][:1]
     names = joined(table, keys)

@@ -1,5 +1,6 @@
 """Vital rates, offspring tables and individual fates: a row for each record."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Unpack
 
@@ -7,18 +8,27 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError
+from pvalab._evidence import (
+    DEATHS,
+    FATES,
+    OFFSPRING_TABLE,
+    PERCENT_WORDS,
+    VITAL_RATES,
+    role_in,
+    says,
+)
 from pvalab._limits import MAX_OFFSPRING, MAX_STAGES
+from pvalab._messages import InPython, Offer
 from pvalab.io._cells import is_gap, is_word
+from pvalab.io._file import Options, opened
 from pvalab.io._notes import listed, quoted
 from pvalab.io._numbers import Numbers, as_list
-from pvalab.io._options import Options, Reading
-from pvalab.io._roles import FATES, LIFE_TABLE, VITAL_RATES, find_records, require
+from pvalab.io._roles import as_role, find_records, require, unexplained
 from pvalab.io._schedule import is_schedule
 from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, set_aside
 from pvalab.io._times import read_times
 
-_DEAD = ("dead", "died", "death", "deceased", "mort", "morte", "muerto", "muerta", "tot")
 _MOST_INDIVIDUALS = 10**12  # sums of counts stay exact as integers and as floats
 
 
@@ -34,12 +44,10 @@ def read_vital_rates(
         source: a path, bytes or an open file.
         columns: maps the roles rate, distribution, mean, sd (or variance), low and high to the
             file's own headings.
-        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
-            `pvalab.io`.
+        options: those of every reader: see `pvalab.io`.
     """
-    reading = Reading(source, options)
-    notes, header = reading.notes, reading.header
-    grid = reading.grid()
+    file = opened(source, options)
+    notes, header, grid = file.notes, file.header, file.grid()
     table, found = find_records(grid, header, VITAL_RATES, columns, notes)
     first = min(table.headings)
     if "rate" not in found and not table.headings[first] and all(map(is_word, table.cells(first))):
@@ -55,14 +63,20 @@ def read_vital_rates(
             raise DataError(
                 f"Cell {grid.cell(i, found['rate'])}: give each rate a name of its own."
             )
-    numbers = reading.numbers(grid)
+    numbers = file.numbers(grid)
     roles = [role for role in ("mean", "sd", "variance", "low", "high") if role in found]
-    values = numbers.read(table.places(*(found[role] for role in roles)), percent=True)
+    places = table.places(*(found[role] for role in roles))
+    values = numbers.read(places, percent=True)
     frame = pd.DataFrame(
         np.reshape(values, (len(names), -1)),
         index=pd.Index(map(str, names), name="rate"),
         columns=roles,
     )
+    if (in_percent := _are_percentages(table, found, file.scale("percent"), frame)).any():
+        units = [1e4 if role == "variance" else 100 for role in roles]
+        has_sign = np.reshape([grid.rows[i][j][-1:] == "%" for i, j in places], frame.shape)
+        frame /= np.where(in_percent[:, None] & ~has_sign, units, 1)
+        notes.read_as(scale="percent")
     if "variance" in found:
         frame["sd"] = np.sqrt(frame["variance"])
         notes.add("Each sd is the square root of the variance given.")
@@ -76,8 +90,31 @@ def read_vital_rates(
     frame.insert(
         0, "distribution", [np.nan if numbers.is_gap(law) else law.lower() for law in laws]
     )
+    notes.read_as(kind="vital-rates", what=f"{len(frame)} vital rates")
     notes.deliver(frame)
     return frame
+
+
+def _are_percentages(
+    table: Table, found: dict[str, int], scale: str, rates: pd.DataFrame
+) -> np.ndarray:
+    """For each rate, whether its heading, its name or a column of units says "%"."""
+    if scale:
+        return np.full(len(rates), scale == "percent")
+    measures = [found[role] for role in rates.columns]
+    others = [j for j in table.headings if j not in measures]
+    rows = (" ".join(table.grid.rows[i][j] for j in others) for i in table.body)
+    by_row = np.array([bool(re.search(r"(?<![\d ]) *%|^%|\bper ?cent\b", row)) for row in rows])
+    centres = [found[role] for role in ("mean", "low", "high") if role in found]
+    is_headed = says(table.headings[centres[0]], PERCENT_WORDS)
+    if is_headed and rates.max(axis=None) <= 1 and "%" not in "".join(table.cells(centres[0])):
+        table.notes.ask(
+            f"Column {table.describe(centres[0])} is headed as per cent, but none is above 1.",
+            Offer("0.5 means a half", scale="linear"),
+            Offer("0.5 means half of one per cent", scale="percent"),
+        )
+        return by_row
+    return by_row | is_headed
 
 
 def read_offspring_table(
@@ -93,23 +130,22 @@ def read_offspring_table(
     Args:
         source: a path, bytes or an open file.
         columns: maps the roles time, from, to, offspring and count to the file's own headings.
-        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
-            `pvalab.io`.
+        options: those of every reader: see `pvalab.io`.
     """
-    reading = Reading(source, options)
-    notes, header = reading.notes, reading.header
-    grid = reading.grid()
+    file = opened(source, options)
+    notes, header, grid = file.notes, file.header, file.grid()
     if columns is None and is_schedule(grid):
         raise DataError(
             "This is a survivorship schedule (age, lx, mx), not a table of offspring numbers. "
-            "Read it as a matrix, with read_matrices."
+            "Read it as a matrix.",
+            InPython("Use read_matrices."),
         )
-    table, found = find_records(grid, header, LIFE_TABLE, columns, notes)
+    table, found = find_records(grid, header, OFFSPRING_TABLE, columns, notes)
     spare = [j for j in table.headings if j not in found.values()]
     typed = {"from", "to"} & set(found) or any(all(map(is_word, table.cells(j))) for j in spare)
     require(table, found, ["from", "to"] * bool(typed) + ["offspring", "count"])
 
-    numbers = reading.numbers(grid)
+    numbers = file.numbers(grid)
     if typed:
         parents, children = read_stages(table, numbers, found["from"], found["to"])
     else:
@@ -124,12 +160,13 @@ def read_offspring_table(
         }
     )
     if "time" in found:
-        frame.insert(0, "time", read_times(table, found["time"])[0])
+        frame.insert(0, "time", read_times(table, found["time"]))
     keys = list(frame.columns[:-1])
     if (repeated := frame.duplicated(keys)).any():
         rows = listed((grid.line(table.body[k]) for k in np.flatnonzero(repeated)), 3)
         notes.add(f"Counts were added to those of an earlier, like row: {rows}.", doubt=True)
         frame = frame.groupby(keys, sort=False, as_index=False).sum()
+    notes.read_as(kind="offspring-table", what="an offspring table", scale=file.scale())
     notes.deliver(frame)
     return frame
 
@@ -159,33 +196,39 @@ def read_fates(
         source: a path, bytes or an open file.
         dead: the word or words that the file uses for a death; "" if it leaves the fate blank.
         columns: maps the roles stage, fate, offspring and count (of like records) to headings.
-        options: `sheet`, `encoding`, `separator`, `decimal`, `header` and `missing`: see
-            `pvalab.io`.
+        options: those of every reader: see `pvalab.io`.
     """
-    reading = Reading(source, options)
-    notes, header = reading.notes, reading.header
-    grid = reading.grid()
+    file = opened(source, options)
+    notes, header, grid = file.notes, file.header, file.grid()
     table, found = find_records(grid, header, FATES, columns, notes)
+    if notes.asks:
+        _check_spare_columns(table, found)
     require(table, found, ["stage", "fate", "offspring"])
-    numbers = reading.numbers(grid)
+    numbers = file.numbers(grid)
     stage, fate = found["stage"], found["fate"]
-    deaths = {"dead", *(word.casefold() for word in (_DEAD if dead is None else as_list(dead)))}
-    _mark_deaths(table, numbers, stage, fate, deaths)
+    deaths = {"dead", *(word.casefold() for word in (DEATHS if dead is None else as_list(dead)))}
+    words = _mark_deaths(table, numbers, stage, fate, deaths)
 
     stages, fates = read_stages(table, numbers, stage, fate)
     known = {*stages, "dead"}
     if strange := [k for k, name in enumerate(fates) if name not in known]:
         names = listed(dict.fromkeys(quoted(fates[k]) for k in strange))
         cell = grid.cell(table.body[strange[0]], fate)
+        word, earlier = fates[strange[0]], as_list(dead) or sorted(words)
+        offers = (
+            Offer(f"{quoted(word)} is a death", dead=[*earlier, word] if earlier else word),
+            Offer("The fate is unknown, so leave those rows out", missing=word),
+        )
         if dead is None and "dead" not in fates:
             raise DataError(
-                f"Is the fate in cell {cell} a death or a stage? No record starts in {names}. "
-                "Give the file's word for a death with dead=, or dead='dead' if none died."
+                f"Is the fate in cell {cell} a death or a stage? No record starts in {names}.",
+                *offers,
+                Offer("None died", dead="dead"),
             )
-        notes.add(
-            f"No record starts in {names}, as in cell {cell}, but it was read as a stage. If it "
-            "is a death, add it to dead=; if the fate is unknown, to missing=.",
-            doubt=True,
+        notes.ask(
+            f"No record starts in {names}, as in cell {cell}, but it was read as a stage.",
+            *offers,
+            Offer("It is a stage", confirm="stages"),
         )
     offspring = _offspring(table, numbers, found["offspring"])
     frame = pd.DataFrame({"stage": stages, "fate": fates, "offspring": offspring})
@@ -194,19 +237,46 @@ def read_fates(
         check_table_size(3 * sum(counts))
         frame = frame.loc[frame.index.repeat(counts)].reset_index(drop=True)
         notes.add(f"Each row was repeated by its count, which gives {len(frame):,} records.")
+    notes.read_as(kind="fates", what="the fates of individuals", scale=file.scale())
     notes.deliver(frame)
     return frame
 
 
-def _mark_deaths(table: Table, numbers: Numbers, stage: int, fate: int, deaths: set[str]) -> None:
-    """Write "dead" for every death, and take out the fates that `missing=` calls unknown."""
+def _check_spare_columns(table: Table, found: dict[str, int]) -> None:
+    """A column of numbers beside the fates may hold more young, or say how many a row is."""
+    spare = unexplained(table, found, numeric=True)
+    stages = {
+        cell.casefold()
+        for role in ("stage", "fate")
+        if role in found
+        for cell in table.cells(found[role])
+    }
+    kinds = [j for j in table.headings if table.headings[j].casefold() in stages]
+    if len(kinds) > 1:
+        raise DataError(
+            f"Columns {table.describe(*kinds)} hold young of different stages, but fates can have "
+            "young of only one. Work out the matrix of these records, and give that."
+        )
+    tallies = [j for j in spare if role_in(table.headings[j]) == "count"]
+    if tallies and "offspring" in found and "count" not in found:
+        table.notes.ask(
+            f"Column {table.describe(*tallies)} may say how many individuals each row stands for.",
+            *as_role(table, "count", tallies),
+            Offer("Each row is one individual", confirm="columns"),
+        )
+
+
+def _mark_deaths(
+    table: Table, numbers: Numbers, stage: int, fate: int, deaths: set[str]
+) -> set[str]:
+    """Write "dead" for every death, and take out the unknown fates. Returns the words replaced."""
     grid, unknown, words = table.grid, [], set()
     for i in table.body:
         row = grid.rows[i]
         if row[stage].casefold() in deaths - {""}:
             raise DataError(
-                f"Cell {grid.cell(i, stage)} starts a record with a death. Remove the row, or "
-                "give the file's own word for a death with dead=."
+                f"Cell {grid.cell(i, stage)} starts a record with a death. Remove the row.",
+                Offer("Or give the file's own word for a death", dead=...),
             )
         if row[fate].casefold() in deaths:
             words.add(row[fate])
@@ -214,17 +284,18 @@ def _mark_deaths(table: Table, numbers: Numbers, stage: int, fate: int, deaths: 
         elif row[fate].casefold() in numbers.codes:
             unknown.append(i)
         elif is_gap(row[fate]):
-            text = quoted(row[fate])
             raise DataError(
-                f"Cell {grid.cell(i, fate)} gives no fate. Pass dead={text} if that means a death, "
-                f"or missing={text} to leave such rows out."
+                f"Cell {grid.cell(i, fate)} gives no fate.",
+                Offer("That means a death", dead=str(row[fate])),
+                Offer("Leave such rows out", missing=str(row[fate])),
             )
     if words - {"dead"}:
         table.notes.add(f"Fates read as deaths: {listed(map(quoted, sorted(words)))}.")
     set_aside(grid, unknown, f"Of unknown fate ({len(unknown):,} in all)", table.notes, doubt=True)
     table.body = sorted(set(table.body) - set(unknown))
     if not table.body:
-        raise DataError("No record has a known fate. Check missing=.")
+        raise DataError("No record has a known fate.", Offer("Check the codes", missing=...))
+    return words
 
 
 def read_stages(table: Table, numbers: Numbers, *columns: int) -> list[list[str]]:
@@ -238,7 +309,8 @@ def read_stages(table: Table, numbers: Numbers, *columns: int) -> list[list[str]
     if (n := len({name for column in labels for name in column} - {"dead"})) > MAX_STAGES:
         raise DataError(
             f"Columns {table.describe(*columns)} name {n:,} stages, and the limit is {MAX_STAGES}. "
-            "Group them into fewer, or choose other columns with columns=."
+            "Group them into fewer.",
+            Offer("Or choose other columns", columns=...),
         )
     return labels
 

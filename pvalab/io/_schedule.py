@@ -9,21 +9,39 @@ from collections.abc import Mapping
 import numpy as np
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._evidence import PERCENT_WORDS, SCHEDULE, role_in, says, unit_in
+from pvalab._messages import Offer
+from pvalab._reading import checked_step
 from pvalab.io._blocks import Matrix, check_stages
 from pvalab.io._cells import readings
 from pvalab.io._grid import Grid
+from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers
 from pvalab.io._populations import keep_rows
-from pvalab.io._roles import SCHEDULE, find_records, require, roles_in
-from pvalab.io._table import Table
+from pvalab.io._roles import as_role, find_records, require, roles_in, unexplained
+from pvalab.io._table import MOST_CHOICES, Table
 
 CENSUSES = ("post-breeding", "pre-breeding")
+NO_BIRTHS = (
+    "These are rates or numbers by age, and births are missing, so they give no growth rate and "
+    "no risk. Add a column mx, the daughters of a female of each age."
+)
+_SURVIVORSHIP = ("survivors", "lx", "px", "qx")  # survivors are exact, and the others rounded
 _SEARCHED_ROWS = 50
+_LARGEST_LITTER = 20  # whole numbers above this, beside survivors, may be all of an age's young
 
 
-def is_schedule(grid: Grid) -> bool:
+def is_schedule(grid: Grid, *, with_births: bool = True) -> bool:
     found = (roles_in(row, SCHEDULE) for row in grid.rows[:_SEARCHED_ROWS])
-    return any({"age", "mx"} <= roles and roles & {"lx", "survivors", "px"} for roles in found)
+    by_age = [roles for roles in found if "age" in roles and roles & set(_SURVIVORSHIP)]
+    return any(roles & {"mx", "fx"} or not with_births for roles in by_age)
+
+
+def with_ages_down(grid: Grid) -> Grid:
+    """The grid, turned if it is a schedule whose ages run across the top."""
+    labels = roles_in([row[0] for row in grid.rows[:_SEARCHED_ROWS]], SCHEDULE)
+    is_across = "age" in labels and labels & set(_SURVIVORSHIP) and not is_schedule(grid)
+    return grid.turn() if is_across else grid
 
 
 def read_schedule(
@@ -32,28 +50,44 @@ def read_schedule(
     columns: Mapping[str, str] | None,
     where: Mapping[str, object],
     census: str | None,
+    last_age: str | None,
     numbers: Numbers,
 ) -> Matrix:
     if census not in (None, *CENSUSES):
         raise unknown_name("census", census, CENSUSES)
+    if last_age not in (None, "repeats", "dies"):
+        raise unknown_name("last_age", last_age, ["repeats", "dies"])
     table, found = find_records(grid, header, SCHEDULE, columns, numbers.notes)
     keep_rows(table, where)
-    # Survivors are exact, where lx and px have been rounded.
-    given = [role for role in ("survivors", "lx", "px") if role in found]
+    given = [role for role in _SURVIVORSHIP if role in found]
     if "survivors" in found and _holds_shares(table, found["survivors"]):
         # Some books write Sx for the share that survives a step.
         given.remove("survivors")
         if not given:
             found["px"], given = found.pop("survivors"), ["px"]
     source = next((role for role in given if role in (columns or {})), [*given, "lx"][0])
-    require(table, found, ["age", source, "mx"])
+    births = "fx" if "fx" in (columns or {}) or "fx" in found and "mx" not in found else "mx"
+    if births not in found and source in found:
+        spare = unexplained(table, found, numeric=True)
+        known = [
+            j
+            for j in spare
+            if role_in(table.headings[j]) and not says(table.headings[j], SCHEDULE["mx"])
+        ]
+        raise DataError(NO_BIRTHS, *as_role(table, "mx", [j for j in spare if j not in known]))
+    require(table, found, ["age", source, births])
     ages, step = _ages(table, found["age"])
-    young = np.nan_to_num(numbers.read(table.places(found["mx"])))
     alive = _alive(table, found[source], source, numbers)
+    is_told = births in (columns or {})
+    young = _young(table, found, births, alive, source, is_told, numbers)
     numbers.notes.add(
         f"Survivorship is from column {table.describe(found[source])}. Column "
-        f"{table.describe(found['mx'])} is taken for daughters per female of that age."
+        f"{table.describe(found[births])} gives the daughters of the females of each age."
     )
+    numbers.notes.read_as(
+        what=f"a life table of ages {ages[0]:g} to {table.cells(found['age'])[-1]}"
+    )
+    last_survival = _last_survival(table, found, alive, young, last_age, numbers)
     if ages[0] > 0:
         ages, alive, young = _from_birth(table, ages, step, alive, young, source)
     alive = alive / alive[0]
@@ -62,9 +96,96 @@ def read_schedule(
     kept = alive > 0
     if kept.sum() < 2:
         raise DataError("The schedule needs survivors at two ages or more. Check its columns.")
-    matrix = _leslie(ages[kept], alive[kept], young[kept], census, table)
-    matrix.is_yearly = step == 1
+    matrix = _leslie(ages[kept], alive[kept], young[kept], last_survival, census, table)
+    if (unit := unit_in(table.headings[found["age"]])) or step != 1:
+        matrix.step = checked_step(f"{step:f} {unit or 'year'}")
     return matrix
+
+
+def _young(
+    table: Table,
+    found: dict[str, int],
+    role: str,
+    alive: np.ndarray,
+    source: str,
+    is_told: bool,
+    numbers: Numbers,
+) -> np.ndarray:
+    """m(x). The `role` "fx" holds all the young of an age, so m(x) = F(x) / survivors(x)."""
+    j = found[role]
+    young = np.nan_to_num(numbers.read(table.places(j)))
+    are_totals = source == "survivors" and not (young % 1).any() and young.max() > _LARGEST_LITTER
+    if not is_told and are_totals != (role == "fx"):
+        per_female, total = (
+            Offer(words, columns={own: table.name(j)})
+            for own, words in (
+                ("mx", "It is the young of one female"),
+                ("fx", "It is all the young of that age"),
+            )
+        )
+        table.notes.ask(
+            f"Does column {table.describe(j)} give the young of each female, or of all together?",
+            per_female,
+            *[total] * (source == "survivors"),
+        )
+    elif role == "fx":
+        return young / np.where(alive > 0, alive, 1)
+    # To a demographer, m(x) is the death rate: deaths over the mean number alive.
+    death_rate = 2 * -np.diff(alive) / np.maximum(alive[1:] + alive[:-1], 1e-300)
+    if not is_told and young[0] > 0 and len(young) > 3:
+        ratios = young[:-1] / death_rate.clip(1e-9)
+        if np.mean(np.abs(ratios / np.median(ratios) - 1) < 0.15) > 0.7 and np.median(ratios) < 1.2:
+            raise DataError(
+                f"Column {table.describe(j)} follows the deaths, so it is a death rate.", NO_BIRTHS
+            )
+    return young
+
+
+def _last_survival(
+    table: Table,
+    found: dict[str, int],
+    alive: np.ndarray,
+    young: np.ndarray,
+    last_age: str | None,
+    numbers: Numbers,
+) -> float:
+    """The share of the last class that stays in it. It is 0 if nobody lives beyond that age."""
+    age = table.cells(found["age"])[-1]
+    stated = [
+        abs(int(role == "qx") - _shares(table, found[role], numbers)[-1])
+        for role in ("px", "qx")
+        if role in found and not numbers.is_gap(table.cells(found[role])[-1])
+    ]
+    is_open = age.endswith("+") or age.startswith((">", "≥"))
+    if (
+        last_age == "dies"
+        or len(alive) < 2
+        or alive[-1] == 0
+        or not (last_age or is_open or any(stated[:1]))
+    ):
+        return 0
+    # An open class's own row may say that all of it dies in the end, which is no yearly survival.
+    survival = stated[0] if any(stated[:1]) else alive[-1] / alive[-2]
+    if last_age == "repeats" or is_open and any(stated[:1]):
+        table.notes.add(
+            f"The last class holds all who are older, and {survival:.3g} of it survive."
+        )
+        return survival
+    if young[-1] > 0:
+        table.notes.ask(
+            f"Nobody was taken to live beyond the first step of age {age}, which understates λ if "
+            "some do.",
+            Offer(f"It holds all who are older, and {survival:.3g} survive", last_age="repeats"),
+            Offer("Nobody lives longer", last_age="dies"),
+        )
+    return 0
+
+
+def _shares(table: Table, j: int, numbers: Numbers) -> np.ndarray:
+    """A column's numbers, over 100 if its heading says per cent."""
+    values = np.array(numbers.read(table.places(j), percent=True))
+    in_percent = says(table.headings[j], PERCENT_WORDS) and np.nanmax(values, initial=0) > 1
+    return values / 100 if in_percent else values
 
 
 def _holds_shares(table: Table, j: int) -> bool:
@@ -75,7 +196,7 @@ def _holds_shares(table: Table, j: int) -> bool:
 def _ages(table: Table, j: int) -> tuple[np.ndarray, float]:
     """Each row's age, which for a range such as 5-9 is its start, and the step between them."""
     cells = table.cells(j)
-    starts = [readings(cell.replace("–", "-").split("-")[0].rstrip("+ ")) for cell in cells]
+    starts = [readings(cell.replace("–", "-").split("-")[0].strip("+>≥= ")) for cell in cells]
     ages = np.array([min(start.values(), default=np.nan) for start in starts])
     check_stages(len(ages))
     steps = np.diff(ages)
@@ -83,26 +204,35 @@ def _ages(table: Table, j: int) -> tuple[np.ndarray, float]:
     for k in np.flatnonzero(~np.isclose(np.append(step, steps), step) | ~(ages >= 0) | (step <= 0)):
         raise DataError(
             f"The ages must rise in even steps, but cell {table.grid.cell(table.body[k], j)} does "
-            "not. Correct it; or, if there are several schedules, keep one with where=."
+            "not. Correct it; or, if there are several schedules, keep one.",
+            *_each_schedule(table, j),
         )
-    if step != 1:
-        table.notes.add(f"The ages are {step:g} apart, so λ is per {step:g} of them.", doubt=True)
-    if cells[-1].endswith("+"):
-        table.notes.add(
-            f"Nobody was taken to live beyond the first step of age {cells[-1]}, which understates "
-            "λ. List the later ages one by one.",
-            doubt=True,
-        )
+    unit = unit_in(table.headings[j]) or "year"
+    if (step, unit) != (1, "year"):
+        words = f"The matrix's own λ is per {checked_step(f'{step:f} {unit}')}, as the ages are."
+        table.notes.add(words, doubt=not table.notes.asks)
     return ages, step
 
 
+def _each_schedule(table: Table, age: int) -> list[Offer]:
+    """An offer of each value in a column that tells the rows of one age apart."""
+    for j in table.headings:
+        names = list(dict.fromkeys(table.cells(j)))
+        tells_apart = len(set(zip(table.cells(age), table.cells(j), strict=True))) == len(
+            table.body
+        )
+        if tells_apart and 1 < len(names) <= min(MOST_CHOICES, len(table.body) / 2):
+            return [Offer(f"Only {quoted(n)}", where={table.name(j): str(n)}) for n in names]
+    return []
+
+
 def _alive(table: Table, j: int, source: str, numbers: Numbers) -> np.ndarray:
-    values = np.array(numbers.read(table.places(j), percent=True))
-    if source == "px":
-        values = np.cumprod([1, *values[:-1]])
-    faulty = np.isnan(values) | (np.diff(values, prepend=np.inf) > 0) | (values[0] == 0)
+    values, by_step = _shares(table, j, numbers), source in ("px", "qx")
+    if by_step:
+        values = np.cumprod([1, *(values if source == "px" else 1 - values)[:-1]])
+    faulty = ~(values >= 0) | (np.diff(values, prepend=np.inf) > 0) | (values[0] == 0)
     for k in np.flatnonzero(faulty):
-        cell = table.grid.cell(table.body[max(int(k) - (source == "px"), 0)], j)
+        cell = table.grid.cell(table.body[max(int(k) - by_step, 0)], j)
         raise DataError(
             f"Cell {cell} is missing, or makes survivorship rise with age. It must follow one "
             "cohort as it dies out: fill it in, or smooth it."
@@ -119,11 +249,14 @@ def _from_birth(
         raise DataError("The schedule does not start at age 0. Add a row for the newborn.")
     check_stages(count + len(ages))
     first = alive[0] if source == "lx" and alive[0] < 1 else 1.0
-    table.notes.add(
+    words = (
         f"The schedule starts at age {ages[0]:g}, which {100 * first:.3g} % of the newborn were "
-        "taken to reach. If that is wrong, add a row for age 0.",
-        doubt=first == 1,
+        "taken to reach. If that is wrong, add a row for age 0."
     )
+    if first < 1:
+        table.notes.add(words)
+    else:
+        table.notes.ask(words, Offer("Births count only those that reach it", confirm="ages"))
     earlier = np.arange(count)
     return (
         np.append(earlier * step, ages),
@@ -137,24 +270,34 @@ def _without_newborn_breeders(table: Table, young: np.ndarray) -> np.ndarray:
     advice = "If the ages number the classes from the first year of life, add 1 to each."
     if young[0] >= 1:
         raise DataError(f"The newborn cannot have {young[0]:g} young each at age 0. {advice}")
-    table.notes.add(f"The newborn were taken to breed at once, at age 0. {advice}", doubt=True)
+    table.notes.ask(
+        f"The newborn were taken to breed at once, at age 0. {advice}",
+        Offer("They do breed at once", confirm="ages"),
+    )
     return np.append(0, young[1:] / (1 - young[0]))
 
 
 def _leslie(
-    ages: np.ndarray, alive: np.ndarray, young: np.ndarray, census: str | None, table: Table
+    ages: np.ndarray,
+    alive: np.ndarray,
+    young: np.ndarray,
+    last_survival: float,
+    census: str | None,
+    table: Table,
 ) -> Matrix:
     survival = alive[1:] / alive[:-1]
     if census == "pre-breeding":
         ages, top, survival = ages[1:], alive[1] * young[1:], survival[1:]
         table.notes.add("The census is just before breeding, so the newborn are not counted.")
     else:
-        top = np.append(survival * young[1:], 0)
+        top = np.append(survival * young[1:], last_survival * young[-1])
         table.notes.add(
-            "The census was taken to be just after breeding, so the first class is the newborn. "
-            "For one just before it, which has the same λ, pass census='pre-breeding'."
+            "The census was taken to be just after breeding, so the first class is the newborn.",
+            Offer("For one just before it, which has the same λ", census="pre-breeding"),
         )
     births = np.zeros((len(ages), len(ages)))
     births[0] = top
     stages = [f"age {age:g}" for age in ages]
-    return Matrix("", stages, births + np.diag(survival, -1), births=births)
+    moves = np.diag(survival, -1)
+    moves[-1, -1] = last_survival
+    return Matrix("", stages, births + moves, births=births)

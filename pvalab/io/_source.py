@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
+from pvalab._messages import Offer
 from pvalab.io._notes import Notes, listed, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
@@ -66,10 +67,10 @@ def read_bytes(source: Source) -> bytes:
     return content
 
 
-def check_table_size(cells: int) -> None:
+def check_table_size(cells: int, what: str = "The table") -> None:
     if cells > MAX_TABLE_CELLS:
         raise DataError(
-            f"The table spans more than the limit of {MAX_TABLE_CELLS:,} cells. "
+            f"{what} spans more than the limit of {MAX_TABLE_CELLS:,} cells. "
             "Keep only the rows and columns that you need."
         )
 
@@ -87,7 +88,9 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
         raise DataError(f"Unknown encoding {name!r}. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise DataError(f"Row {row} is not {name} text. Pass another encoding=.") from None
+        raise DataError(
+            f"Row {row} is not {name} text.", Offer("Name another", encoding=...)
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text):
         raise DataError(f"The file is neither text nor a workbook. {SAVE_AS}")
@@ -99,7 +102,8 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
         sample = text[max(odd.start() - 8, 0) : odd.end() + 8]
         notes.add(
             f"The text was read as Western Windows text (cp1252), which gives {quoted(sample)} in "
-            f"row {row}. If that is garbled, pass encoding=, such as 'cp1250' or 'cp1251'.",
+            f"row {row}.",
+            Offer("If that is garbled, name another, such as cp1250", encoding=...),
             doubt=True,
         )
     else:

@@ -7,13 +7,21 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._evidence import TIME_WORDS, plain, role_in
 from pvalab._limits import whole_number
-from pvalab.io._cells import TIME_WORDS, TOTAL, clean, is_gap, is_value, is_word, is_year, plain
+from pvalab._messages import Offer
+from pvalab.io._cells import TOTAL, clean, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, letter, listed, quoted
 
+MOST_CHOICES = 12
+_AMONG = "Text among the rows"
 _SAMPLE_ROWS = 2000
 _REMARK = re.compile(r"[#*†]|(notes?|sources?|quelle|fuente)\b|[^:]*[^\d:]:|(\S+ +){3}", re.I)
+LOOK_AGAIN = (
+    Offer("If the header is in another row", header=...),
+    Offer("If the cells were parted wrongly", separator=...),
+)
 _UNIT = re.compile(r"[(\[].*[)\]]")
 
 
@@ -39,6 +47,20 @@ class Table:
             self.letter(j) + (f" ({quoted(self.headings[j])})" if self.headings[j] else "")
             for j in columns
         )
+
+    def name(self, j: int) -> str:
+        """What an option would call the column: its heading if that is its own, or its letter."""
+        heading = self.headings[j]
+        is_own = heading and list(self.headings.values()).count(heading) == 1
+        return str(heading) if is_own else self.letter(j)
+
+    def offers(self, option: str, columns: Collection[int], words: str) -> list[Offer]:
+        """An offer of each column for the `option`. `words` follow the column's name."""
+        names = [self.name(j) for j in columns][:MOST_CHOICES]
+        return [Offer(f"{quoted(name)} {words}", **{option: name}) for name in names]
+
+    def assign(self, role: str, *columns: int) -> None:
+        self.notes.reading.roles.update(dict.fromkeys(map(self.name, columns), role))
 
     def named(self, words: Collection[str]) -> list[int]:
         return [j for j, heading in self.headings.items() if plain(heading) in words]
@@ -90,18 +112,18 @@ class Table:
             return len(set(cells)) == len(cells)
         return cells in ([str(n + first) for n in range(len(cells))] for first in (0, 1))
 
-    def leave_out(self, columns: Collection[int], remedy: str, *, doubt: bool) -> None:
+    def leave_out(self, columns: Collection[int], *remedy: Offer, doubt: bool) -> None:
         """Record the columns not read. With `doubt`, those that hold numbers give a warning."""
-        numeric = [
-            j
-            for j in columns
-            if doubt and any(map(is_value, self.cells(j))) and not self.holds_row_numbers(j)
-        ]
+        numeric = [j for j in columns if any(map(is_value, self.cells(j)))]
+        numeric = [j for j in numeric if not self.holds_row_numbers(j)]
+        self.notes.reading.left_out.extend(quoted(self.name(j)) for j in numeric)
+        for j in columns:
+            role = role_in(self.headings[j]) if j in numeric else "remark"
+            self.notes.reading.roles.setdefault(self.name(j), role or "unexplained")
+        numeric = numeric if doubt else []
         if numeric:
-            self.notes.add(
-                f"Columns with numbers were left out: {self.describe(*numeric)}. {remedy}",
-                doubt=True,
-            )
+            words = f"Columns with numbers were left out: {self.describe(*numeric)}."
+            self.notes.add(words, *remedy, doubt=True)
         if others := [j for j in columns if j not in numeric]:
             self.notes.add(f"Columns left out: {self.describe(*others)}.")
 
@@ -123,8 +145,7 @@ def find_table(grid: Grid, header: int | None, words: Collection[str], notes: No
     body = _rows_of_data(grid, top, start, numeric, notes)
     if not body:
         raise DataError(
-            f"No rows of numbers were found; the file starts with {grid.line(0)}. "
-            "Check the file, or pass separator= or header=."
+            f"No rows of numbers were found; the file starts with {grid.line(0)}.", *LOOK_AGAIN
         )
     names = [""] * len(grid.rows[0]) if top is None else _headings(grid, top, body, notes)
     used = [j for j, name in enumerate(names) if name or any(grid.rows[i][j] for i in body)]
@@ -137,7 +158,7 @@ def header_index(grid: Grid, header: int) -> int | None:
     number = whole_number("header (a row, counted from 1; or False)", header, 1, grid.numbers[-1])
     if number not in grid.numbers:
         raise DataError(
-            f"Row {number} is empty. Pass the header's row, counted from 1, as header=."
+            f"Row {number} is empty.", Offer("Give the header's row, counted from 1", header=...)
         )
     return grid.numbers.index(number)
 
@@ -148,6 +169,7 @@ def set_aside(
     """Record rows that are not read. Unless told, those that hold a number are a doubt."""
     if doubt is None:
         doubt = any(is_value(cell) or cell[:1].isdigit() for i in rows for cell in grid.rows[i])
+    notes.titles += [" ".join(filter(None, grid.rows[i])) for i in rows]
     if rows:
         notes.add(f"{where}, and not read as data: {listed(map(grid.line, rows), 5)}.", doubt=doubt)
 
@@ -242,13 +264,20 @@ def _rows_of_data(
         elif one_column and not lead.startswith("#"):
             pass  # with no times, dropping a row would move every later count
         elif alone or lead.startswith("#"):
-            reason = "Text among the rows", True
+            reason = _AMONG, True
         if reason:
             aside.setdefault(reason, []).append(i)
         else:
             body.append(i)
     for (where, doubt), left in aside.items():
         set_aside(grid, left, where, notes, doubt=doubt)
+    among = [i for i in aside.get((_AMONG, True), []) if first < i < last]
+    if notes.asks and (titles := [i for i in among if not "".join(rows[i]).startswith("#")]):
+        notes.ask(
+            f"Text stands among the rows, in {grid.line(titles[0])}. If another table or another "
+            "method starts there, save each part as a file of its own.",
+            Offer("It is a remark, and the rows are one table", confirm="rows"),
+        )
     return body
 
 
@@ -298,6 +327,7 @@ def _headings(grid: Grid, top: int, body: list[int], notes: Notes) -> list[str]:
                     raise DataError(
                         f"Cell {grid.cell(i, j)} is in a row with more cells than the header, "
                         f"{grid.line(top)}. If a number was split at its comma or space, put it "
-                        "in quotes. Otherwise add a heading, or pass header= or separator=."
+                        "in quotes. Otherwise add a heading.",
+                        *LOOK_AGAIN,
                     )
     return names

@@ -7,6 +7,7 @@ from collections import Counter
 from itertools import pairwise
 
 from pvalab._errors import DataError
+from pvalab._messages import Offer
 from pvalab.io._cells import FLAT_MATRIX_TEXT, MATRIX_TEXT, clean, is_value, is_year, readings
 from pvalab.io._notes import Notes, quoted
 from pvalab.io._source import check_table_size
@@ -105,8 +106,9 @@ def _find_separator(text: str) -> str:
         return ""
     row = [line[:2000].strip() for line in text.split("\n")].index(parted[0]) + 1
     raise DataError(
-        f"Is {quoted(parted[0])} in row {row} one number or two cells? "
-        f"Pass separator={best!r} for two cells, or separator=';' for one."
+        f"Is {quoted(parted[0])} in row {row} one number or two cells?",
+        Offer("Two cells", separator=best),
+        Offer("One number", separator=";"),
     )
 
 
@@ -173,7 +175,8 @@ def _split_at_spaces(lines: list[str]) -> list[list[str]]:
         elif values >= 2 and (is_value(row[0]) or values > len(row) / 2) and i > numeric[0]:
             raise DataError(
                 f"Row {i + 1} has {len(row)} cells where others have {full}, and the spaces do not "
-                "show which is blank. Write NA in the blank cell, or pass another separator=."
+                "show which is blank. Write NA in the blank cell.",
+                Offer("Or name another separator", separator=...),
             )
     return rows
 

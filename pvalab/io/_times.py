@@ -8,31 +8,48 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from pvalab._errors import DataError
-from pvalab._limits import MAX_TIME_SPAN
-from pvalab.io._cells import (
-    DATE,
-    SEASON,
+from pvalab._evidence import (
+    CENSUS_WORDS,
+    DATE_WORDS,
+    MONTHS,
+    SEASONS,
     TIME_WORDS,
     YEAR_WORDS,
+    plain,
+    says,
+    unit_in,
+)
+from pvalab._limits import MAX_TIME_SPAN
+from pvalab._messages import InPython, Message, Offer
+from pvalab._reading import checked_step
+from pvalab.io._cells import (
+    DATE,
+    QUARTER,
+    SEASON,
     Uncalculated,
     is_date,
+    is_short_season,
     is_value,
     is_year,
-    plain,
     readings,
 )
 from pvalab.io._table import Table
 
-_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])")
-_SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
-_OWN_COLUMN = "add a column that numbers the censuses (0, 1, 2, ...) and pass it as time="
+BY_ROWS = Offer("Each row is a census, one step after the last", time=False)
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])?")
+_OWN_COLUMN = Offer("Or add a column that numbers the censuses 0, 1, 2, and name it", time=...)
+_IN_A_YEAR = {"month": 12, "quarter": 4, "week": 52}
 
 
 def find_time(table: Table) -> int | None:
     """The time column, by its heading or else its contents. A lone column of counts has none."""
-    numeric = [j for j in table.headings if _share(table.cells(j), is_value) >= 0.5]
+    numeric = [j for j in table.headings if _share(table.cells(j), _is_time) >= 0.5]
+    if table.grid.turned and numeric:  # the times ran across the top
+        return numeric[0]
     named = [j for j in table.named(TIME_WORDS) if j in numeric]
-    years = [j for j in numeric if _looks_like_years(table.cells(j))]
+    years = [j for j in numeric if looks_like_years(table.cells(j))]
+    if years and all(unit_in(table.headings[j]) not in (None, "year") for j in named):
+        named = []  # "hours" beside years are effort
     if named:
         ranks = {j: TIME_WORDS.index(plain(table.headings[j])) for j in named}
         best = max(min(ranks.values()), len(YEAR_WORDS) - 1)
@@ -40,26 +57,39 @@ def find_time(table: Table) -> int | None:
     elif len(numeric) <= 1 and not (years and len(table.headings) > 1):
         return None
     else:
-        found = years or [j for j in numeric if not table.holds_row_numbers(j)][:1]
-        if not years and not (found and _looks_like_steps(table.cells(found[0]))):
-            found = [j for j in numeric[:1] if _looks_like_steps(table.cells(j))]
-        if not years and found and not table.holds_row_numbers(found[0]):
-            table.notes.add(
-                f"Column {table.describe(*found)} rises steadily, so it was taken for the time. "
-                "If it holds counts, pass time=False.",
-                doubt=True,
-            )
+        found = years or _rising_column(table, numeric)
     if not found:
+        rising = [j for j in numeric if _looks_like_steps(table.cells(j))]
         raise DataError(
-            f"Which of the columns {table.describe(*numeric)} is the time? Name it with time=, "
-            "or pass time=False if each row is simply one step after the last."
+            f"None of the columns {table.describe(*numeric)} is plainly a time, so these may not "
+            "be counts through time.",
+            *table.offers("time", rising, "is the time"),
+            BY_ROWS,
         )
     if any(table.cells(j) != table.cells(found[0]) for j in found):
         raise DataError(
-            f"Columns {table.describe(*found)} could each be the time. Name one with time=, "
-            "and its counts with columns=."
+            f"Columns {table.describe(*found)} could each be the time.",
+            *table.offers("time", found, "is the time"),
         )
     return found[0]
+
+
+def _rising_column(table: Table, numeric: list[int]) -> list[int]:
+    """The first column, after any row numbers, if it rises as the numbers of censuses do."""
+    own = [j for j in numeric if not table.holds_row_numbers(j)]
+    found = [j for j in (*own[:1], numeric[0]) if _looks_like_steps(table.cells(j))][:1]
+    for j in found:
+        words = f"Column {table.describe(j)} rises steadily, so it was taken for the time."
+        is_named = unit_in(table.headings[j]) or says(table.headings[j], CENSUS_WORDS)
+        if table.notes.asks and is_named or table.holds_row_numbers(j):
+            table.notes.add(words)
+        else:
+            table.notes.ask(words, *table.offers("time", found, "is the time"), BY_ROWS)
+    return found
+
+
+def _is_time(text: str) -> bool:
+    return is_value(text) or is_short_season(text)
 
 
 def _share(cells: list[str], test: Callable[[str], bool]) -> float:
@@ -67,9 +97,9 @@ def _share(cells: list[str], test: Callable[[str], bool]) -> float:
     return sum(map(test, filled)) / max(len(filled), 1)
 
 
-def _looks_like_years(cells: list[str]) -> bool:
+def looks_like_years(cells: list[str]) -> bool:
     """Counts can lie near 2000 too, but they do not advance by ones or in even steps."""
-    if _share(cells, is_date) > 0.5:
+    if _share(cells, lambda cell: is_date(cell) and not _spans_years(cell)) > 0.5:
         return True
     if _share(cells, is_year) < 0.75:
         return False
@@ -91,43 +121,124 @@ def _looks_like_steps(cells: list[str]) -> bool:
     return all(map(is_year, cells)) or steps.count(min(steps)) >= 0.75 * len(steps)
 
 
-def read_times(table: Table, j: int, series: list[str] | None = None) -> tuple[list[int], str]:
-    """Each row's time, and a name for the unit if it is not the column's own.
+def join_parts_of_years(table: Table, clock: int, free: list[int]) -> list[int]:
+    """Make dates of the years, if a column runs through their months, quarters or weeks.
+
+    Returns that column, if there is one.
+    """
+    years = table.cells(clock)
+    if not all(year.isdecimal() and is_year(year) for year in years):
+        return []
+    for j in free:
+        unit = unit_in(table.headings[j]) or ""
+        parts = [_part_of_year(cell) for cell in table.cells(j)] if unit in _IN_A_YEAR else []
+        is_whole = parts and set(parts) - {53} == set(range(1, _IN_A_YEAR[unit] + 1))
+        if not is_whole or len(set(zip(years, parts, strict=True))) == len(set(years)):
+            continue
+        for i, year, part in zip(table.body, map(int, years), parts, strict=True):
+            if unit == "week":
+                date = datetime.date.fromisocalendar(year, 1, 4) + datetime.timedelta(
+                    weeks=part - 1
+                )
+            else:
+                date = datetime.date(year, 1 + (part - 1) * 12 // _IN_A_YEAR[unit], 1)
+            table.grid.rows[i][clock] = str(date)
+        return [j]
+    return []
+
+
+def _part_of_year(text: str) -> int:
+    """The number in "7" or "Q3", or that of a month by its name; else 0."""
+    number = re.fullmatch(r"[QW]?(\d\d?)", text, re.IGNORECASE)
+    return int(number[1]) if number else _month(text)
+
+
+def _month(name: str) -> int:
+    found = (k for k, start in enumerate(MONTHS, 1) if re.match(start, name, re.IGNORECASE))
+    return next(found, SEASONS.get(name.casefold(), 0))
+
+
+def read_times(table: Table, j: int, series: list[str] | None = None) -> list[int]:
+    """Each row's time. Given the `series`, what a step is goes into the reading.
 
     Dates give their year, unless that puts two of them in one year of one of the `series`.
     """
     _spell_out_serial_dates(table, j)
+    _spell_out_short_years(table, j)
+    _spell_out_decimal_years(table, j)
     cells = table.cells(j)
     times = [_time(table, i, j) for i in table.body]
-    unit = ""
-    if dated := [i for i, cell in zip(table.body, cells, strict=True) if _is_dated(cell)]:
-        if series is not None and len(set(zip(series, times, strict=True))) < len(
-            set(zip(series, cells, strict=True))
-        ):
-            times, unit = _steps_within_years(table, j, times, series), "step"
-        else:
-            year = times[table.body.index(dated[0])]
-            table.notes.add(
-                f"Dates and seasons were read as years: {table.grid.cell(dated[0], j)} is {year}."
-            )
+    dated = [i for i, cell in zip(table.body, cells, strict=True) if _is_dated(cell)]
+    if (
+        series is not None
+        and dated
+        and len(set(zip(series, times, strict=True))) < len(set(zip(series, cells, strict=True)))
+    ):
+        times = _steps_within_years(table, j, times, series)
+    elif dated:
+        year = times[table.body.index(dated[0])]
+        table.notes.add(
+            f"Dates and seasons were read as years: {table.grid.cell(dated[0], j)} is {year}."
+        )
+    elif series is not None:
+        are_years = 1500 < min(times) <= max(times) < 2500
+        # A row under the header may give the unit.
+        units = [unit_in(title) for title in table.notes.titles if len(title.split()) < 4]
+        unit = unit_in(table.headings[j]) or (
+            "year" if are_years else next(filter(None, units), "")
+        )
+        table.notes.read_as(step=unit or "step")
     _check_span(table, j, times)
-    return times, unit
+    return times
+
+
+def _rewrite(table: Table, j: int, texts: list[str], how: str, *, doubt: bool = False) -> None:
+    first = table.grid.cell(table.body[0], j)
+    for i, text in zip(table.body, texts, strict=True):
+        table.grid.rows[i][j] = text
+    words = f"Cell {first} was read as {how} {texts[0]}, and the other times likewise."
+    table.notes.add(words, doubt=doubt)
 
 
 def _spell_out_serial_dates(table: Table, j: int) -> None:
     """A spreadsheet's date that has lost its format is a number of days, such as 35929."""
     cells = table.cells(j)
-    if plain(table.headings[j]) in ("date", "datum", "fecha") and all(
-        re.fullmatch(r"[1-6]\d{4}", cell) for cell in cells
-    ):
-        first = table.grid.cell(table.body[0], j)
-        for i, cell in zip(table.body, cells, strict=True):
-            table.grid.rows[i][j] = str(_SPREADSHEET_DAY_ZERO + datetime.timedelta(int(cell)))
-        table.notes.add(
-            f"Cell {first} was read as a spreadsheet's number for {table.cells(j)[0]}, and the "
-            "other dates likewise.",
-            doubt=True,
-        )
+    if says(table.headings[j], DATE_WORDS) and all(re.fullmatch(r"[1-6]\d{4}", c) for c in cells):
+        dates = [str(table.grid.day_zero + datetime.timedelta(int(cell))) for cell in cells]
+        _rewrite(table, j, dates, "a spreadsheet's number for", doubt=True)
+
+
+def _spell_out_short_years(table: Table, j: int) -> None:
+    """Years and seasons of two digits run on from the widest gap among them, to today at most."""
+    cells = table.cells(j)
+    are_seasons = all(map(is_short_season, cells))
+    are_years = table.notes.asks and unit_in(table.headings[j]) == "year"
+    if not are_seasons and not (are_years and all(re.fullmatch(r"\d\d?", c) for c in cells)):
+        return
+    short = [int(cell[:2]) for cell in cells]
+    distinct = sorted(set(short))
+    gaps = {b % 100: b - a for a, b in pairwise([*distinct, distinct[0] + 100])}
+    first = max(gaps, key=gaps.__getitem__)
+    if are_seasons or first > max(distinct[0], 50):
+        years = [1900 + first + (year - first) % 100 for year in short]
+        shift = 100 * ((datetime.date.today().year - max(years)) // 100)
+        _rewrite(table, j, [str(year + shift) for year in years], "the year")
+
+
+def _spell_out_decimal_years(table: Table, j: int) -> None:
+    """Several counts a year at such times as 2020.25, which is April."""
+    years = [min(readings(cell).values(), default=0) for cell in table.cells(j)]
+    months = [round(12 * year) for year in years]
+    are_months = all(
+        1500 < y < 2200 and abs(12 * y - m) < 0.1 for y, m in zip(years, months, strict=True)
+    )
+    if are_months and len({month // 12 for month in months}) < len(set(months)):
+        _rewrite(table, j, [f"{m // 12}-{m % 12 + 1:02}-01" for m in months], "the date")
+
+
+def _spans_years(text: str) -> bool:
+    match = SEASON.fullmatch(text)
+    return bool(match and len(match[2]) == 4 and int(match[2]) != int(match[1]) + 1)
 
 
 def _is_dated(text: str) -> bool:
@@ -137,7 +248,7 @@ def _is_dated(text: str) -> bool:
 def _time(table: Table, i: int, j: int) -> int:
     text = table.grid.rows[i][j]
     if match := _COMPACT_DATE.fullmatch(text) or SEASON.fullmatch(text):
-        if len(match[2]) == 4 and int(match[2]) != int(match[1]) + 1:
+        if _spans_years(text):
             raise DataError(f"Cell {table.grid.cell(i, j)} spans several years. Give one year.")
         return int(match[1])
     if DATE.fullmatch(text):
@@ -150,21 +261,25 @@ def _time(table: Table, i: int, j: int) -> int:
     elif isinstance(text, Uncalculated):
         fault = "is a formula with no saved result. Open the workbook and save it again."
     elif readings(text):
-        fault = f"is not a whole number, as a time must be. Correct it, or {_OWN_COLUMN}."
+        fault = Message("is not a whole number, as a time must be. Correct it.", _OWN_COLUMN)
     else:
-        fault = (
-            "is not a year, a date or a step. Correct it or remove the row; "
-            "or pass header= or time= if the header or the time is elsewhere."
+        fault = Message(
+            "is not a year, a date or a step. Correct it or remove the row.",
+            Offer("If the header is in another row", header=...),
+            Offer("If the time is in another column", time=...),
         )
-    raise DataError(f"Cell {table.grid.cell(i, j)} {fault}")
+    raise DataError(f"Cell {table.grid.cell(i, j)}", fault)
 
 
 def _steps_within_years(table: Table, j: int, years: list[int], series: list[str]) -> list[int]:
     """Steps from the first date, if the dates are evenly spaced in days or months."""
     cells = table.cells(j)
-    found: dict[tuple[int, ...], str] = {}
+    # A winter that is listed after the autumn of its year lies mostly in the next one.
+    first = next((k for k, cell in enumerate(cells) if says(cell, ["winter"])), 0)
+    winter = int(first > 0 and years[first - 1] == years[first])
+    found: dict[tuple[int, ...], tuple[str, datetime.date]] = {}
     for day_first in (True, False):
-        dates = [date for cell in cells if (date := _date(cell, day_first))]
+        dates = [date for cell in cells if (date := _date(cell, day_first, winter))]
         if len(dates) < len(cells):
             continue
         months = [12 * date.year + date.month for date in dates]
@@ -174,7 +289,7 @@ def _steps_within_years(table: Table, j: int, years: list[int], series: list[str
             step = math.gcd(*gaps)
             if len(distinct) == len(set(dates)) and gaps.count(step) >= max(0.75 * len(gaps), 2):
                 steps = tuple((tick - distinct[0]) // step for tick in ticks)
-                found[steps] = f"{step} {unit}{'s' * (step > 1)}"
+                found[steps] = f"{step} {unit}{'s' * (step > 1)}", min(dates)
                 break
     seen: dict[tuple[str, int], int] = {}
     one, other = next(
@@ -185,28 +300,38 @@ def _steps_within_years(table: Table, j: int, years: list[int], series: list[str
     clash = f"Cells {table.grid.cell(one, j)} and {table.grid.cell(other, j)} fall in one year"
     if len(found) != 1:
         raise DataError(
-            f"{clash}, and the dates show no one even step. "
-            f"Keep one count a year, or {_OWN_COLUMN}."
+            f"{clash}, and the dates show no one even step. Keep one count a year.", _OWN_COLUMN
         )
-    [(steps, length)] = found.items()
+    [(steps, (length, start))] = found.items()
     table.notes.add(
-        f"{clash}, so time is counted from the first date in steps of {length}. Rates and "
-        "forecasts will be per step, not per year.",
-        doubt=True,
+        f"{clash}, so time is counted from the first date in steps of {length}.",
+        InPython("A model's rates and forecasts will be per step, not per year."),
+        doubt=not table.notes.asks,
     )
+    elapsed = start.month - 1 + (0 if "month" in length else (start.day - 1) / 31)
+    table.notes.read_as(step=checked_step(length), start=start.year + elapsed / 12)
     return list(steps)
 
 
-def _date(text: str, day_first: bool) -> datetime.date | None:
-    compact = _COMPACT_DATE.fullmatch(text)
-    parts = list(compact.groups()) if compact else re.split(r"[-/.T ]+", text)[:3]
+def _date(text: str, day_first: bool, winter: int) -> datetime.date | None:
+    """`winter` is the number of years to add to a winter's."""
+    year = re.search(r"\d{4}", text)
+    name = re.search(r"(?!UTC)[^\W\d]{3,}", text)
+    if compact := _COMPACT_DATE.fullmatch(text):
+        parts = list(filter(None, compact.groups()))
+    elif year and QUARTER.fullmatch(text):
+        parts = [year[0], str(3 * int(text.upper().partition("Q")[2][0]) - 2)]
+    elif year and name:
+        day = re.findall(r"(?<![\d:])\d\d?(?![\d:])", text)[:1]
+        parts = [str(int(year[0]) + winter * says(text, ["winter"])), str(_month(name[0])), *day]
+    else:
+        parts = re.split(r"[-/.T ]+", text)[:3]
     if len(parts) < 2 or not all(map(str.isdecimal, parts)):
         return None
     if len(parts[0]) != 4:
         parts = parts[::-1] if day_first or len(parts) == 2 else [parts[2], *parts[:2]]
-    year, month, day = map(int, [*parts, "1"][:3])
     try:
-        return datetime.date(year, month, day)
+        return datetime.date(*map(int, [*parts, "1"][:3]))
     except ValueError:
         return None
 
@@ -219,13 +344,13 @@ def _check_span(table: Table, j: int, times: list[int]) -> None:
     if span > MAX_TIME_SPAN:
         raise DataError(
             f"The times run from {distinct[0]} to {distinct[-1]}, and the limit is "
-            f"{MAX_TIME_SPAN:,} steps. Is cell {table.grid.cell(stray, j)} mistyped? "
-            f"If it is right, {_OWN_COLUMN}."
+            f"{MAX_TIME_SPAN:,} steps. Is cell {table.grid.cell(stray, j)} mistyped?",
+            _OWN_COLUMN,
         )
     gaps = [b - a for a, b in pairwise(distinct)]
     if len(distinct) > 2 and max(gaps) > max(30, span - max(gaps)):
-        table.notes.add(
+        table.notes.ask(
             f"The times jump by {max(gaps)} steps at one place. "
             f"Check that cell {table.grid.cell(stray, j)} is not mistyped or shortened.",
-            doubt=True,
+            Offer("The times are right", confirm="times"),
         )

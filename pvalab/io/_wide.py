@@ -7,7 +7,7 @@ from typing import Any
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_TABLE_COLUMNS
-from pvalab.io._cells import is_gap, is_value, is_word, is_year, readings
+from pvalab.io._cells import is_date, is_gap, is_value, is_word, is_year, readings
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes
 from pvalab.io._populations import (
@@ -18,6 +18,7 @@ from pvalab.io._populations import (
     keep_rows,
 )
 from pvalab.io._table import Table, set_aside
+from pvalab.io._times import looks_like_years
 
 # R cannot start a name with a digit, so it saves 2001 as X2001.
 _PREFIXED = re.compile(r"(?:x|y|yr|year)[ _.]?(\d{4})", re.IGNORECASE)
@@ -45,10 +46,14 @@ def _are_times(grid: Grid, i: int, times: Times) -> bool:
         return False
     if any(sum(map(bool, row[start:])) >= len(cells) for row in grid.rows[:i]):
         return False  # the row above is the header, so these are counts
+    if all(map(is_date, cells)):
+        return len(set(cells)) == len(cells)
     if all(map(is_year, cells)):
         steps = [b - a for a, b in pairwise(max(readings(cell).values()) for cell in cells)]
-        is_regular = min(steps) > 0 and steps.count(min(steps)) >= len(steps) / 2
-        return is_regular and not all(is_year(row[start]) for row in grid.rows[i + 1 :])
+        # With no header, the first row of a table down the page may happen to hold such numbers.
+        runs_down = looks_like_years([row[start] for row in grid.rows[i:]])
+        is_labelled = start > 0 and bool(grid.rows[i][0]) and len(grid.rows) - i < 4
+        return (min(steps) > 0 or max(steps) < 0) and (is_labelled or not runs_down)
     counts_up = cells in ([str(first + k) for k in range(len(cells))] for first in (0, 1))
     return counts_up and start > 0 and all(is_word(row[0]) for row in grid.rows[i + 1 :])
 

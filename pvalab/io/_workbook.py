@@ -10,16 +10,17 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from pvalab._errors import DataError, unknown_name
 from pvalab.io._cells import Merged, Stored, clean, is_value
-from pvalab.io._markup import ZIP_MARKS, Marks, check_archive, sheet_marks
+from pvalab.io._markup import LOCKED, XLS_MARK, ZIP_MARKS, Marks, sheet_marks
 from pvalab.io._notes import Notes, listed, quoted
 from pvalab.io._source import SAVE_AS, check_table_size
 
-_XLS_MARK = b"\xd0\xcf\x11\xe0"
+DAY_ZERO = datetime.date(1899, 12, 30)
+_MAC_DAY_ZERO = datetime.date(1904, 1, 1)
 Rows = dict[int, list[str]]  # by row number, without the empty ones
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((*ZIP_MARKS, _XLS_MARK))
+    return content.startswith((*ZIP_MARKS, XLS_MARK))
 
 
 def names(content: bytes) -> list[str]:
@@ -27,8 +28,10 @@ def names(content: bytes) -> list[str]:
         return [sheet.name for sheet in _worksheets(book)]
 
 
-def read_sheets(content: bytes, wanted: str | None, notes: Notes) -> dict[str, Rows]:
-    """The cells of the wanted sheet, or of all that are not hidden."""
+def read_sheets(
+    content: bytes, wanted: str | None, notes: Notes
+) -> tuple[dict[str, Rows], datetime.date]:
+    """The cells of the wanted sheet, or of all that are not hidden; and the date numbered 0."""
     with _opened(content) as (book, marks):
         every = _worksheets(book)
         if wanted is None:
@@ -40,16 +43,23 @@ def read_sheets(content: bytes, wanted: str | None, notes: Notes) -> dict[str, R
             chosen = [sheet.name for sheet in every if sheet.name.strip().casefold() == key][:1]
             if not chosen:
                 raise unknown_name("sheet", wanted, [sheet.name for sheet in every])
-        if content.startswith(_XLS_MARK):
+        if content.startswith(XLS_MARK):
             notes.add("In an .xls file, an error or a formula with no result looks like a blank.")
-        sheets, cells = {}, 0
+        sheets, cells, too_large = {}, 0, []
         for name in chosen:
             own = marks.get(name, Marks())
-            check_table_size(own.rows * own.columns)  # calamine would fill in that whole rectangle
+            try:
+                own.check_size(name)
+            except DataError as error:
+                too_large.append(error)
+                notes.add(error.args[0], "It was not read.", doubt=True)
+                continue
             sheets[name] = rows = _read_sheet(book.get_sheet_by_name(name), own, notes)
             cells += sum(map(len, rows.values()))
             check_table_size(cells)
-        return sheets
+        if too_large and not any(sheets.values()):
+            raise too_large[0]
+        return sheets, _MAC_DAY_ZERO if any(own.from_1904 for own in marks.values()) else DAY_ZERO
 
 
 def _worksheets(book: CalamineWorkbook) -> list[Any]:
@@ -59,13 +69,10 @@ def _worksheets(book: CalamineWorkbook) -> list[Any]:
 @contextmanager
 def _opened(content: bytes) -> Iterator[tuple[CalamineWorkbook, dict[str, Marks]]]:
     try:
-        marks = {}
-        if content.startswith(ZIP_MARKS):
-            check_archive(content)
-            marks = sheet_marks(content)
+        marks = sheet_marks(content)
         yield CalamineWorkbook.from_filelike(io.BytesIO(content)), marks
     except PasswordError:
-        raise DataError("The workbook is locked. Save it again with no password.") from None
+        raise DataError(LOCKED) from None
     except (DataError, MemoryError, KeyboardInterrupt, GeneratorExit):
         raise
     except BaseException as error:  # damage fails in any layer, and a Rust panic is no Exception

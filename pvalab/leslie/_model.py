@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from pvalab._counts import count_table, refuse
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_STAGES
+from pvalab._messages import Message, Offer
 from pvalab._random import RNG, seeded
 from pvalab.inference import (
     Model,
@@ -106,7 +107,11 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
         for name in table.columns[~(table > 0).any()]:
             raise DataError(f"No animal of class {name!r} is ever counted. Merge it with another.")
         if self._on_logs:
-            refuse(table, table == 0, 'has no logarithm. Use noise="normal" for zeros.')
+            refuse(
+                table,
+                table == 0,
+                Message("has no logarithm.", Offer("To take zeros", noise="normal")),
+            )
         for row, name in enumerate(table.columns):
             needed, counted = (self._rows == row).sum() + 2, table[name].iloc[1:].count()
             if counted < needed:

@@ -12,6 +12,7 @@ from pvalab._errors import warn
 from pvalab._forecast import Forecast, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._messages import InPython, Message
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Summary
@@ -104,8 +105,11 @@ class LeslieFit(Fit):
         columns |= {"lower": lower, "upper": upper, "count": table.to_numpy().T.ravel()}
         if (lower < 0).any():
             warn(
-                f"{(lower < 0).sum()} intervals reach below zero animals, because the noise is as "
-                'large for few animals as for many. noise="lognormal" keeps them positive.'
+                Message(
+                    f"{(lower < 0).sum()} intervals reach below zero animals, because the noise is "
+                    "as large for few animals as for many. Lognormal noise keeps them positive.",
+                    InPython('Use noise="lognormal".'),
+                )
             )
         return pd.DataFrame(columns, index)
 
@@ -209,9 +213,13 @@ class LeslieFit(Fit):
         paths, theta, more = self._futures(simulate, sizes, parameter_uncertainty, generator)
         if not life.on_logs:
             doubts.append(
-                "Normal noise is as large for few animals as for many, so it keeps making animals "
-                "in a population that has all but gone. The risk of low numbers is wrong, mostly "
-                'too low. Use noise="lognormal", after merging classes if there are zeros.'
+                Message(
+                    "Normal noise is as large for few animals as for many, so it keeps making "
+                    "animals in a population that has all but gone. The risk of low numbers is "
+                    "wrong, mostly too low. Use lognormal noise, after merging classes if there "
+                    "are zeros.",
+                    InPython('That is noise="lognormal".'),
+                )
             )
         table = life.table.loc[:, included]
         totals = table.interpolate(limit_direction="both").sum(axis=1)
@@ -219,7 +227,11 @@ class LeslieFit(Fit):
             paths.T,
             future_times(table.index, len(paths) - 1),
             totals.where(table.notna().any(axis=1)),
-            remedy="Do not rely on this life cycle. Check fertile=, and try plus_group=True.",
+            remedy=Message(
+                "Do not rely on this life cycle. Check which classes breed, and try a last class "
+                "that survives.",
+                InPython("Those are fertile= and plus_group=True."),
+            ),
             warnings=[*more, *doubts],
             individuals=is_whole(table),
             reaches_zero=not life.on_logs,

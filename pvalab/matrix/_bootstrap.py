@@ -8,6 +8,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._messages import InPython
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
@@ -62,7 +63,8 @@ def bootstrap(
     for rate, mean in given.means.items():
         if mean < 0 and negative == "zero":
             raise DataError(
-                f'Rate {rate!r} has mean {mean:g}. If that is meant, pass negative="keep".'
+                f"Rate {rate!r} has mean {mean:g}.",
+                InPython('If that is meant, pass negative="keep".'),
             )
     recipe = Recipe(build, given, stages)
     generator, seed = seeded(rng)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._messages import Message, Offer
 from pvalab._tables import Stages, entry_name, stacked
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
 from pvalab.matrix._projection import ProjectionMatrix, Ready
@@ -110,8 +111,10 @@ def delta_method(
             notes = [f"The SE is that of the mean of {count} matrices. The limits use Student's t."]
         else:
             notes = [
-                f"The SE is the spread of λ among the {count} matrices. For the precision of "
-                'their mean, use uncertainty="mean".'
+                Message(
+                    f"The SE is the spread of λ among the {count} matrices.",
+                    Offer("For the precision of their mean", uncertainty="mean"),
+                )
             ]
     table = pd.DataFrame(
         {

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._limits import MAX_STAGES
+from pvalab._messages import Offer, Question
 from pvalab._tables import Stages, stage_names
 
 DEAD = "dead"
@@ -71,8 +72,13 @@ class Fates:
         chosen = (candidates or self.stages)[0]
         if len(candidates) != 1:
             self.warnings.append(
-                f"The records do not show which stage the offspring enter, so {chosen!r} was "
-                "assumed. Name it with newborn=."
+                Question(
+                    f"The records do not show which stage the offspring enter. Is it {chosen!r}?",
+                    *(
+                        Offer(f"They enter {name!r}", newborn=name)
+                        for name in candidates or self.stages
+                    ),
+                )
             )
         return chosen
 

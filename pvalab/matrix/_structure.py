@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from pvalab._limits import MOST_SURVIVAL
+from pvalab._messages import InPython, Message
 from pvalab._tables import Stages
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
 
@@ -37,8 +38,8 @@ class Structure:
         self.warnings: list[str] = []
         if self.growth_rate == 0:
             self.warnings.append(
-                "No stage leads back to itself, so λ is 0 and any population is gone within "
-                f"{len(matrix)} steps. Check that the fecundities are in the matrix."
+                "No stage leads back to itself, so λ is 0 and any population is soon gone. "
+                "Check that the fecundities are in the matrix."
             )
             return
         self.period = lcm(*(_period(matrix[np.ix_(group, group)]) for group in leading))
@@ -50,9 +51,12 @@ class Structure:
         if self.hides_decline:
             names = ", ".join(repr(stages[j]) for j in np.flatnonzero(~self.breeds))
             self.warnings.append(
-                f"λ = {self.growth_rate:.4g} is only the survival of {names}, which never breed "
-                f"again. The stages that can breed have λ = {self.breeding_rate:.4g}, and that "
-                "decides the population's fate: see breeding_part()."
+                Message(
+                    f"λ = {self.growth_rate:.4g} is only the survival of {names}, which never "
+                    f"breed again. The stages that can breed have λ = {self.breeding_rate:.4g}, "
+                    "and that decides the population's fate.",
+                    InPython("See breeding_part()."),
+                )
             )
         if self.tied:
             self.warnings.append(

@@ -13,6 +13,7 @@ from pvalab._forecast import Forecast
 from pvalab._forecast_checks import ContinuousForecast
 from pvalab._futures import FUTURES_PER_DRAW, simulate
 from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._messages import InPython, Message
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
@@ -142,8 +143,11 @@ class YearlyMatrices(Result):
             resampled = generator.choice(years, (sets, years - 1), p=self._chances)
         elif parameter_uncertainty is None and self._are_a_sample and years < _MANY_YEARS:
             doubts.append(
-                f"This forecast takes {years} matrices for all the years there could be, so its "
-                "risk is far less sure than it looks. Pass parameter_uncertainty=True."
+                Message(
+                    f"This forecast takes {years} matrices for all the years there could be, so "
+                    "its risk is far less sure than it looks.",
+                    InPython("Pass parameter_uncertainty=True."),
+                )
             )
 
         def step(numbers: np.ndarray, time: int) -> np.ndarray:

@@ -1,6 +1,8 @@
 """A whole analysis of one table in one call, as a `Report` to read, save and cite."""
 
+from pvalab._reading import Reading
 from pvalab.report._age_classes import age_classes
+from pvalab.report._from_file import from_file
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
 from pvalab.report._models import meaning
@@ -10,10 +12,12 @@ from pvalab.report._suggest import suggest
 
 __all__ = [
     "GROWTH_MODELS",
+    "Reading",
     "Report",
     "age_classes",
     "count_series",
     "fates",
+    "from_file",
     "life_table",
     "matrices",
     "meaning",

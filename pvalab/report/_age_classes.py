@@ -9,14 +9,22 @@ import pandas as pd
 
 from pvalab import DataError, ModelAverage, Summary, leslie, plots
 from pvalab._errors import collected_warnings
-from pvalab._forecast_checks import are_far_apart, step_name
+from pvalab._forecast_checks import are_far_apart
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._fitting import add_estimates, check_method, describe, or_half
+from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
 from pvalab.report._models import leslie_model
-from pvalab.report._parts import CASWELL, HORRA, LELE, add_forecast, growth_finding, trend_finding
+from pvalab.report._parts import (
+    CASWELL,
+    HORRA,
+    LELE,
+    add_forecast,
+    growth_finding,
+    log_limits,
+    trend_finding,
+)
 from pvalab.report._red_list import add_counted_red_list
 from pvalab.report._report import Report
 
@@ -59,22 +67,27 @@ def age_classes(
         noise = "normal"
     if plus_group is None and f"s{pd.DataFrame(counts).shape[1]}" in (priors or {}):
         plus_group = True
+    counts, reading = with_reading(counts, "age-classes")
     model, choice = leslie.choose_model(counts, fertile=fertile, plus_group=plus_group, noise=noise)
     table, seed = model.counts, seeded(rng)[1]
-    table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
-    report = Draft("Age-class counts", model.options | {"seed": seed}, [HORRA, LELE, CASWELL])
+    table.attrs = counts.attrs
+    report = Draft(
+        "Age-class counts", model.options | {"seed": seed}, [HORRA, LELE, CASWELL], reading
+    )
     with report.building(table, describe(table, "classes")):
         fit = add_estimates(report, model, method, k, priors, seed)
         report.results["stochastic_growth_rate"] = rate = fit.stochastic_growth_rate(rng=seed)
-        report.findings.insert(0, growth_finding(rate))
+        report.findings.insert(0, growth_finding(rate, reading))
+        report.answer_growth(*log_limits(rate))
         report.tables["matrix"] = fit.matrix.to_frame()
         report.tables["imputed"] = filled = fit.impute(draws=1000, rng=seed)
         shown = table.columns[:9]
         caption = "The counts, with the gaps filled by the model and 95 % intervals."
         for ax, name in zip(report.panels("imputed", caption, len(shown)), shown, strict=True):
             plots.abundance(filled.loc[name], label="imputed", ylabel=str(name), ax=ax)
+            report.label_time(ax)
         with report.checking():
-            forecast = fit.forecast(horizon, rng=seed)
+            forecast = fit.forecast(horizon, replicates=report.replicates(100), rng=seed)
             counted = forecast.settings["counted"]
             totals = table[counted].sum(axis=1, skipna=False).rename("the total")
             level = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
@@ -84,8 +97,10 @@ def age_classes(
             past = report.results.get("average")
             add_counted_red_list(report, generation_length, fit, past, totals, threshold, seed)
         _add_checks(report, fit, choice, fertile is None, seed)
-        report.layout.unit, classes = step_name(table.index), list(table.columns)
-        report.layout.model = leslie_model(classes, model.param_names, model.options["noise"])
+        classes = list(table.columns)
+        report.layout.model = leslie_model(
+            classes, model.param_names, model.options["noise"], reading.unit
+        )
     return report.finished
 
 
@@ -112,7 +127,7 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
     ours, theirs = risk.probability.iloc[-1], curve.probability.iloc[-1]
     report.findings.append(
         f"With no life cycle, from the totals alone, the risk is {percent(theirs)}. "
-        + trend_finding(average.trend, totals, verdict=False)
+        + trend_finding(average.trend, totals, report.reading, verdict=False)
     )
     if are_far_apart(ours, theirs):
         report.doubt(

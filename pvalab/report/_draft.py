@@ -7,13 +7,17 @@ from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from pvalab import Summary
 from pvalab._errors import collected_warnings
+from pvalab._messages import Message
 from pvalab._progress import working
+from pvalab._reading import Reading
 from pvalab._red_list import checked_generation_length
 from pvalab.inference import describe_priors
 from pvalab.plots import styled
@@ -51,11 +55,15 @@ def _spelt(name: str, value: Any) -> str:
 class Draft:
     """Fills in the `finished` report, whose tables, findings and the rest it shares."""
 
-    def __init__(self, title: str, settings: Mapping[str, Any], references: Sequence[str]) -> None:
+    def __init__(
+        self, title: str, settings: Mapping[str, Any], references: Sequence[str], reading: Reading
+    ) -> None:
         self.layout, self.references = Layout(), list(references)
         self.finished = done = Report(title, settings, self.references, layout=self.layout)
         self.settings, self.tables, self.figures = done.settings, done.tables, done.figures
         self.results, self.findings, self.warnings = done.results, done.findings, done.warnings
+        self.reading = done.reading = reading
+        self.answers = done.answers
         self._parts: list[Part] = self.layout.sections["Estimates"]
 
     @contextmanager
@@ -65,6 +73,33 @@ class Draft:
         with styled(), collected_warnings() as doubts:
             yield
         self.warnings[:] = dict.fromkeys([*doubts, *self.warnings])
+
+    def answer_risk(self, risk: float, threshold: float, steps: int) -> None:
+        horizon = round(steps * (self.reading.years or 1), 2)
+        self.answers |= {"risk": float(risk), "threshold": float(threshold), "horizon": horizon}
+
+    def answer_growth(self, *log_growth: float) -> None:
+        """From the estimate for a step, and its limits if it has any."""
+        keys = ("percent_a_year", "percent_a_year_lower", "percent_a_year_upper")
+        if self.reading.years:
+            self.answers |= zip(keys, self.reading.percent(log_growth).tolist(), strict=False)
+
+    def replicates(self, usual: int) -> int:
+        """Fewer futures if they take many steps to a year, so that they fit in memory."""
+        return max(round(usual * min(3 * (self.reading.years or 1), 1)), 2)
+
+    def label_time(self, *axes: Axes) -> None:
+        """Mark each x axis in years if it counts other steps, and as ahead if there is no past."""
+        reading, start = self.reading, self.reading.start or 0
+        for ax in axes:
+            if reading.years not in (None, 1):
+                low, high = start + np.multiply(ax.get_xlim(), reading.years)
+                years = MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]).tick_values(low, high)
+                years = [year for year in years if low <= year <= high]
+                ax.set_xticks(np.subtract(years, start) / reading.years, [f"{y:g}" for y in years])
+                ax.set_xlabel("year")
+            if not reading.times:
+                ax.set_xlabel(f"{'year' if reading.years else reading.unit}s ahead")
 
     @contextmanager
     def section(self, title: str) -> Iterator[None]:
@@ -89,7 +124,7 @@ class Draft:
             self._parts = outer
         own = [text for text in dict.fromkeys([*doubts, *self.warnings]) if text not in warnings]
         self.warnings[:] = warnings
-        outer.append((title, [*inner, *(f"Warning: {text}" for text in own)]))
+        outer.append((title, [*inner, *(Message("Warning:", text) for text in own)]))
 
     @contextmanager
     def checking(self) -> Iterator[None]:

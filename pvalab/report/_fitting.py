@@ -6,9 +6,12 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, Gompertz, Summary, plots
+from pvalab._counts import count_table
 from pvalab._distributions import in_one_line
 from pvalab._errors import collected_warnings, unknown_name
 from pvalab._limits import MAX_CLONES, whole_number
+from pvalab._messages import Offer
+from pvalab._reading import Reading, reading_of_counts, step_name
 from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors
 from pvalab.report._draft import Draft
 
@@ -20,14 +23,28 @@ def check_method(method: str, k: int, priors: Priors | None) -> None:
     if method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if method == "fit" and priors:
-        raise DataError('Maximum likelihood uses no priors. Choose method="sample" or "clone".')
+        raise DataError(
+            "Maximum likelihood uses no priors.",
+            Offer("Use the Bayesian method", method="sample"),
+            Offer("Use data cloning", method="clone"),
+        )
     if method == "clone":
         whole_number("k", k, 2, MAX_CLONES)
 
 
+def with_reading(counts: Any, kind: str) -> tuple[pd.DataFrame, Reading]:
+    """The checked `counts` and their reading. The times are named as the reading has them."""
+    table = count_table(counts)
+    table.attrs = getattr(counts, "attrs", {})
+    reading = reading_of_counts(table, kind=kind)
+    if step_name(table.index) != reading.unit:
+        table = table.rename_axis(reading.unit)
+    return table, reading
+
+
 def describe(table: pd.DataFrame, columns: str) -> str:
     return (
-        f"{len(table)} steps, {table.index[0]} to {table.index[-1]}; {columns}: "
+        f"{len(table)} times, {table.index[0]} to {table.index[-1]}; {columns}: "
         f"{', '.join(map(str, table.columns))}; {table.isna().sum().sum()} missing counts."
     )
 

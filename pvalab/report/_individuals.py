@@ -9,19 +9,25 @@ import pandas as pd
 from pvalab import DataError, GaltonWatson, Scenario, Summary, matrix, plots
 from pvalab._counts import is_whole
 from pvalab._errors import collected_warnings
+from pvalab._messages import InPython
 from pvalab._random import RNG, seeded
-from pvalab._red_list import LONGEST_FUTURE
+from pvalab._reading import reading_of
 from pvalab._results import percent
 from pvalab.branching import Posterior, ReleasePlan
 from pvalab.report._draft import Draft, analysis
 from pvalab.report._matrices import add_matrix
-from pvalab.report._models import BRANCHING
-from pvalab.report._parts import CASWELL, CLOEZ, add_forecast, growth_finding
-from pvalab.report._red_list import add_red_list
+from pvalab.report._models import BRANCHING, per
+from pvalab.report._parts import (
+    CASWELL,
+    CLOEZ,
+    add_forecast,
+    growth_finding,
+    log_limits,
+    usual_horizons,
+)
+from pvalab.report._red_list import add_red_list, steps_for_red_list
 from pvalab.report._report import Report
 from pvalab.report._what_if import add_what_if
-
-_HORIZON = 50
 
 
 @dataclass
@@ -68,8 +74,11 @@ def fates(
         rng: a seed or a NumPy Generator.
     """
     seed = seeded(rng)[1]
-    report = Draft("Individual fates", {"prior": prior, "seed": seed}, [CASWELL, CLOEZ])
-    with report.building(records, f"{len(records)} records of one individual over one step."):
+    reading = reading_of(records, kind="fates", what="the fates of individuals")
+    report = Draft("Individual fates", {"prior": prior, "seed": seed}, [CASWELL, CLOEZ], reading)
+    with report.building(
+        records, f"{len(records)} records of one individual over one {reading.unit}."
+    ):
         estimate = matrix.resample(records, newborn=newborn, draws=draws, rng=seed)
         report.results["growth_rate"] = estimate
         report.settings["newborn"] = young = estimate.matrix.stages[0]
@@ -84,7 +93,9 @@ def fates(
             report.remark("Some numbers of young are fractions, so births were taken as Poisson.")
         add_matrix(report, estimate.matrix)
         with report.section("Checks"):  # with few records, these limits are too narrow
-            report.remark(growth_finding(estimate, "By resampling, with no prior, the population"))
+            report.remark(
+                growth_finding(estimate, reading, "By resampling, with no prior, the population")
+            )
             report.show("growth_rate", estimate.summary())
     return report.finished
 
@@ -118,7 +129,8 @@ def life_table(
         rng: a seed or a NumPy Generator.
     """
     seed = seeded(rng)[1]
-    report = Draft("An offspring table", {"prior": prior, "seed": seed}, [CLOEZ])
+    reading = reading_of(table, kind="offspring-table", what="an offspring table")
+    report = Draft("An offspring table", {"prior": prior, "seed": seed}, [CLOEZ], reading)
     with report.building(table, f"{len(table)} rows of offspring counts."):
         asked = _Questions(
             population, risk, threshold, horizon, generation_length, what_if, draws, seed
@@ -128,18 +140,21 @@ def life_table(
 
 
 def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> None:
-    report.layout.model = BRANCHING
+    report.layout.model = per(report.reading.unit, BRANCHING)
     report.results["posterior"] = posterior = model.posterior(asked.draws, rng=asked.seed)
     report.settings |= {"model": "Galton-Watson process", "draws": asked.draws}
     report.settings |= {"population": asked.population, "risk": asked.risk}
     viable = f"The chance that it can grow at all is {percent(float(posterior.viability()))}."
-    report.findings.append(f"{growth_finding(posterior.growth_rate())} {viable}")
+    report.findings.append(f"{growth_finding(posterior.growth_rate(), report.reading)} {viable}")
+    report.answer_growth(*log_limits(posterior.growth_rate()))
     report.show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
     report.show("extinction_by_type", Summary(title, posterior.extinction_by_type()))
     caption = f"The plausible growth rates. {title}, by type."
     left, right = report.panels("extinction", caption, 2, (10, 3.5))
-    plots.density(posterior.draws["growth_rate"], xlabel="growth rate λ (per year)", ax=left)
+    plots.density(
+        posterior.draws["growth_rate"], xlabel=f"growth rate λ (per {report.reading.step})", ax=left
+    )
     plots.extinction_by_type(posterior, ax=right)
     with report.checking():
         _add_present(report, posterior, asked)
@@ -152,7 +167,10 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
         report.findings.append(_release_finding(plan, bool(asked.population)))
     if asked.what_if:
         if not asked.population:
-            raise DataError("A scenario needs the numbers alive now. Give them as population=.")
+            raise DataError(
+                "A scenario needs the numbers alive now.",
+                InPython("Give them as population=, or to from_file as alive=."),
+            )
         base = Scenario(posterior, asked.population)
         add_what_if(report, base, asked.what_if, asked.horizon, asked.threshold, asked.seed)
     with report.section("Checks"):
@@ -170,14 +188,15 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
 
 def _add_present(report: Draft, posterior: Posterior, asked: _Questions) -> None:
     if not asked.population:
-        if asked.threshold or asked.horizon != _HORIZON:
+        if asked.threshold or asked.horizon not in usual_horizons(report):
             report.doubt("The threshold and horizon were not used: give the numbers alive now.")
         return
     chance = float(posterior.extinction_probability(asked.population))
     ever = f"The chance of ever dying out is {percent(chance)}."
     lower, upper = posterior.extinction_time(asked.population, alpha=0.1)
     if upper < float("inf"):
-        ever += f" With a chance of 90 % or more, that takes {lower:g} to {upper:g} steps."
+        span = f"{lower * (report.reading.years or 1):.3g} to {report.reading.duration(upper)}"
+        ever += f" With a chance of 90 % or more, that takes {span}."
     forecast = posterior.forecast(asked.horizon, asked.population, rng=asked.seed)
     add_forecast(report, forecast, asked.threshold, rivals=lambda: report.findings.append(ever))
 
@@ -195,6 +214,8 @@ def _release_finding(plan: ReleasePlan, some_are_alive: bool) -> str:
 
 
 def _add_red_list(report: Draft, posterior: Posterior, asked: _Questions, years: float) -> None:
+    if not (steps := steps_for_red_list(report)):
+        return
     lacking = "These records give no past reduction, so A2 is left out."
     if not asked.population:
         lacking += " So is E, which needs the numbers alive now."
@@ -202,6 +223,6 @@ def _add_red_list(report: Draft, posterior: Posterior, asked: _Questions, years:
         return
     with collected_warnings():
         forecast = posterior.forecast(
-            LONGEST_FUTURE, asked.population, replicates=50, rng=asked.seed
+            steps, asked.population, replicates=report.replicates(50), rng=asked.seed
         )
     add_red_list(report, years, forecast=forecast, threshold=asked.threshold, lacking=lacking)

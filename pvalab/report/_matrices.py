@@ -5,28 +5,37 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Summary, matrix, plots
 from pvalab._errors import collected_warnings
+from pvalab._evidence import lacks_births
+from pvalab._messages import InPython, Message, Offer
 from pvalab._random import RNG, seeded
-from pvalab._red_list import LONGEST_FUTURE
+from pvalab._reading import matrices_in_words, reading_of
 from pvalab._results import percent
+from pvalab._tables import square, stacked
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._models import MATRIX
-from pvalab.report._parts import CASWELL, MORRIS, add_forecast, growth_finding
-from pvalab.report._red_list import add_red_list
+from pvalab.report._models import MATRIX, per
+from pvalab.report._parts import (
+    CASWELL,
+    MORRIS,
+    add_forecast,
+    growth_finding,
+    log_limits,
+    usual_horizons,
+    which_is,
+)
+from pvalab.report._red_list import add_red_list, steps_for_red_list
 from pvalab.report._report import Report
 from pvalab.report._what_if import add_what_if, has_parts, matrix_scenario
 
 _NO_PAST = "Rates say nothing of the past, so A2 is left out."
 _NO_RISK = f"{_NO_PAST} So is E, which needs the numbers alive now and several years of rates."
-_ONE_YEAR = (
-    "That risk takes the one matrix as exact, and every step as alike. It is likely to be too low."
-)
-_UNUSED = (
-    "No risk was computed. With one matrix, that needs the individuals now (initial=) and the "
-    "entries that are births (births=)."
+_UNUSED = Message(
+    "No risk was computed. With one matrix, that needs the individuals now.",
+    Offer("Give them", initial=...),
 )
 _FEW_YEARS = 10
 _DOMINANT_SHARE = 0.75  # of the start; a total that is mostly one stage says little of the rest
@@ -66,8 +75,11 @@ def matrices(
     _check_one_species(labels)
     data = pd.concat(frames, names=["matrix", "to"])
     data.attrs = labels[0]
-    report = Draft("Projection matrices", {"seed": seed}, [CASWELL, MORRIS])
-    report.layout.model, report.layout.unit = MATRIX, data.attrs.get("unit", "year")
+    reading = reading_of(data, kind="matrices")
+    if len(frames) > 1 or not reading.what:
+        reading = replace(reading, what=matrices_in_words(frames))
+    report = Draft("Projection matrices", {"seed": seed}, [CASWELL, MORRIS], reading)
+    report.layout.model = per(reading.unit, MATRIX)
 
     def add_scenario() -> None:
         kept = _deciding_part(report.results["matrix"]).stages if counted is None else counted
@@ -75,12 +87,20 @@ def matrices(
         add_what_if(report, base, what_if or {}, horizon, threshold, seed, kept)
 
     with report.building(data, f"Matrices: {', '.join(map(str, frames))}."):
+        if all(map(_lacks_births, matrices.values())) and not what_if:
+            stack, stages, _ = stacked(matrices)
+            _add_survival(report, ProjectionMatrix(stack.mean(axis=0), stages))
+            return report.finished
         if len(frames) == 1:
             _add_single(report, ProjectionMatrix(*matrices.values()), generation_length)
-            if what_if or births or (initial is not None and has_parts(*matrices.values())):
+            if what_if or births or initial is not None:
                 add_scenario()
-                report.doubt(_ONE_YEAR)
-            elif (initial, counted, threshold, horizon) != (None, None, 100, 50):
+                told = births or has_parts(*matrices.values())
+                report.doubt(
+                    f"That risk takes {'' if told else 'the top row for births, '}the one matrix "
+                    f"as exact, and every {reading.unit} as alike. It is likely to be too low."
+                )
+            elif (counted, threshold) != (None, 100) or horizon not in usual_horizons(report):
                 report.doubt(_UNUSED)
             return report.finished
         start = 1000 if initial is None else initial
@@ -91,7 +111,7 @@ def matrices(
             years.forecast,
             initial=start,
             counted=counted,
-            replicates=20_000,
+            replicates=report.replicates(20_000),
             parameter_uncertainty=True,
             rng=seed,
         )
@@ -107,9 +127,9 @@ def matrices(
                 )
         if what_if or births:
             add_scenario()
-        if generation_length is not None:
+        if generation_length is not None and (steps := steps_for_red_list(report)):
             with collected_warnings():
-                given: dict[str, Any] = {"forecast": futures(LONGEST_FUTURE), "lacking": _NO_RISK}
+                given: dict[str, Any] = {"forecast": futures(steps), "lacking": _NO_RISK}
             if initial is not None:
                 given |= {"threshold": threshold, "lacking": _NO_PAST}
             add_red_list(report, generation_length, **given)
@@ -120,28 +140,45 @@ def _check_one_species(labels: list[dict[str, Any]]) -> None:
     if not labels:
         raise DataError("No matrices were given.")
     if len({label.get("species") for label in labels}) > 1:
-        first = labels[0].get("population")
         raise DataError(
-            "These matrices are of several species. Read those of one population, as with "
-            f"population={first!r}."
+            "These matrices are of several species.",
+            InPython(f"Read one population, as with population={labels[0].get('population')!r}."),
         )
 
 
-def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float | None) -> None:
-    rate = only.breeding_part().growth_rate
-    who = "The part that can breed" if only.hides_decline else "The population"
-    report.findings.append(
-        f"{who} changes by {100 * (rate - 1):+.1f} % per step in the long run, which is λ = "
-        f"{rate:.5g}. One matrix says nothing of how sure that is. A fair risk needs "
-        "several years, rates with their errors, or the fates of individuals."
+def _lacks_births(grid: Any) -> bool:
+    labels = getattr(grid, "attrs", {})
+    if "fecundity" in labels:
+        return not (labels.get("has_births", True) and np.any(labels["fecundity"]))
+    return (
+        not labels.get("has_births", True) or not has_parts(grid) and lacks_births(square(grid)[0])
     )
+
+
+def _add_survival(report: Draft, only: ProjectionMatrix) -> None:
+    report.findings.append(
+        f"The matrix has no births, so it gives survival alone: λ = {only.growth_rate:.5g}. That "
+        "is how fast a cohort dies out, and not how the population changes. No trend, risk or Red "
+        "List category follows until births are added."
+    )
+    add_matrix(report, only)
+
+
+def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float | None) -> None:
+    rate, reading = only.breeding_part().growth_rate, report.reading
+    who = "The part that can breed" if only.hides_decline else "The population"
+    log_rate = np.log(rate) if rate else -np.inf
+    report.findings.append(
+        f"{who} changes by {reading.percent(log_rate):+.1f} % per {reading.period} in the long "
+        f"run, {which_is(rate, reading, '.5g')}. One matrix says nothing of how sure that is. A "
+        "fair risk needs several years, rates with their errors, or the fates of individuals."
+    )
+    report.answer_growth(log_rate)
     add_matrix(report, only)
     if lever := _lever(report):
         report.findings.append(f"What would change the answer: {lever}")
     report.findings += [note for note in report.layout.data_notes if note.startswith("The census")]
-    if generation_length is not None:
-        if report.layout.unit != "year":
-            raise DataError("The Red List counts in years, and this matrix spans another step.")
+    if generation_length is not None and steps_for_red_list(report):
         add_red_list(report, generation_length, growth_rate=rate, lacking=_NO_RISK)
         report.doubt("One matrix has no error, so the Red List category looks surer than it is.")
 
@@ -178,7 +215,8 @@ def _add_growth(
         report.results["growth_rate"] = asked = matrix.delta_method(
             matrices, uncertainty=uncertainty
         )
-        report.findings.append(growth_finding(of_mean, label, digits=5))
+        report.findings.append(growth_finding(of_mean, report.reading, label, digits=5))
+        report.answer_growth(*log_limits(of_mean))
         if uncertainty == "spread":
             report.remark(f"Among the {count} matrices, λ varies with an SD of {asked.se:.3g}.")
             report.show("growth_rate_of_mean", of_mean.summary())
@@ -186,7 +224,9 @@ def _add_growth(
         title = "λ, and its spread among the matrices" if uncertainty == "spread" else "Mean λ"
         report.show("growth_rate", replace(asked.summary(), title=title, notes=[]))
     else:
-        report.findings.append(f"{label} has λ = {years.mean.breeding_part().growth_rate:.5g}.")
+        rate = years.mean.breeding_part().growth_rate
+        report.findings.append(f"{label} has λ = {rate:.5g}.")
+        report.answer_growth(np.log(rate) if rate else -np.inf)
     report.results["stochastic_growth_rate"] = stochastic = years.stochastic_growth_rate(
         years=1_000_000 if len(years.stages) < 12 else 100_000, rng=seed
     )
@@ -214,17 +254,22 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
         finding += f" Only {', '.join(counted)} count towards the total and the threshold."
     if initial is None:
         report.doubt(
-            f"{finding} That is an assumed 1,000 in the stable shares, not a count. The risk "
-            "depends on it: give the real number as initial=."
+            Message(
+                f"{finding} That is an assumed 1,000 in the stable shares, not a count. The "
+                "risk depends on it.",
+                Offer("Give the real number", initial=...),
+            )
         )
     else:
         report.findings.append(finding)
     shares = start[counted] / start[counted].sum()
     if len(counted) > 1 and shares.max() > _DOMINANT_SHARE:
         report.doubt(
-            f"{percent(shares.max())} of the total is the stage {shares.idxmax()!r}, so the "
-            "threshold is mostly about that stage. If it is seeds, eggs or larvae, leave it out: "
-            "name the others with counted=."
+            Message(
+                f"{percent(shares.max())} of the total is the stage {shares.idxmax()!r}, so the "
+                "threshold is mostly about that stage.",
+                Offer("If it is seeds, eggs or larvae, name the others", counted=...),
+            )
         )
 
 
@@ -264,31 +309,37 @@ def vital_rates(
         rng: a seed or a NumPy Generator.
     """
     seed, build = seeded(rng)[1], matrix.formula(layout)
-    report = Draft("Vital rates", {"layout": layout, "draws": draws, "seed": seed}, [CASWELL])
+    reading = reading_of(rates, kind="vital-rates", what=f"{len(rates)} vital rates")
+    report = Draft(
+        "Vital rates", {"layout": layout, "draws": draws, "seed": seed}, [CASWELL], reading
+    )
     with report.building(rates, f"{len(rates)} vital rates, taken as independent."):
         estimate = matrix.bootstrap(build, rates, draws=draws, rng=seed)
         delta = matrix.delta_method_from_rates(build, rates)
         report.results |= {"growth_rate": estimate, "delta_method": delta}
-        report.layout.model, breeders = MATRIX, estimate
+        report.layout.model, breeders = per(reading.unit, MATRIX), estimate
         if estimate.matrix.hides_decline:
             breeders = matrix.bootstrap(
                 build, rates, draws=min(draws, 2000), statistic=breeding_growth_rate, rng=seed
             )
-            report.findings.append(growth_finding(breeders, "The part that can breed"))
+            report.findings.append(growth_finding(breeders, reading, "The part that can breed"))
         else:
-            report.findings.append(growth_finding(estimate))
+            report.findings.append(growth_finding(estimate, reading))
+        report.answer_growth(*log_limits(breeders))
         report.show("growth_rate", estimate.summary())
         report.show("delta_method", delta.summary())
         report.tables["draws"] = estimate.to_frame()
         caption = "The draws of λ, and the rates that add most to its variance."
         left, right = report.panels("growth_rate", caption, 2)
-        plots.growth_distribution(estimate, ax=left).set_xlabel("growth rate λ (per year)")
+        plots.growth_distribution(estimate, ax=left).set_xlabel(
+            f"growth rate λ (per {reading.step})"
+        )
         plots.contributions(delta, ax=right)
         needed = matrix.break_even(build, rates)
         report.show("break_even", Summary("The value of each rate that gives λ = 1", needed))
         report.findings.append(_rate_lever(needed, delta.contributions))
         add_matrix(report, estimate.matrix)
-        if generation_length is not None:
+        if generation_length is not None and steps_for_red_list(report):
             add_red_list(report, generation_length, growth_rate=breeders.draws, lacking=_NO_RISK)
     return report.finished
 

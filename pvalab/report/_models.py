@@ -1,4 +1,7 @@
-"""Each model as a reader meets it: its equations, a key to their symbols, and its assumptions."""
+"""Each model as a reader meets it: its equations, a key to their symbols, and its assumptions.
+
+The texts are templates, in which {step} stands for the word for a step, such as "year".
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -27,18 +30,18 @@ _COUNTING = {
 _MEANINGS = {
     "a": "log growth when numbers are low",
     "b": "how crowding changes growth",
-    "c": "the share of a rise or fall that is left a step later; 1 means no regulation",
-    "mu": "mean log growth in a step",
+    "c": "the share of a rise or fall that is left a {step} later; 1 means no regulation",
+    "mu": "mean log growth in a {step}",
     "K": "the carrying capacity",
     "theta": "how suddenly crowding sets in",
     "sigma": "σ, the size of real ups and downs, as a share of abundance",
     "tau": "τ, the size of counting error, as a share of abundance",
 }
-_COUNT_KEY = {"N, X": "true abundance, and its logarithm", "E, F": "chance, new in each step"}
+_COUNT_KEY = {"N, X": "true abundance, and its logarithm", "E, F": "chance, new in each {step}"}
 _COUNT_ASSUMPTIONS = [
     "The same share of the population is counted each time, apart from chance error.",
-    "Good and bad steps are independent, and numbers are too large for the luck of individuals to "
-    "matter.",
+    "Good and bad {step}s are independent, and numbers are too large for the luck of individuals "
+    "to matter.",
     _CLOSED,
 ]
 
@@ -51,7 +54,7 @@ AVERAGE = Explanation(
         "c": "1 under a trend, and below 1 under regulation, which pulls numbers back to a level",
         "sigma": _MEANINGS["sigma"],
         "tau": _MEANINGS["tau"],
-        "trend": "mean log growth in a step, from the first count to the last",
+        "trend": "mean log growth in a {step}, from the first count to the last",
     },
     [
         "One of the three rivals holds. Before the counts, a lasting trend, a fading trend and "
@@ -65,11 +68,11 @@ MATRIX = Explanation(
     {
         "n": "the numbers in each stage",
         "A": "the matrix: what one individual of each column's stage gives to each row's stage",
-        "λ": "the factor by which the population changes in a step, in the long run",
+        "λ": "the factor by which the population changes in a {step}, in the long run",
         "elasticity": "the change in λ, in %, for a change of 1 % in one entry",
     },
     [
-        "The matrix spans one step. It does not change with crowding.",
+        "The matrix spans one {step}. It does not change with crowding.",
         "All in a stage are alike, and so many that the luck of individuals does not matter.",
         _CLOSED,
     ],
@@ -78,15 +81,21 @@ BRANCHING = Explanation(
     ["N(t + 1) = the sum, over those alive, of the survivors and young that each leaves"],
     {
         "A → 2 B": "a name of this form is the chance that one of type A leaves two of type B",
-        "λ": "the factor by which the population changes in a step, on average",
+        "λ": "the factor by which the population changes in a {step}, on average",
         "prior": "imagined observations of each outcome, so that none is impossible",
     },
     [
-        "A record spans one step. Individuals live and breed independently of one another.",
-        "There are no good or bad steps and no crowding, and mates are always found.",
+        "A record spans one {step}. Individuals live and breed independently of one another.",
+        "There are no good or bad {step}s and no crowding, and mates are always found.",
         _CLOSED,
     ],
 )
+
+
+def per(step: str, model: Explanation) -> Explanation:
+    """One of the templates above, filled in."""
+    key = {symbol: text.format(step=step) for symbol, text in model.key.items()}
+    return Explanation(model.equations, key, [text.format(step=step) for text in model.assumptions])
 
 
 def count_model(name: str, observation: str, parameters: Iterable[str]) -> Explanation:
@@ -97,14 +106,16 @@ def count_model(name: str, observation: str, parameters: Iterable[str]) -> Expla
     )
 
 
-def leslie_model(classes: list[str], parameters: Iterable[str], noise: str) -> Explanation:
+def leslie_model(
+    classes: list[str], parameters: Iterable[str], noise: str, step: str
+) -> Explanation:
     chance = " × exp(σ E)" if noise == "lognormal" else " + σ E"
     return Explanation(
         [f"N₁(t) = (Σ fⱼ Nⱼ(t−1)){chance}", f"Nⱼ₊₁(t) = sⱼ Nⱼ(t−1){chance}"],
-        {"Nⱼ": "the count of class j", "E": _COUNT_KEY["E, F"]}
+        {"Nⱼ": "the count of class j", "E": _COUNT_KEY["E, F"].format(step=step)}
         | {parameter: meaning(parameter, classes) for parameter in parameters},
         [
-            "Each class lasts one step, except a last class that survives.",
+            f"Each class lasts one {step}, except a last class that survives.",
             "The rates are constant, and do not change with crowding.",
             "Counts are exact, and see the same share of every class.",
             _CLOSED,
@@ -115,7 +126,7 @@ def leslie_model(classes: list[str], parameters: Iterable[str], noise: str) -> E
 def meaning(parameter: str, classes: Iterable[object] = ()) -> str:
     """A `parameter` of a count model, or of a Leslie model with these `classes`, in words."""
     if parameter in _MEANINGS:
-        return _MEANINGS[parameter]
+        return _MEANINGS[parameter].format(step="step")
     kind = parameter.rstrip("0123456789")
     owner = list(classes)[int(parameter.removeprefix(kind)) - 1]
     what = {"f": "young for each of", "s": "survival of", "sigma": "size of the ups and downs of"}

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pvalab import Summary, __version__
+from pvalab._messages import spelt
+from pvalab._options import for_the_form
 from pvalab._results import NO_MATH, TABLE_STYLE, html_table, html_text, html_warning
 from pvalab.report._models import Explanation
-from pvalab.report._words import in_words
 
 _DOCUMENT = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
@@ -41,9 +42,8 @@ Part = Summary | Picture | str | tuple[str, list[Any]]
 
 @dataclass
 class Layout:
-    """What stands where. `unit` is what a step is called, and `lead` names the first picture."""
+    """What stands where. `lead` names the first picture."""
 
-    unit: str = "year"
     lead: str | None = None
     model: Explanation | None = None
     sections: dict[str, list[Part]] = field(
@@ -57,6 +57,7 @@ class Page:
     """`sentences` are the findings and warnings, and `png` gives a figure by its name."""
 
     layout: Layout
+    reading: str
     sentences: Sequence[str]
     warnings: Sequence[str]
     png: Callable[[str], bytes]
@@ -66,14 +67,18 @@ class Page:
         parts = [part for section in self.layout.sections.values() for part in section]
         lead = [p for p in parts if isinstance(p, Picture) and p.name == self.layout.lead]
         placed = {*(p for p in parts if isinstance(p, str)), *lead}
-        html = ["<h3>Findings</h3>", *map(self._part, lead)]
+        html = [
+            html_text(self.reading, "font-weight:bold"),
+            "<h3>Findings</h3>",
+            *map(self._part, lead),
+        ]
         html += [self._part(text) for text in self.sentences if text not in placed]
         for title, section in self.layout.sections.items():
             if title == "Estimates" and self.layout.model:
                 html += ["<h3>The model</h3>", self._model(self.layout.model)]
             shown = [self._part(part) for part in section if not any(part is p for p in lead)]
             html += [f"<h3>{title}</h3>", *shown] if shown else []
-        notes = self._words(" ".join(self.layout.data_notes))
+        notes = " ".join(map(self._words, self.layout.data_notes))
         html += ["<h3>Data</h3>", html_text(notes)] if notes else []
         html += [f"<h3>The same in Python</h3><pre>{escape(code)}</pre>"] if code else []
         return f'{TABLE_STYLE}<div class="pvalab {NO_MATH}">{"".join(html)}</div>'
@@ -103,20 +108,18 @@ class Page:
         return _DOCUMENT.format(title=escape(title), body=body)
 
     def _words(self, text: str) -> str:
-        return in_words(text, self.layout.unit)
+        return spelt(text, for_the_form)
 
     def _part(self, part: Part) -> str:
         if isinstance(part, str):
             return (html_warning if part in self.warnings else html_text)(self._words(part))
         if isinstance(part, Summary):
             notes, doubts = ([*map(self._words, texts)] for texts in (part.notes, part.warnings))
-            plain = replace(
-                part, title=self._words(part.title), notes=notes, warnings=doubts, settings={}
-            )
+            plain = replace(part, notes=notes, warnings=doubts, settings={})
             return f'<div class="part">{plain.to_html()}</div>'
         if isinstance(part, Picture):
             source = f"data:image/png;base64,{b64encode(self.png(part.name)).decode()}"
-            caption = self._words(part.caption)
+            caption = part.caption
             return (
                 f'<figure style="margin:0.5em 0"><img alt="{escape(caption)}" src="{source}" '
                 f'style="max-width:min(100%,800px);max-height:400px">'
@@ -130,10 +133,10 @@ class Page:
         style = "font-family:serif;font-size:115%;margin:0.2em 0 0.2em 2em"
         left = 'style="text-align:left"'
         rows = [
-            f"<tr><th {left}>{escape(symbol)}</th><td {left}>{escape(self._words(text))}</td></tr>"
+            f"<tr><th {left}>{escape(symbol)}</th><td {left}>{escape(text)}</td></tr>"
             for symbol, text in model.key.items()
         ]
-        items = [f"<li>{escape(self._words(text))}</li>" for text in model.assumptions]
+        items = [f"<li>{escape(text)}</li>" for text in model.assumptions]
         return (
             f'<div class="part">{"".join(html_text(line, style) for line in model.equations)}'
             f"<table>{''.join(rows)}</table></div>"

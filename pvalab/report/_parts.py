@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvalab import Estimate, Forecast, plots
 from pvalab._errors import collected_warnings
-from pvalab._forecast_checks import step_name, time_name
+from pvalab._reading import Reading, in_words
 from pvalab._results import percent, reaching
 from pvalab.report._draft import Draft
 
@@ -36,37 +36,57 @@ LELE = (
 )
 MORRIS = "Morris, W. F. and Doak, D. F. (2002). Quantitative Conservation Biology. Sinauer."
 
-
+HORIZON = 50
 _LOW_RISK = 0.1
 
 
-def growth_finding(rate: Estimate, who: str = "The population", digits: int = 3) -> str:
+def usual_horizons(report: Draft) -> tuple[int, int]:
+    """The default, as so many steps and as so many years."""
+    return HORIZON, max(round(HORIZON / (report.reading.years or 1)), 1)
+
+
+def log_limits(rate: Estimate) -> np.ndarray:
+    """The logarithms of λ and of its 95 % limits."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum([rate.estimate, *rate.conf_int()], 0))
+
+
+def which_is(rate: float, reading: Reading, form: str) -> str:
+    """Such as "which is λ = 0.926 for each step of 5 years"."""
+    per_step = f" for each step of {in_words(reading.step)}"
+    return f"which is λ = {rate:{form}}{per_step * (reading.step != reading.period)}"
+
+
+def growth_finding(
+    rate: Estimate, reading: Reading, who: str = "The population", digits: int = 3
+) -> str:
     """`rate` is λ, and is given as a percentage too."""
-    lower, upper = rate.conf_int()
-    mean, low, high = (f"{100 * (value - 1):+.1f}" for value in (rate.estimate, lower, upper))
+    mean, low, high = reading.percent(log_limits(rate))
     return (
-        f"{who} changes by {mean} % per step (95 % interval {low} to {high} %), which is λ = "
-        f"{rate:.{digits}f}. {_verdict(lower - 1, upper - 1)}"
+        f"{who} changes by {mean:+.1f} % per {reading.period} (95 % interval {low:+.1f} to "
+        f"{high:+.1f} %), {which_is(rate.estimate, reading, f'.{digits}f')}. {_verdict(low, high)}"
     )
 
 
-def trend_finding(trend: Estimate, counts: pd.Series, *, verdict: bool = True) -> str:
+def trend_finding(
+    trend: Estimate, counts: pd.Series, reading: Reading, *, verdict: bool = True
+) -> str:
     """`trend` is in log growth a step, and is given as a percentage."""
-    rates = 100 * np.expm1([trend.estimate, *trend.conf_int()])
+    rates = reading.percent([trend.estimate, *trend.conf_int()])
     digits = 1 if np.abs(rates).max() >= 0.5 else 3
     mean, lower, upper = (f"{rate:+.{digits}f}" for rate in rates)
-    first, last = (time_name(counts.index, t) for t in counts.dropna().index[[0, -1]])
+    first, last = map(reading.time_name, counts.dropna().index[[0, -1]])
     finding = (
         f"From {first} to {last}, the trend of {counts.name} was "
-        f"{mean} % per {step_name(counts.index)} (95 % interval {lower} to {upper} %)."
+        f"{mean} % per {reading.period} (95 % interval {lower} to {upper} %)."
     )
     if not verdict:
         return finding
     is_open = rates[1] <= 0 <= rates[2]
-    reading = (
+    meaning = (
         "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
     )
-    return f"{finding} {reading}"
+    return f"{finding} {meaning}"
 
 
 def _verdict(lower: float, upper: float) -> str:
@@ -82,18 +102,19 @@ def add_forecast(
     observed: pd.Series | None = None,
     who: str = "",
     lever: str = "",
-    rivals: Callable[[], None] = lambda: None,
+    rivals: Callable[[], str | None] = lambda: None,
 ) -> None:
     """`who` says which model speaks, and `lever` what else would change the answer.
 
-    `rivals` adds the other models' risks, straight after this one's.
+    `rivals` adds the other models' risks, straight after this one's. It may return a lever.
     """
     curve, abundance = forecast.quasi_extinction(threshold), forecast.abundance()
     threshold, last = curve.attrs["threshold"], curve.iloc[-1]
     report.results["forecast"] = forecast
     report.tables |= {"forecast": abundance, "risk": curve}
     report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
-    event = reaching(threshold)
+    report.answer_risk(last.probability, threshold, len(curve) - 1)
+    event, reading = reaching(threshold), report.reading
     caption = f"The forecast, and the chance of {event} with its 95 % range."
     future, risk = report.panels("forecast", caption, 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
@@ -101,14 +122,14 @@ def add_forecast(
     plots.forecast(forecast, observed=observed, threshold=threshold, log=is_log, ax=future)
     if is_log:  # far below the threshold, the band says nothing more
         future.set_ylim(bottom=max(future.get_ylim()[0], threshold / 30))
+    if reading.scale not in ("", "linear") or "unit of effort" in reading.roles.values():
+        future.set_ylabel("abundance (index)")
     plots.risk_curve(curve, ax=risk)
-    if observed is None:
-        for ax in (future, risk):
-            ax.set_xlabel(f"{report.layout.unit}s ahead")
+    report.label_time(future, risk)
 
-    report.findings.append(_risk_finding(curve, abundance["median"].iloc[0], event, observed, who))
-    rivals()
-    changes = _other_questions(forecast, threshold, curve, observed)
+    report.findings.append(_risk_finding(curve, abundance["median"].iloc[0], event, reading, who))
+    lever = rivals() or lever
+    changes = _other_questions(forecast, threshold, curve, reading)
     report.findings.append(" ".join(["What would change the answer:", *changes, lever]).strip())
     with report.section("Checks"):
         error = max(100 * last.mc_error, 0.1)
@@ -117,15 +138,13 @@ def add_forecast(
         )
 
 
-def _risk_finding(
-    curve: pd.DataFrame, now: float, event: str, observed: pd.Series | None, who: str
-) -> str:
+def _risk_finding(curve: pd.DataFrame, now: float, event: str, reading: Reading, who: str) -> str:
     last, start = curve.iloc[-1], f"from {now:,.6g}"
-    if observed is not None:
+    if reading.times:
         rounded = float(f"{now:.{2 if now < 100 else 3}g}")
-        start = f"from about {rounded:,.10g} in {time_name(observed.index, curve.index[0])}"
+        start = f"from about {rounded:,.10g} in {reading.time_name(curve.index[0])}"
     finding = f"{who}, and starting" if who else "Starting"
-    finding += f" {start}, the chance of {event} {_by(curve, len(curve) - 1, observed)} is "
+    finding += f" {start}, the chance of {event} {_by(curve, len(curve) - 1, reading)} is "
     finding += percent(last.probability)
     if "lower" in curve and round(100 * last.lower) < round(100 * last.upper):
         finding += f" (plausibly {100 * last.lower:.0f} to {100 * last.upper:.0f} %)"
@@ -135,12 +154,12 @@ def _risk_finding(
 
 
 def _other_questions(
-    forecast: Forecast, threshold: float, curve: pd.DataFrame, observed: pd.Series | None
+    forecast: Forecast, threshold: float, curve: pd.DataFrame, reading: Reading
 ) -> list[str]:
     """The risk sooner, and with another threshold."""
     half, others = (len(curve) - 1) // 2, []
     if half:
-        others.append(f"{_by(curve, half, observed)} it is {percent(curve.probability.iloc[half])}")
+        others.append(f"{_by(curve, half, reading)} it is {percent(curve.probability.iloc[half])}")
     if threshold:
         with collected_warnings():
             risk = forecast.quasi_extinction(threshold / 2).probability.iloc[-1]
@@ -148,7 +167,7 @@ def _other_questions(
     return [", and ".join(others) + "."] if others else []
 
 
-def _by(curve: pd.DataFrame, steps: int, observed: pd.Series | None) -> str:
-    if observed is None:
-        return f"within {steps} step{'s' * (steps > 1)}"
-    return f"by {time_name(observed.index, curve.index[steps])}"
+def _by(curve: pd.DataFrame, steps: int, reading: Reading) -> str:
+    if reading.times and (reading.start or reading.unit == reading.period):
+        return f"by {reading.time_name(curve.index[steps])}"
+    return f"within {reading.duration(steps)}"

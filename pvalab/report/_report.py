@@ -10,14 +10,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pvalab import DataError
+from pvalab._errors import unknown_name
 from pvalab._files import csv_bytes, write_new, zipped
+from pvalab._messages import spelt
+from pvalab._options import for_the_command, for_the_form
+from pvalab._reading import Reading
 from pvalab.plots import styled
 from pvalab.report._page import Layout, Page
-from pvalab.report._words import in_words
+
+_ANSWERS = (
+    *("percent_a_year", "percent_a_year_lower", "percent_a_year_upper", "risk", "threshold"),
+    *("horizon", "threatened_by_A2", "threatened_by_A3", "threatened_by_E"),
+)
+_SPELLINGS = {"python": None, "command": for_the_command, "form": for_the_form}
 
 
 class Report:
     """The result made by an analysis in `pva.report`.
+
+    `reading` says what the table was taken to be. `answers` holds the headline numbers, with None
+    for any that was not computed: the change in `percent_a_year` with its 95 % limits, the `risk`
+    of reaching the `threshold` within the `horizon`, and the chance of being `threatened_by_` each
+    Red List criterion. The horizon is in years, unless rates are given per step.
 
     `tables` holds DataFrames and `figures` matplotlib Figures, by name. `results` holds the fitted
     objects, to go on from. `findings` and `warnings` are sentences; a warning that bears on the
@@ -34,6 +48,8 @@ class Report:
         layout: Layout | None = None,
     ) -> None:
         self.title, self.settings, self.code = title, dict(settings), ""
+        self.reading: Reading | None = None
+        self.answers: dict[str, float | None] = dict.fromkeys(_ANSWERS)
         self.tables: dict[str, pd.DataFrame] = {}
         self.figures: dict[str, Figure] = {}
         self.results: dict[str, Any] = {}
@@ -71,14 +87,24 @@ class Report:
         content = self._document() if suffix == ".html" else zipped(self.files())
         return write_new(path, content, overwrite=overwrite)
 
-    def __repr__(self) -> str:
+    def text(self, spelling: str = "python") -> str:
+        """The reading and the findings, a line each.
+
+        Options are named in the `spelling` of "python", the "command" or the "form".
+        """
+        if spelling not in _SPELLINGS:
+            raise unknown_name("spelling", spelling, _SPELLINGS)
+        spell = _SPELLINGS[spelling]
         remarks = [part for parts in self._layout.sections.values() for part in parts]
         remarks = [part for part in remarks if isinstance(part, str)]
         lines = [
-            "Warning: " * (text in self.warnings) + in_words(text, self._layout.unit)
+            "Warning: " * (text in self.warnings) + (spelt(text, spell) if spell else text)
             for text in sorted(self._sentences(), key=remarks.__contains__)
         ]
-        return "\n".join([self.title, *lines])
+        return "\n".join(filter(None, [self.title, str(self.reading or ""), *lines]))
+
+    def __repr__(self) -> str:
+        return self.text()
 
     def _repr_html_(self) -> str:
         return self._page().analysis(self.code)
@@ -87,7 +113,9 @@ class Report:
         return list(dict.fromkeys([*self.findings, *self.warnings]))
 
     def _page(self) -> Page:
-        return Page(self._layout, self._sentences(), self.warnings, self.picture)
+        return Page(
+            self._layout, str(self.reading or ""), self._sentences(), self.warnings, self.picture
+        )
 
     def _document(self) -> bytes:
         whole = self.title, self.code, self.tables["data"], self.settings, self._references

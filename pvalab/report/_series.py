@@ -6,15 +6,25 @@ from typing import Any
 
 import pandas as pd
 
-from pvalab import DataError, Diffusion, ModelAverage, Summary, hindcast, plots, statespace
+from pvalab import (
+    DataError,
+    Diffusion,
+    Forecast,
+    ModelAverage,
+    Summary,
+    hindcast,
+    plots,
+    statespace,
+)
 from pvalab._errors import collected_warnings, unknown_name
-from pvalab._forecast_checks import step_name, time_name
+from pvalab._forecast_checks import are_far_apart
+from pvalab._messages import Message, Offer
 from pvalab._random import RNG, seeded
 from pvalab._results import percent
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._fitting import add_estimates, check_method, describe, or_half
-from pvalab.report._models import AVERAGE, count_model
+from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
+from pvalab.report._models import AVERAGE, count_model, per
 from pvalab.report._parts import DENNIS, DENNIS_1991, LELE, add_forecast, trend_finding
 from pvalab.report._red_list import add_counted_red_list
 from pvalab.report._report import Report
@@ -79,12 +89,16 @@ def count_series(
     check_method(method, k, priors)
     is_set_up = bool(priors) or initial is not None or observation not in (None, "lognormal")
     if growth == "ModelAverage" and is_set_up:
-        raise DataError("observation, initial and priors are for one model. Name it in growth.")
+        raise DataError(
+            "A counting error, a first abundance and priors are for one model.",
+            Offer("Name it", growth=...),
+        )
     is_named, seed = growth in GROWTH_MODELS or is_set_up, seeded(rng)[1]
 
+    counts, reading = with_reading(counts, "count-series")
     model = ModelAverage(counts, combine=combine)
     table = model.counts
-    table.attrs = counts.attrs if hasattr(counts, "attrs") else {}
+    table.attrs = counts.attrs
     first = table.iloc[:, 0]
     kind = GROWTH_MODELS.get(str(growth), statespace.Gompertz)
     single = partial(kind, observation=observation, initial=initial)
@@ -95,22 +109,23 @@ def count_series(
         "initial": initial or "default",
         "seed": seed,
     }
-    report = Draft("A count series", settings, [DENNIS_1991, DENNIS, LELE])
+    report = Draft("A count series", settings, [DENNIS_1991, DENNIS, LELE], reading)
     add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
     with report.building(table, describe(table, "series")):
         with report.checking():
             report.results["average"] = average = model.sample(rng=seed)
-        report.findings.append(trend_finding(average.trend, first))
+        report.findings.append(trend_finding(average.trend, first, reading))
+        report.answer_growth(average.trend.estimate, *average.trend.conf_int())
         if first.dropna().iloc[-1] == 0:
-            last_seen = time_name(first.index, first[first > 0].index[-1])
+            last_seen = reading.time_name(first[first > 0].index[-1])
             report.doubt(f"None has been counted since {last_seen}. They may be gone already.")
         fit: Any = add_single() if is_named else average
         with report.checking():
-            forecast = fit.forecast(horizon, series=first.name, rng=seed)
+            forecast = _forecast(report, fit, horizon, seed, first.name)
             who = f"By {kind.name} growth alone" if is_named else "With the rival models weighed"
             named = kind.name if is_named else None
             rivals = partial(_add_rivals, report, average, first, horizon, seed, named)
-            add_forecast(report, forecast, or_half(threshold, first), first, who, _LEVER, rivals)
+            add_forecast(report, forecast, or_half(threshold, first), first, who, rivals=rivals)
         if generation_length is not None:
             add_counted_red_list(report, generation_length, fit, average, first, threshold, seed)
         _add_abundance(report, fit, table, combine, seed)
@@ -121,11 +136,16 @@ def count_series(
             _add_hindcast(report, single if is_named else ModelAverage, first, seed)
             if not is_named:
                 _add_aside(report, add_single)
-        report.layout.unit, report.layout.model = step_name(first.index), AVERAGE
+        report.layout.model = per(reading.unit, AVERAGE)
         if is_named:
             used = fit.model.outline.observation
-            report.layout.model = count_model(kind.name, used, fit.params.index)
+            report.layout.model = per(reading.unit, count_model(kind.name, used, fit.params.index))
     return report.finished
+
+
+def _forecast(report: Draft, fit: Any, horizon: int, seed: int, series: Any = None) -> Forecast:
+    replicates = report.replicates(40 if isinstance(fit, AverageFit) else 100)
+    return fit.forecast(horizon, series=series, replicates=replicates, rng=seed)
 
 
 def _add_single(
@@ -166,12 +186,12 @@ def _add_rivals(
     horizon: int,
     seed: int,
     named: str | None,
-) -> None:
-    """The risk under each rival model and by the textbook, beside the one that leads."""
+) -> str:
+    """The risk under each rival model and by the textbook. Returns what would settle it."""
     threshold, leading = report.tables["risk"].attrs["threshold"], report.tables["risk"].iloc[-1]
     with collected_warnings():  # those about the threshold have been given
         rivals = average.risk_by_model(threshold, horizon, rng=seed)
-        together = average.forecast(horizon, rng=seed).quasi_extinction(threshold).iloc[-1]
+        together = _forecast(report, average, horizon, seed).quasi_extinction(threshold).iloc[-1]
     each = "; ".join(
         f"{name}, {percent(row.probability)} (weight {percent(row.weight)})"
         for name, row in rivals.iterrows()
@@ -190,6 +210,7 @@ def _add_rivals(
     )
     (ax,) = report.panels("risk_by_model", caption, size=(8.5, 2.8))
     plots.risk_by_model(table, ax=ax)
+    return _LEVER if are_far_apart(rivals.probability.min(), rivals.probability.max()) else ""
 
 
 def _add_textbook(
@@ -211,7 +232,8 @@ def _add_textbook(
     both = f"{known} if those two are right, and {averaged} with their uncertainty"
     report.remark(
         "By the textbook method (Dennis et al. 1991), which takes the counts as exact and the "
-        f"trend as lasting, the mean log growth per step is {mu:.4g} ({limits.lower['mu']:.3g} to "
+        f"trend as lasting, the mean log growth per {report.reading.unit} is {mu:.4g} "
+        f"({limits.lower['mu']:.3g} to "
         f"{limits.upper['mu']:.3g}) and its variance is {variance:.4g} "
         f"({limits.lower['variance']:.3g} to {limits.upper['variance']:.3g}). Its risk is "
         f"{known if known == averaged else both}."
@@ -239,12 +261,13 @@ def _add_abundance(
             with collected_warnings():
                 smoothed[name] = fit.smooth(series=name, **options)
         except DataError as error:
-            report.warnings.append(f"Column {name!r} could not be analysed. {error}")
+            report.warnings.append(Message(f"Column {name!r} could not be analysed.", *error.args))
     report.tables["abundance"] = pd.concat(smoothed, names=["series"])
     shown = list(smoothed)[: _MOST_PICTURED if combine else 1]
     caption = "The counts, and the estimated true abundance with its 95 % interval."
     for ax, name in zip(report.panels("abundance", caption, len(shown)), shown, strict=True):
         plots.abundance(smoothed[name], ylabel=str(name), ax=ax)
+        report.label_time(ax)
 
 
 def _add_columns(
@@ -261,7 +284,7 @@ def _add_columns(
     for name in report.tables["abundance"].index.unique("series"):
         level = or_half(threshold, table[name])
         with collected_warnings() as doubts:
-            curve = fit.forecast(horizon, series=name, rng=seed).quasi_extinction(level)
+            curve = _forecast(report, fit, horizon, seed, name).quasi_extinction(level)
         rows[name] = {"threshold": curve.attrs["threshold"], **curve.iloc[-1]}
         if name == table.columns[0]:
             continue
@@ -269,13 +292,17 @@ def _add_columns(
             with collected_warnings():
                 trend = report.results["average"].for_series(name).trend
             report.findings.append(
-                f"{trend_finding(trend, table[name])} Its chance of falling to "
-                f"{rows[name]['threshold']:,g} or fewer by {curve.index[-1]} is "
+                f"{trend_finding(trend, table[name], report.reading)} Its chance of falling to "
+                f"{rows[name]['threshold']:,g} or fewer by "
+                f"{report.reading.time_name(curve.index[-1])} is "
                 f"{percent(curve.probability.iloc[-1])}."
             )
-        report.warnings += [f"For {name}: {text}" for text in doubts]
+        report.warnings += [Message(f"For {name}:", text) for text in doubts]
     how = "as replicates with shared parameters" if combine == "replicates" else "each on its own"
-    report.findings.insert(0, f"The columns are analysed {how}. {table.columns[0]} comes first.")
+    summed = Offer("If they are parts of one population", combine="sum")
+    can_be_added = combine == "separate" and len(table.dropna()) > len(table) / 2
+    order = f"The columns are analysed {how}. {table.columns[0]} comes first."
+    report.findings.insert(0, Message(order, *[summed] * can_be_added))
     risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
     report.show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
 
@@ -292,7 +319,7 @@ def _add_hindcast(report: Draft, build: Callable[..., Any], counts: pd.Series, s
     report.tables["hindcast"] = test.overall
     held, later = int(test.held.sum()), test.held
     finding = (
-        f"As a test, the model was fitted without the last {horizon} {step_name(counts.index)}s. "
+        f"As a test, the model was fitted without the last {report.reading.duration(horizon)}. "
         f"Its 95 % limits held {held} of the {len(later)} counts that followed."
     )
     if held < 0.7 * len(later):
@@ -301,3 +328,4 @@ def _add_hindcast(report: Draft, build: Callable[..., Any], counts: pd.Series, s
         report.remark(finding)
     (ax,) = report.panels("hindcast", "The test: the later counts, forecast from the early ones.")
     plots.hindcast(test, ax=ax)
+    report.label_time(ax)

@@ -1,14 +1,9 @@
 """Which analysis a table calls for."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-_AGE_WORDS = re.compile(
-    r"young|juv|adult|pup|cal(f|ves)|cub|chick|fawn|lamb|kid|yearling|seedling|(im)?mature|fledg"
-    r"|larva|nymph|\begg|\bage|\bclass|\bstage|\b[0-9]+ ?(\+|y|years?\b)",
-    re.IGNORECASE,
-)
+from pvalab._evidence import are_age_classes
 
 
 def suggest(data: Any) -> str:
@@ -26,5 +21,4 @@ def suggest(data: Any) -> str:
     ):
         if columns <= set(names):
             return analysis
-    are_classes = len(names) > 1 and all(map(_AGE_WORDS.search, names))
-    return "age_classes" if are_classes else "count_series"
+    return "age_classes" if are_age_classes(names) else "count_series"

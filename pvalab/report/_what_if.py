@@ -1,6 +1,7 @@
 """The "What if?" section of a report."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,11 +10,14 @@ import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Scenario, plots, scenario
 from pvalab._errors import collected_warnings, unknown_name
+from pvalab._limits import MOST_SURVIVAL
+from pvalab._messages import Offer
+from pvalab._options import WHAT_IF
 from pvalab._results import percent, reaching
 from pvalab._tables import chosen_stages, stacked
 from pvalab.report._draft import Draft
 
-BIRTHS = ("top row", "top row but the first entry")
+BIRTHS = tuple(WHAT_IF["births"].menu)
 _CHANGES = {
     "the ceiling": ("ceiling",),
     "the catastrophes": ("catastrophes",),
@@ -51,9 +55,11 @@ def add_what_if(
     risks = "; ".join(
         f"{_risk(row, name in rivals)} {name}" for name, row in result.table.iterrows()
     )
-    event = reaching(threshold)
+    event, span = reaching(threshold), report.reading.duration(horizon)
+    if report.answers["risk"] is None:
+        report.answer_risk(result.table.risk.iloc[0], threshold, horizon)
     report.findings.append(
-        f"What if? Among whole animals, the chance of {event} within {horizon} steps is {risks}."
+        f"What if? Among whole animals, the chance of {event} within {span} is {risks}."
         + " The sizes of these changes are suppositions, and not data." * bool(rivals)
     )
     with report.section("What if?"):
@@ -61,11 +67,13 @@ def add_what_if(
         left, right = report.panels("what_if", caption, 2, (10, 3.2))
         plots.scenarios(result, ax=left)
         plots.scenario_curves(result, ax=right)
-        report.show("what_if", result.summary())
+        report.label_time(right)
+        title = f"The chance of {event} within {span}"
+        report.show("what_if", replace(result.summary(), title=title))
         report.show("scenario", whole.summary())
         report.remark(
-            "A scenario adds such changes to the model below. Each step has births and deaths, "
-            "then any catastrophes, harvest and releases, and last the ceiling."
+            f"A scenario adds such changes to the model below. Each {report.reading.unit} has "
+            "births and deaths, then any catastrophes, harvest and releases, and last the ceiling."
         )
 
 
@@ -79,13 +87,12 @@ def matrix_scenario(
 ) -> Scenario:
     """Several matrices are a sample of years. A total is shared out as the stable stages."""
     if initial is None:
-        raise DataError("A scenario needs the individuals alive now. Give them as initial=.")
+        raise DataError(
+            "A scenario needs the individuals alive now.", Offer("Give them", initial=...)
+        )
     stack, stages, names = stacked(matrices)
     if births is None and not all(map(has_parts, matrices.values())):
-        raise DataError(
-            "A scenario needs births apart from survival. Say which entries they are, as with "
-            f"births={BIRTHS[0]!r} or births={BIRTHS[1]!r}."
-        )
+        births = _evident_births(stack)
     with collected_warnings():
         if births is not None:
             matrices = {n: _parted(a, stages, births) for n, a in zip(names, stack, strict=True)}
@@ -98,6 +105,25 @@ def matrix_scenario(
             raise DataError("The counted stages are empty in the long run. Give initial by stage.")
         initial = np.diff(np.round(float(initial) * shares.cumsum() / share), prepend=0)
     return Scenario(scenario.Years(matrices, parameter_uncertainty=len(names) > 1), initial)
+
+
+def _evident_births(stack: np.ndarray) -> str:
+    """The top row, if the other rows can be survival and the first entry leaves no doubt."""
+    if (stack[:, 1:].sum(axis=1) > MOST_SURVIVAL).any():
+        raise DataError(
+            "A risk needs births apart from survival, and here some births lie below the top row. "
+            "Give the two as matrices titled matU and matF."
+        )
+    if not stack[:, 0, 0].any():
+        return BIRTHS[0]
+    could_stay = (stack[:, :, 0].sum(axis=1) <= MOST_SURVIVAL).all()
+    if not could_stay:
+        return BIRTHS[0]
+    raise DataError(
+        "A risk needs births apart from survival. What is the first entry of the top row?",
+        Offer("Young that the first stage bears", births=BIRTHS[0]),
+        Offer("Those that stay in the first stage", births=BIRTHS[1]),
+    )
 
 
 def has_parts(matrix: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings, warn
+from pvalab._messages import Message
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary, reaching
@@ -84,7 +85,7 @@ def compare(
                 horizon, counted=counted, replicates=replicates, draws=draws, rng=seed
             )
             curve = forecast.quasi_extinction(threshold)
-        doubts += [f"{name}: {text}" for text in own]
+        doubts += [Message(f"{name}:", text) for text in own]
         curves[name], reached[name] = curve.probability, forecast.paths.min(axis=2) <= threshold
         last = curve.iloc[-1].rename({"probability": "risk"}).to_dict()
         rows[name] = last | {"minimum": forecast.expected_minimum().estimate}

@@ -213,12 +213,12 @@ class Scenario(Result):
         notes = [f"The life cycle has {self._life.description}."]
         notes += [f"The ceiling is {events.ceiling:,}." if events.ceiling else "No ceiling."]
         notes += [
-            f"Catastrophe {number} has the chance {chance:g} in each step."
+            f"Catastrophe {number} has the chance {chance:g} each time."
             for number, (chance, _) in enumerate(events.catastrophes, 1)
         ]
-        notes += [f"The harvest is taken every {events.every} steps."] * (events.every > 1)
+        notes += [f"The harvest is taken one time in {events.every}."] * (events.every > 1)
         if events.releases:
-            notes.append(f"Steps with a release: {', '.join(map(str, sorted(events.releases)))}.")
+            notes.append(f"Times of release: {', '.join(map(str, sorted(events.releases)))}.")
         table = pd.DataFrame(shown, pd.Index(self.stages, name="stage"))
         return Summary("Scenario", table, [" ".join(notes)])
 

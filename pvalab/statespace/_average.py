@@ -10,8 +10,10 @@ import pandas as pd
 from pvalab._counts import detection_limit
 from pvalab._errors import DataError, warn
 from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._messages import Message, Offer
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
+from pvalab._reading import reading_of_counts
 from pvalab.inference import Priors, complete_priors, importance_sample
 from pvalab.statespace._average_fit import AverageFit, Sampled
 from pvalab.statespace._columns import combined, first_alone, logged_already, unlike_replicates
@@ -46,6 +48,9 @@ class ModelAverage:
 
     def __init__(self, counts: Any, *, combine: str | None = None) -> None:
         self._table, self._doubts = combined(counts, combine)
+        if "reading" in getattr(counts, "attrs", {}):
+            self._table.attrs = {"reading": counts.attrs["reading"]}
+        self._years = reading_of_counts(self._table).years or 1
         self._fitted = self._table if combine == "replicates" else self._table.iloc[:, :1]
         if combine is None and self._table.shape[1] > 1:
             self._doubts.append(first_alone(self._table))
@@ -64,7 +69,7 @@ class ModelAverage:
     @property
     def default_priors(self) -> dict[str, Any]:
         """The priors that hold wherever you give none."""
-        return dict(default_priors())
+        return dict(default_priors(self._years))
 
     @working("sampling")
     def sample(
@@ -79,7 +84,7 @@ class ModelAverage:
         """
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The sampler", draws, max(len(self._table), 30))
-        priors = complete_priors(priors, default_priors(), SPACE)
+        priors = complete_priors(priors, self.default_priors, SPACE)
         generator, seed = seeded(rng)
         series = _on_log_scale(self._fitted)
         samples = {
@@ -146,8 +151,10 @@ def _doubts(table: pd.DataFrame) -> list[str]:
         doubts.append(f"With only {counts} counts, the priors have much of the say.")
     if zeros := int((table == 0).sum().sum()):
         doubts.append(
-            f"{'One count is' if zeros == 1 else f'{zeros} counts are'} 0. That was read as "
-            f"below {detection_limit(table):.3g}, half the smallest other count. If 0 means that "
-            "nobody counted, make it a gap (missing=0)."
+            Message(
+                f"{'One count is' if zeros == 1 else f'{zeros} counts are'} 0. That was read as "
+                f"below {detection_limit(table):.3g}, half the smallest other count.",
+                Offer("If 0 means that nobody counted, make it a gap", missing=0),
+            )
         )
     return doubts

@@ -14,8 +14,10 @@ from pvalab._errors import collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast, checked_sizes, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import check_alpha
+from pvalab._messages import InPython, Message
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
+from pvalab._reading import step_name
 from pvalab._results import Estimate, Result, Summary, interval_labels, percent
 from pvalab.inference import Priors, Weighted, resample
 from pvalab.statespace._columns import listed
@@ -32,9 +34,10 @@ _FEWEST_EFFECTIVE = 200
 _HISTORY_CELLS = 1_000_000  # steps × draws that are filtered at once
 _CREDIBLE_WEIGHT = 0.15  # a model with less has been all but ruled out
 _DISAGREEMENT = 0.35  # a gap between two models' risks that could change a decision
-_REMEDY = (
+_REMEDY = Message(
     "The counts are noisy enough to be read as a swing that will pass. If you know a cause that "
-    'lasts, use the risk under a lasting trend: forecast(model="lasting trend").'
+    "lasts, use the risk under a lasting trend.",
+    InPython('That is forecast(model="lasting trend").'),
 )
 
 
@@ -258,10 +261,11 @@ class AverageFit(Result):
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
         table.columns = ["mean", "SD", *interval_labels(alpha)]
         shares = ", ".join(f"{name} {percent(weight)}" for name, weight in self.weights.items())
+        unit = step_name(self._table.index)
         notes = [
             f"The weight of the evidence: {shares}.",
-            "trend is log growth a step, sigma is the SD of real change from step to step, and tau "
-            "is the SD of counting error, both on the log scale.",
+            f"trend is log growth a {unit}, sigma is the SD of real change from {unit} to {unit}, "
+            "and tau is the SD of counting error, both on the log scale.",
         ]
         settings = self.settings | {"priors": in_one_line(self.priors)}
         replicates = "the replicates " if len(self._series) > 1 else ""
@@ -311,7 +315,12 @@ class AverageFit(Result):
         fewest = self.diagnostics.ess[self.weights > 0.01].min()
         if fewest > _FEWEST_EFFECTIVE:
             return []
-        return [f"The draws are worth as few as {fewest:.0f} independent ones. Raise draws."]
+        return [
+            Message(
+                f"The draws are worth as few as {fewest:.0f} independent ones.",
+                InPython("Raise draws."),
+            )
+        ]
 
 
 def _disagreement(
@@ -323,8 +332,11 @@ def _disagreement(
     if not credible.max() - credible.min() >= _DISAGREEMENT:
         return []
     return [
-        f"The rival models disagree about the risk: it is far higher under "
-        f"'{credible.idxmax()}' than under '{credible.idxmin()}', and the counts cannot rule out "
-        "either. Quote each model's risk (risk_by_model) beside the average, choose by what is "
-        "known of the causes, or look less far ahead."
+        Message(
+            "The rival models disagree about the risk: it is far higher under "
+            f"'{credible.idxmax()}' than under '{credible.idxmin()}', and the counts cannot rule "
+            "out either. Quote each model's risk beside the average, choose by what is known of "
+            "the causes, or look less far ahead.",
+            InPython("See risk_by_model."),
+        )
     ]

@@ -1,6 +1,5 @@
 """What the columns of a table of counts are to one another, and whether they hold counts."""
 
-import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -8,17 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pvalab._counts import count_table, is_whole, log_counts
+from pvalab._counts import count_table, log_counts
 from pvalab._errors import DataError, unknown_name
+from pvalab._evidence import could_be_logs
+from pvalab._messages import InPython, Message, Offer
+from pvalab._reading import reading_of, step_name
 
 COMBINE = ("separate", "sum", "replicates")
-_CHOICES = (
+_CHOICES = Message(
     'Set combine to "separate" for different populations, "sum" for parts of one, or "replicates" '
     "for populations with the same rates. Leave out any column that is not a count, and analyse "
-    "age classes as age classes (pva.Leslie)."
+    "age classes as age classes.",
+    InPython("See pva.Leslie."),
 )
-_LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(n|count|abund|pop|index|dens|num|(?![a-z]))", re.I)
-_LARGEST_LOG = 25  # e²⁵ is more animals than anyone counts
+_SMOOTH = 0.05  # an SD of log steps that few real counts are within
 _UNLIKE_P = 0.001  # strict, since a series' counts are not independent
 _UNLIKE_RATIO = 1.4  # a smaller difference, even if real, does little harm when pooled
 
@@ -32,7 +34,10 @@ def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]
         return table, doubts
     whole = table.dropna()
     if whole.empty:
-        raise DataError('No time has a count in every column, so use combine="separate".')
+        raise DataError(
+            "No time has a count in every column, so they have no sum.",
+            Offer("Analyse each on its own", combine="separate"),
+        )
     for name in table.columns if table.shape[1] > 2 else []:
         if np.allclose(2 * whole[name], whole.sum(axis=1)):
             doubts.append(f"{name!r} is the sum of the other columns, so it was not added to them.")
@@ -51,9 +56,10 @@ def listed(names: Iterable[Hashable]) -> str:
 def first_alone(table: pd.DataFrame) -> str:
     """The warning for several columns and no `combine`."""
     first, *others = table.columns
-    return (
+    return Message(
         f"The table has {table.shape[1]} columns, and nothing says how they are related. These "
-        f"results are for {first!r} alone, and borrow nothing from {listed(others)}. {_CHOICES}"
+        f"results are for {first!r} alone, and borrow nothing from {listed(others)}.",
+        _CHOICES,
     )
 
 
@@ -67,8 +73,11 @@ def unlike_replicates(table: pd.DataFrame) -> list[str]:
     if not unlike:
         return []
     return [
-        f"The columns were pooled as replicates, but {first!r} differs from {listed(unlike)} in "
-        f"level, trend or noise, so the shared estimates may describe none of them. {_CHOICES}"
+        Message(
+            f"The columns were pooled as replicates, but {first!r} differs from {listed(unlike)} "
+            "in level, trend or noise, so the shared estimates may describe none of them.",
+            _CHOICES,
+        )
     ]
 
 
@@ -89,17 +98,18 @@ def _differ(pair: pd.DataFrame, tests: int) -> bool:
 
 def logged_already(table: pd.DataFrame) -> list[str]:
     """A warning if a column is named as logarithms, or is as small and smooth as they are."""
-    for name, column in table.items() if not is_whole(table) else []:
+    if reading_of(table).scale:
+        return []
+    for name, column in table.items():
         values = column.dropna()
-        if len(values) < 3 or is_whole(values) or values.max() > _LARGEST_LOG:
-            continue
-        is_smooth = values.min() > 2 and values.max() < min(15, 1.5 * values.min())
-        is_smooth = is_smooth and len(values) >= 8 and np.log(values).diff().std() < 0.05
-        if _LOG_NAME.search(str(name)) or is_smooth:
+        if could_be_logs(str(name), values.to_numpy(), _SMOOTH):
             growth = (values.iloc[-1] - values.iloc[0]) / np.ptp(values.index)
             return [
-                f"Column {name!r} looks like logarithms of counts. If it is, none of these results "
-                "holds: give the counts themselves (np.exp(counts), or 10 ** counts). As natural "
-                f"logarithms, they would mean a log growth of {growth:.3g} per step."
+                Message(
+                    f"Column {name!r} looks like logarithms of counts. If it is, none of these "
+                    "results holds: give the counts themselves. As natural logarithms, they would "
+                    f"mean a log growth of {growth:.3g} per {step_name(table.index)}.",
+                    InPython("Use np.exp(counts), or 10 ** counts."),
+                )
             ]
     return []

@@ -11,6 +11,7 @@ from pvalab._counts import count_table
 from pvalab._errors import DataError, warn
 from pvalab._forecast import future_times
 from pvalab._limits import MAX_HORIZON, check_alpha, whole_number
+from pvalab._reading import step_name
 from pvalab._results import Result, Summary, interval_labels
 from pvalab.statespace._columns import listed, logged_already
 
@@ -95,7 +96,8 @@ class Diffusion(Result):
         """The estimates, with SEs and limits that leave out `alpha`."""
         table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
         table.columns = ["estimate", "SE", *interval_labels(alpha)]
-        note = "mu is the mean log growth per step. The counts are taken as exact."
+        unit = step_name(self._counts.index)
+        note = f"mu is the mean log growth per {unit}. The counts are taken as exact."
         return Summary("The diffusion of Dennis et al. (1991)", table, [note], self.warnings)
 
     @property

@@ -193,7 +193,7 @@ class ThetaLogistic(CountModel):
             return []
         return [
             f"The counts give no capacity: the best K, {capacity:.3g}, is far outside their range, "
-            "and only serves to draw a trend. Use DensityIndependent or ModelAverage."
+            "and only serves to draw a trend. Use density-independent growth, or the model average."
         ]
 
 

@@ -177,7 +177,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
             doubts.append(f"{series.count} counts are too few to trust {size} estimates.")
         if self.outline.hides_swings and self._hidden.growth_count > 1:
             doubts.append(
-                "The counts are nearly all an even number of steps apart, so they cannot show a "
+                "The counts are nearly all at every other time, so they cannot show a "
                 "population that swings up and down in between. Distrust any estimate that says "
                 "it does; Gompertz's c is sought above 0."
             )

@@ -13,6 +13,7 @@ from pvalab._errors import DataError
 from pvalab._forecast import Forecast, future_times
 from pvalab._forecast_checks import checked_forecast
 from pvalab._limits import check_alpha
+from pvalab._messages import InPython, Message
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary
@@ -181,7 +182,10 @@ class CountFit(Fit):
             future_times(counts.index, horizon),
             counts,
             counted=_counted(paths, hidden.process(theta).tau, generator).T if observed else None,
-            remedy="Do not rely on this model. pva.ModelAverage weighs a trend against regulation.",
+            remedy=Message(
+                "Do not rely on this model. The model average weighs a trend against regulation.",
+                InPython("See pva.ModelAverage."),
+            ),
             rivals=SecondOpinion(counts, horizon, observed, paths[0].size, seed),
             warnings=doubts,
             settings={"parameter draws": len(theta), "replicates": paths.shape[1], "seed": seed},

@@ -30,14 +30,17 @@ SPACE = Space(
 
 
 @cache
-def default_priors() -> Priors:
-    """The medians suit yearly counts. The log-logistic's long tails admit days or doublings."""
+def default_priors(years: float = 1) -> Priors:
+    """For steps of so many `years`: the same trends a year, fading over as many years.
+
+    The log-logistic's long tails admit steps of unknown length, and doublings.
+    """
     return {
         "noise": stats.lognorm(1, scale=0.2),
         "process_share": stats.powerlaw(1.5),  # beta(1.5, 1), with quicker quantiles
-        "lasting_sd": stats.fisk(2.5, scale=0.03),
-        "fading_sd": stats.fisk(2.5, scale=0.05),
-        "persistence": stats.uniform(0.8, 0.2),
+        "lasting_sd": stats.fisk(2.5, scale=0.03 * years),
+        "fading_sd": stats.fisk(2.5, scale=0.05 * years),
+        "persistence": stats.uniform(0.8**years, 1 - 0.8**years),
         "distance": stats.fisk(2, scale=1.5),
         "c": stats.uniform(0, 1),
     }

@@ -9,6 +9,7 @@ import pandas as pd
 from pvalab._errors import DataError, collected_warnings
 from pvalab._forecast import Forecast
 from pvalab._forecast_checks import are_far_apart
+from pvalab._messages import InPython, Message
 from pvalab._results import percent
 from pvalab.statespace._average import ModelAverage
 
@@ -44,8 +45,11 @@ class SecondOpinion:
         if not are_far_apart(risks.mean(), theirs):
             return []
         return [
-            f"Rival models disagree about the risk. This one gives {percent(risks.mean())}, but a "
-            "lasting trend, a fading trend and regulation, weighed by the evidence, give about "
-            f"{percent(theirs)}. Unless you know this model to be right, use "
-            "pva.ModelAverage."
+            Message(
+                f"Rival models disagree about the risk. This one gives {percent(risks.mean())}, "
+                "but a lasting trend, a fading trend and regulation, weighed by the evidence, give "
+                f"about {percent(theirs)}. Unless you know this model to be right, use their "
+                "average.",
+                InPython("See pva.ModelAverage."),
+            )
         ]

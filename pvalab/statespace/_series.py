@@ -9,9 +9,13 @@ import pandas as pd
 
 from pvalab._counts import is_whole, refuse
 from pvalab._errors import DataError, unknown_name
+from pvalab._messages import InPython, Message, Offer
 from pvalab.statespace._process import Track
 
 OBSERVATIONS = ("lognormal", "poisson", "none")
+_AVERAGE_TAKES_IT = Message(
+    "The model average takes such counts.", InPython("See pva.ModelAverage.")
+)
 _LEAST_NOISE = 1e-3  # counts on an exact curve still need a scale
 _FEW_ODD_GAPS = 0.25  # so few could all fall where a swing crosses the mean
 
@@ -80,15 +84,19 @@ class Series:
             refuse(
                 table,
                 values == 0,
-                "has no logarithm, and Poisson error cannot take the fractions among the counts. "
-                "Use pva.ModelAverage, which takes both.",
+                Message(
+                    "has no logarithm, and Poisson error cannot take the fractions among the "
+                    "counts.",
+                    _AVERAGE_TAKES_IT,
+                ),
             )
         if self.observation == "poisson":
-            advice = 'Poisson error needs whole numbers; use observation="lognormal" for an index.'
-            refuse(table, values % 1 > 0, f"is a fraction. {advice}")
+            remedy = Offer("For an index", observation="lognormal")
+            problem = "is a fraction, and Poisson error needs whole numbers."
+            refuse(table, values % 1 > 0, Message(problem, remedy))
         else:
-            advice = 'Use observation="poisson" for zeros, or pva.ModelAverage.'
-            refuse(table, values == 0, f"has no logarithm. {advice}")
+            remedy = Offer("To take zeros", observation="poisson")
+            refuse(table, values == 0, Message("has no logarithm.", _AVERAGE_TAKES_IT, remedy))
         if (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).all() and (
             np.isfinite(values).sum() > values.shape[1]
         ):

@@ -1,18 +1,16 @@
 """Controls above one picture and its caption."""
 
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets as ipw
 
 from pvalab._errors import DataError, collected_warnings
+from pvalab._messages import spelt
 from pvalab._results import html_image, html_text, html_warning
 from pvalab.plots import styled
 from pvalab.widgets._canvas import GAP, Canvas
 from pvalab.widgets._still import BoxWithStill, Still
-
-_CODE = re.compile(r"\w[(=]| \.\w|pva\.|aise draws")  # as in sample(), noise= and .peaks
 
 
 class Explorer(BoxWithStill):
@@ -95,15 +93,7 @@ class Explorer(BoxWithStill):
             self.error = None
             self._image.layout.visibility = "visible"
             self._image.value = html_image(png, self._alt)
-            warnings = [html_warning(_without_code(doubt)) for doubt in doubts]
+            warnings = [html_warning(spelt(doubt)) for doubt in doubts]
             caption = html_text(self.caption).replace(" %", "&nbsp;%")
             self._text.value = caption + "".join(warnings)
             self._keep(Still(png, self._alt, self.caption))
-
-
-def _without_code(message: str) -> str:
-    """Someone at a slider cannot follow a remedy such as "see .peaks"."""
-    kept, *clauses = re.split(r"(?<=[.;:]) ", message)
-    for clause in clauses:
-        kept = re.sub(r"[;:]$", ".", kept) if _CODE.search(clause) else f"{kept} {clause}"
-    return kept

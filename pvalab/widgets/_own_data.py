@@ -12,20 +12,24 @@ import ipywidgets as ipw
 import pvalab as pva
 from pvalab import DataError, report
 from pvalab._errors import collected_warnings
+from pvalab._messages import offers_of, spelt
+from pvalab._options import FILE, KINDS, OPTIONS, TABLE, Kind, as_call, checked_kind, for_the_form
 from pvalab._progress import working
+from pvalab._reading import reading_of
 from pvalab._results import TABLE_STYLE, html_text, html_warning
 from pvalab.widgets._controls import choice
-from pvalab.widgets._form import Call, Form, number, prior_controls, text
+from pvalab.widgets._form import AUTOMATIC, Form, text
 from pvalab.widgets._own_forms import (
     EXAMPLE_SETTINGS,
-    KINDS,
+    analysis_controls,
+    as_options,
     file_controls,
     population_control,
+    prior_controls,
     reader_controls,
 )
-from pvalab.widgets._own_help import ANALYSIS, READING
-from pvalab.widgets._own_views import downloads, glimpse, templates, understood
-from pvalab.widgets._own_what_if import what_if_controls
+from pvalab.widgets._own_question import Choices
+from pvalab.widgets._own_views import downloads, glimpse, in_words, templates, understood
 from pvalab.widgets._still import BoxWithStill, Still
 from pvalab.widgets._upload import Upload, keep
 
@@ -38,7 +42,8 @@ class OwnData(BoxWithStill):
 
     It opens on the file at `path`, or on an analysis of bundled data. `data` is the table as read,
     `report` the `pva.report.Report` of the present settings, and `error` the reason if either could
-    not be made. An upload is saved in the folder "uploads", so that the report's Python finds it.
+    not be made. A question about the file shows its choices as buttons. An upload is saved in the
+    folder "uploads", so that the report's Python finds it.
     """
 
     def __init__(self, path: str | PathLike[str] | None = None) -> None:
@@ -46,18 +51,22 @@ class OwnData(BoxWithStill):
         self.report: report.Report | None = None
         self.error: str | None = None
         self._source: Any = None
-        self._name, self._busy, self._reading_doubts = "", False, list[str]()
-        self._origin = Form(self._pick_source, READING)
-        self._kind = Form(lambda _: self._update("kind"), READING)
-        self._file = Form(lambda _: self._update("grid"), READING)
-        self._reading = Form(lambda _: self._update("table"), READING)
-        self._picker = Form(lambda _: self._update("population"), READING)
-        self._settings = [Form(self._option_changed, ANALYSIS) for _ in range(4)]
+        self._problem = ""  # the error, less the choices that have buttons
+        self._name, self._busy, self._kind_is_given = "", False, False
+        self._origin = Form(self._pick_source)
+        self._kind = Form(self._kind_changed)
+        self._file = Form(lambda name: self._reading_changed("grid", name))
+        self._reading = Form(lambda name: self._reading_changed("table", name))
+        self._picker = Form(lambda name: self._reading_changed("population", name))
+        self._settings = [Form(self._option_changed) for _ in range(4)]
         self._options, self._more, self._priors, self._what_if = self._settings
-        examples = [("choose one", ""), *((kind.label, name) for name, kind in KINDS.items())]
-        self._origin.add("path", text("or give a path", hint="then press Enter"))
-        self._origin.add("example", choice("or try an example", examples))
-        self._kind.add("kind", choice("kind of table", examples[1:]))
+        self._choices = Choices(self._chosen)
+        kinds = [(kind.label, kind.analysis) for kind in KINDS.values()]
+        path_help = "A file that is already where Python runs, such as data/counts.xlsx."
+        self._origin.add("path", text("or give a path", hint="then press Enter"), help=path_help)
+        examples = choice("or try an example", [("choose one", ""), *kinds])
+        self._origin.add("example", examples, help="To see a layout and its report.")
+        self._kind.add("kind", choice(OPTIONS["kind"].label, [AUTOMATIC, *kinds]))
         super().__init__(self._parts())
         self.add_class("pvalab-own-data")
         if path is None:
@@ -81,11 +90,11 @@ class OwnData(BoxWithStill):
             ipw.HTML("<h3>1. Choose your data</h3>"),
             *(self._upload, self._origin, ipw.HTML(templates())),
             ipw.HTML("<h3>2. Check what was understood</h3>"),
-            *(self._kind, self._picker, self._preview, self._corrections),
+            *(self._kind, self._picker, self._preview, self._choices.early, self._corrections),
             ipw.HTML("<h3>3. Run it, as it stands or with your own settings</h3>"),
             *(self._options, self._scenario, self._advanced),
             ipw.HBox([self._button, self._progress]),
-            *(self._verdict, self._result),
+            *(self._verdict, self._choices.late, self._result),
         ]
 
     @property
@@ -120,14 +129,12 @@ class OwnData(BoxWithStill):
             path = value.strip().strip('"')
             self._open(Path(path), Path(path).name, repr(path), "path")
             return
-        template = KINDS[value].template
+        template = KINDS[checked_kind(value)].template
         code = f"pva.datasets.template({template!r})"
-        self._open(pva.datasets.template(template), f"{template}.csv", code, "example", value)
+        self._open(pva.datasets.template(template), f"{template}.csv", code, "example")
         self.set(**EXAMPLE_SETTINGS.get(value, {}))
 
-    def _open(
-        self, source: Any, name: str, code: str, control: str | None, kind: str | None = None
-    ) -> None:
+    def _open(self, source: Any, name: str, code: str, control: str | None) -> None:
         if name != self._name:  # a mended file keeps its settings, and another has its own
             for form in self._settings:
                 form.forget()
@@ -135,83 +142,118 @@ class OwnData(BoxWithStill):
         self.set(**{key: v for key, v in {"path": "", "example": ""}.items() if key != control})
         for form in (self._file, self._reading, self._picker):
             form.forget()
+        self._choices.forget()
+        self._kind_is_given = False
         self._busy, self._result.value, self._corrections.selected_index = False, "", None
-        self._update("file", kind)
+        self._update("file")
 
-    def _update(self, changed: str, kind: str | None = None) -> None:
-        """Redo all that follows from a change of the file, its grid, kind, table or population."""
-        if self._busy:
-            return
+    def _kind_changed(self, name: str) -> None:
+        if not self._busy:
+            self._kind_is_given = bool(self._kind.arguments())
+            self._reading_changed("grid", name)
+
+    def _reading_changed(self, what: str, name: str) -> None:
+        if not self._busy:
+            self._choices.forget(name)
+            self._update(what)
+
+    def _chosen(self, was_running: bool) -> None:
+        self._update("grid")
+        if was_running:
+            self.run()
+
+    def _update(self, changed: str) -> None:
+        """Redo all that follows from a change of the file, its grid, its table or a population."""
         self._outdate()
         self.data, shown = None, [html_text(self._name, "font-weight:bold")]
         self._preview.value = "<progress></progress> Reading the file"
         for form in self._settings:
             form.clear()
-        with self._guarded():
+        with self._guarded(self._choices.early):
             if changed == "file":
                 file_controls(self._file, pva.io.sheet_names(self._source))
-            layout = self._file.arguments()
+            if not self._kind_is_given:
+                self.set(kind="")
+            given = self._file.arguments() | self._choices.options
+            layout = {name: given[name] for name in FILE if name in given}
             grid = pva.io.read_grid(self._source, **layout)
             shown.append(glimpse("As saved", grid))
-            if changed == "file":
-                guess = pva.io.guess_kind(self._source, **layout)
-                self.set(kind=kind or next(n for n, k in KINDS.items() if k.reader == guess))
-            if changed not in ("table", "population"):
+            if changed in ("file", "grid"):
                 self._reading.clear()
-                reader_controls(self._reading, KINDS[self._analysis].reader, list(grid.columns))
-            if changed != "population":
-                self._read_whole(may_guess=changed == "file" and kind is None)
-            if self.data is None or self._picker.arguments():
-                self._read_table()
-            shown += understood(self.data, self._reading_doubts)
-            KINDS[self._analysis].controls(self._options, self._more, self.data)
-            years = text("generation length (years)", hint="optional")
-            self._options.add("generation_length", years, number)
-            self._more.add("rng", text("seed", 1), number)
-            what_if_controls(self._what_if, self._analysis, self.data)
+                reader = (
+                    self._table.reader
+                    if self._kind_is_given
+                    else pva.io.guess_kind(self._source, **layout)
+                )
+                reader_controls(self._reading, reader, list(grid.columns))
+            with collected_warnings() as doubts:
+                self._read(with_picker=changed != "population")
+            tables = self.data.values() if isinstance(self.data, dict) else [self.data]
+            reading = reading_of(next(iter(tables)))
+            self.set(kind=KINDS[reading.kind].analysis)
+            shown += [html_text(str(reading), "font-weight:bold"), *understood(self.data, doubts)]
+            forms = {"main": self._options, "what if": self._what_if, "more": self._more}
+            analysis_controls(forms, self._table, self.data, reading)
         self._scenario.layout.display = None if self._what_if.controls else "none"
         if self.error:
-            shown.append(html_warning(self.error))
-            self._corrections.selected_index = 0
+            shown.append(html_warning(self._problem))
+            self._corrections.selected_index = None if self._choices.are_open else 0
         self._preview.value = f'{TABLE_STYLE}<div class="pvalab">{"".join(shown)}</div>'
         if self.data is not None:
             self._option_changed("method")
 
     @property
-    def _analysis(self) -> str:
-        return str(self._kind.controls["kind"].value)
+    def _table(self) -> Kind:
+        return KINDS[checked_kind(self._kind.controls["kind"].value)]
 
-    def _read_table(self) -> None:
-        self.data, name = None, f"read_{KINDS[self._analysis].reader}"
-        arguments = self._file.arguments() | self._reading.arguments() | self._picker.arguments()
-        self._read = Call(f"pva.{name}", getattr(pva, name), arguments)
-        with collected_warnings() as self._reading_doubts:
-            self.data = self._read(self._source)
+    def _reading_options(self) -> dict[str, Any]:
+        options = {"kind": checked_kind(self._table.analysis)} if self._kind_is_given else {}
+        for form in (self._file, self._reading, self._picker):
+            options |= form.arguments()
+        return options | self._choices.options
 
-    def _read_whole(self, may_guess: bool) -> None:
-        """Read every population, and offer the choice of one if there are several."""
-        self._picker.clear()
+    def _read(self, with_picker: bool) -> None:
+        """Read the table, and offer the choice of a population if it holds several."""
+        if with_picker:
+            self._picker.clear()
+
+        def table() -> Any:
+            options = self._reading_options()
+            names = options.keys() & {"kind", "combine", *FILE, *TABLE}
+            return pva.io.read_any(self._source, **{name: options[name] for name in names})
+
         try:
-            self._read_table()
-        except pva.io.ManyPopulations as many:
-            population_control(self._picker, many.names, must_choose=True)
-            return
-        if may_guess:
-            self.set(kind=report.suggest(self.data))
-        names = list(self.data.columns) if self._analysis == "count_series" else []
-        labels = [grid.attrs for grid in self.data.values()] if isinstance(self.data, dict) else []
-        names += dict.fromkeys(label["population"] for label in labels if label.get("population"))
-        if len(names) > 1:
-            species = {label.get("species") for label in labels}
-            population_control(self._picker, names, must_choose=len(species) > 1)
+            self.data = table()
+        except DataError as error:
+            offered = [each["population"] for each in error.choices if "population" in each]
+            if not with_picker or not offered:
+                raise
+            population_control(self._picker, getattr(error, "names", offered), "choose one")
+            if not self._picker.arguments():
+                raise
+        else:
+            if (
+                not with_picker
+                or reading_of(self.data).kind != "count-series"
+                or self.data.shape[1] == 1
+            ):
+                return
+            population_control(
+                self._picker, list(self.data.columns), "each in turn; the first leads"
+            )
+        if self._picker.arguments():  # the one that was chosen before
+            self.data = None
+            self.data = table()
 
     def _option_changed(self, name: str) -> None:
         self._outdate()
+        if name != "method":
+            self._choices.forget(name)
         if "method" not in self._more.controls or name not in {"method", *_MODEL_KEYS}:
             return
         method = self._more.controls["method"].value
         self._more.show("k", method == "clone")
-        with self._guarded():
+        with self._guarded(self._choices.late):
             arguments = self._options.arguments() | self._more.arguments()
             given = {key: value for key, value in arguments.items() if key in _MODEL_KEYS}
             names = [] if method == "fit" else self._model(given).param_names
@@ -220,11 +262,11 @@ class OwnData(BoxWithStill):
                 for name in names:
                     prior_controls(self._priors, name, report.meaning(name, self.data.columns))
         if self.error:
-            self._verdict.value += html_warning(self.error)
+            self._verdict.value += html_warning(self._problem)
 
     def _model(self, given: dict[str, Any]) -> pva.inference.Model:
         """A model with the parameters that the report's will have."""
-        if self._analysis == "age_classes":
+        if self._table.analysis == "age_classes":
             given.setdefault("plus_group", True)
             return pva.Leslie(self.data, **given)
         build, first = report.GROWTH_MODELS[given.pop("growth", "Gompertz")], self.data.iloc[:, 0]
@@ -238,12 +280,19 @@ class OwnData(BoxWithStill):
         self._verdict.value = html_warning(_OUTDATED) if self._result.value else ""
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _guarded(self, place: ipw.Box) -> Iterator[None]:
+        """An error in this block becomes `error`, and its choices buttons in that `place`."""
         self.error, self._busy, self._button.disabled = None, True, True
+        self._choices.offer([], place)
         try:
             yield
-        except (DataError, OSError) as error:
-            self.error = str(error)
+        except OSError as error:
+            self.error = self._problem = str(error)
+        except DataError as error:
+            choices = offers_of(error.args[0])
+            self.error = in_words(error.args[0])
+            self._problem = spelt(error.args[0], lambda o: "" if o in choices else for_the_form(o))
+            self._choices.offer(choices, place)
         except Exception as error:
             # Jupyter hides a callback's traceback, so even a bug must be shown here.
             self._verdict.value = html_warning(f"pvalab failed unexpectedly: {error!r}")
@@ -258,37 +307,30 @@ class OwnData(BoxWithStill):
             return
         self.report, self._result.value, self._verdict.value = None, "", ""
         self._keep(Still())
-        name, started = self._analysis, time.monotonic()
+        started = time.monotonic()
 
         def show_time() -> None:
             seconds = time.monotonic() - started
             self._progress.value = f"<progress></progress> Working: {seconds:.0f} s"
 
-        with self._guarded(), working(None, on_tick=show_time):
+        with self._guarded(self._choices.late), working(None, on_tick=show_time):
             show_time()
-            arguments = {k: v for form in self._settings for k, v in form.arguments().items()}
-            arguments.pop("_numbers", None)
-            if (required := KINDS[name].required) and required[0] not in arguments:
-                raise DataError(required[1])
-            analysis = Call(f"pva.report.{name}", getattr(report, name), arguments)
-            result = analysis(self.data)
-            result.title += f": {self._name}"
-            result.warnings[:0] = self._reading_doubts
-            result.code = (
-                f"import pvalab as pva\n\ndata = {self._read.code(self._source_code)}\n"
-                f"report = {analysis.code('data')}\nprint(report)"
-            )
+            entered = {k: v for form in self._settings for k, v in form.arguments().items()}
+            options = as_options(entered, self._table) | self._reading_options()
+            result = report.from_file(self._source, **options)
+            result.title += f": {self._name}" * isinstance(self._source, bytes)
+            result.code = as_call(self._source_code, options | {"rng": result.settings["seed"]})
             self._result.value = downloads(result.files()) + result._repr_html_()
             self._result.remove_class("pvalab-outdated")
             self._upload.runs += 1
             self.report = result
             self._keep(_still_of(result))
         if self.error:
-            self._verdict.value = html_warning(self.error)
+            self._verdict.value = html_warning(self._problem)
 
 
 def _still_of(result: report.Report) -> Still:
-    caption = " ".join(str(result).split())
+    caption = " ".join(result.text("form").split())
     if not result.figures:
         return Still(caption=caption)
     name = "forecast" if "forecast" in result.figures else list(result.figures)[-1]

@@ -1,193 +1,26 @@
-"""The controls that each kind of table needs: to read it, and to analyse it."""
+"""The own-data form's controls: one for each option that the table's reader and analysis take."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from inspect import signature
 from typing import Any
 
 import ipywidgets as ipw
-import pandas as pd
 
-from pvalab.report import GROWTH_MODELS
+import pvalab as pva
+from pvalab._evidence import FATES, LONG_MATRICES, OFFSPRING_TABLE, SCHEDULE, VITAL_RATES
+from pvalab._options import METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF, Kind
+from pvalab._reading import Reading
 from pvalab.widgets._controls import choice, look
-from pvalab.widgets._form import (
-    AUTOMATIC,
-    Form,
-    conditions,
-    named_choice,
-    number,
-    several,
-    text,
-    words,
-)
+from pvalab.widgets._form import AUTOMATIC, Form, named_choice, several, text
 
-_METHODS = [("maximum likelihood", "fit"), ("Bayesian", "sample"), ("data cloning", "clone")]
-_COMBINATIONS = [
-    ("choose; until then, the first alone", ""),
-    ("different populations", "separate"),
-    ("parts of one population: add them", "sum"),
-    ("replicates, with the same rates", "replicates"),
-]
-_CENSUSES = ("post-breeding", "pre-breeding")
+_FOR_EVERY_READER = ("header", "decimal", "missing", "step", "scale", "confirm")
 _ROLES = {
-    "matrices": ["matrix", "from", "to", "value", "age", "lx", "survivors", "px", "mx"],
-    "vital_rates": ["rate", "distribution", "mean", "sd", "low", "high"],
-    "fates": ["stage", "fate", "offspring", "count"],
-    "life_table": ["time", "from", "to", "offspring", "count"],
+    "matrices": [*LONG_MATRICES, *SCHEDULE],
+    "vital_rates": list(VITAL_RATES),
+    "fates": list(FATES),
+    "life_table": list(OFFSPRING_TABLE),
 }
-
-
 _LONGEST_MENU = 200
-
-
-def file_controls(form: Form, sheets: list[str]) -> None:
-    """The options that decide how a file becomes a grid of cells."""
-    if sheets:
-        form.add("sheet", named_choice("sheet", sheets))
-        return
-    marks = [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("spaces", " ")]
-    form.add("separator", choice("separator", [AUTOMATIC, *marks]))
-    form.add("encoding", text("encoding", hint="such as cp1250"))
-
-
-def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
-    columns = [AUTOMATIC, *((f"column {letter}", letter) for letter in letters[:_LONGEST_MENU])]
-    form.add(
-        "header",
-        text("header", hint="its row number; 0 for none"),
-        lambda row: number(row) or False,
-    )
-    form.add("decimal", choice("decimal", [AUTOMATIC, ("point", "."), ("comma", ",")]))
-    form.add("missing", text("missing", hint="codes for a gap: -999; n.d."), words)
-    if reader in ("counts", "matrices"):
-        form.add("where", text("where", hint="keep only rows with: site = north"), conditions)
-    if reader == "counts":
-        form.add("time", choice("time", [*columns, ("number the rows", False)]))
-        form.add("series", choice("series (if stacked)", columns))
-        form.add("columns", text("columns", hint="of counts, in order: B; C"), words)
-        return
-    if reader == "matrices":
-        sides = [AUTOMATIC, ("no: columns are from", False), ("yes: rows are from", True)]
-        form.add("transpose", choice("transpose", sides))
-        form.add("census", named_choice("census", _CENSUSES))
-    if reader == "fates":
-        form.add("dead", text("dead", hint='words for a death; "" for a blank'), words)
-    for role in _ROLES[reader]:
-        help = f"The column that holds “{role}”."
-        form.add(f"columns.{role}", choice(f"columns: {role}", columns), help=help)
-
-
-def population_control(form: Form, names: list[str], must_choose: bool) -> None:
-    if len(names) > _LONGEST_MENU:
-        box = ipw.Combobox(
-            value=names[0],
-            options=names,
-            description="population",
-            continuous_update=False,
-            **look(),
-        )
-        help = f"The file holds {len(names):,}. Empty the box, and type part of a name to search."
-        form.add("population", box, help=help)
-        return
-    every = [] if must_choose else [("all", "")]
-    form.add("population", choice("population", [*every, *((name, name) for name in names)]))
-
-
-def _fitting(main: Form, more: Form, method: str) -> None:
-    more.add("method", choice("method", _METHODS, method))
-    more.add("k", text("clones, k", 100), number)
-    _risk(main, "", "half the lowest count")
-
-
-def _risk(form: Form, threshold: object, hint: str = "") -> None:
-    form.add("threshold", text("threshold (individuals)", threshold, hint), number)
-    form.add("horizon", text("horizon (steps)", 50), number)
-
-
-def _count_series(main: Form, more: Form, counts: pd.DataFrame) -> None:
-    if counts.shape[1] > 1:
-        main.add("combine", choice("combine the columns as", _COMBINATIONS))
-    models = [("weigh the rival models", ""), *((name, name) for name in GROWTH_MODELS)]
-    more.add("growth", choice("growth", models))
-    more.add("observation", named_choice("counting error", ["lognormal", "poisson", "none"]))
-    more.add("initial", text("first abundance", hint="only if known exactly"), number)
-    _fitting(main, more, "fit")
-
-
-def _age_classes(main: Form, more: Form, counts: pd.DataFrame) -> None:
-    classes = list(counts.columns)
-    main.add("fertile", several("fertile classes", classes, classes[1:]), list)
-    more.add("plus_group", choice("last class", [AUTOMATIC, ("survives", True), ("dies", False)]))
-    more.add("noise", named_choice("noise", ["lognormal", "normal"]))
-    _fitting(main, more, "sample")
-
-
-def _matrices(main: Form, more: Form, matrices: dict[str, pd.DataFrame]) -> None:
-    if len(matrices) > 1:
-        kinds = [("the spread among the matrices", "spread"), ("the error of their mean", "mean")]
-        more.add("uncertainty", choice("the interval shows", kinds))
-    hint = "1000 are assumed" if len(matrices) > 1 else "give them to get a risk"
-    main.add("initial", text("individuals now", hint=hint), number)
-    stages = list(next(iter(matrices.values())).columns)
-    main.add("counted", several("count only these stages", stages), list)
-    _risk(main, 100)
-
-
-def _vital_rates(main: Form, more: Form, rates: pd.DataFrame) -> None:
-    hint = "The matrix, a row to a line, in the names of your rates:\n0, fecundity * s0\ns1, s2"
-    layout = ipw.Textarea(description="matrix layout", placeholder=hint, rows=4, **look())
-    layout.layout.width = "640px"
-    main.add("layout", layout)
-    more.add("draws", text("draws", 10000), number)
-
-
-def _branching(main: Form, more: Form, types: list[str]) -> None:
-    for name in types:
-        box = text(f"alive now: {name}", hint="0")
-        main.add(f"population.{name}", box, number, None if name == types[0] else "")
-    _risk(main, 0)
-    more.add("prior", text("prior weight", 1, "for each outcome"), number)
-    more.add("risk", text("acceptable risk", 0.05), number)
-
-
-def _fates(main: Form, more: Form, records: pd.DataFrame) -> None:
-    stages = list(records.stage.unique())
-    main.add("newborn", named_choice("the young enter", stages))
-    _branching(main, more, stages)
-
-
-def _life_table(main: Form, more: Form, table: pd.DataFrame) -> None:
-    _branching(main, more, list(table["from"].unique()))
-
-
-@dataclass(frozen=True)
-class Kind:
-    """`controls` fills the main form and the folded one.
-
-    `required` is an argument with no default, and the request for it.
-    """
-
-    label: str
-    reader: str
-    template: str
-    controls: Callable[[Form, Form, Any], None]
-    required: tuple[str, str] | None = None
-
-
-#: By the name of the analysis in `pva.report`.
-KINDS = {
-    "count_series": Kind("count series", "counts", "count_series", _count_series),
-    "age_classes": Kind("age classes, youngest first", "counts", "age_class_counts", _age_classes),
-    "matrices": Kind("matrices, or ages with lx and mx", "matrices", "matrices", _matrices),
-    "vital_rates": Kind(
-        "vital rates",
-        "vital_rates",
-        "vital_rates",
-        _vital_rates,
-        ("layout", "Write the matrix layout, to say where each rate goes."),
-    ),
-    "fates": Kind("individual fates", "fates", "fates", _fates),
-    "life_table": Kind("offspring table", "life_table", "life_table", _life_table),
-}
 
 #: What the examples need beyond their tables.
 EXAMPLE_SETTINGS: dict[str, dict[str, str]] = {
@@ -198,3 +31,160 @@ EXAMPLE_SETTINGS: dict[str, dict[str, str]] = {
     "fates": {"population.adult": "10"},
     "life_table": {"population.adult": "2"},
 }
+
+
+def _add(form: Form, name: str, default: Any = None, *, key: str = "", label: str = "") -> None:
+    """The usual control for an option: a menu if it has one, and otherwise a box to type in."""
+    option, key = OPTIONS[name], key or name
+    label = label or option.label
+    if option.menu and option.many:
+        form.add(key, several(label, list(option.menu)), list, option.help)
+    elif option.menu:
+        entries = [(words, value) for value, words in option.menu.items()]
+        menu = choice(label, [AUTOMATIC] * (default is None) + entries, default)
+        form.add(key, menu, help=option.help)
+    else:
+        box = text(
+            label, "" if default is None else default, option.hint and f"such as {option.hint}"
+        )
+        if option.many:
+            form.add(
+                key,
+                box,
+                lambda entry: option.read(_parted(entry)),
+                f"{option.help} Put ; between several.",
+            )
+        else:
+            form.add(key, box, option.read, option.help)
+
+
+def _parted(entry: str) -> list[str]:
+    return [word.strip().strip('"') for word in entry.split(";") if word.strip()]
+
+
+def _add_combine(form: Form, values: Iterable[str]) -> None:
+    option = OPTIONS["combine"]
+    form.add("combine", choice(option.label, [AUTOMATIC, *((option.menu[v], v) for v in values)]))
+
+
+def file_controls(form: Form, sheets: list[str]) -> None:
+    """The options that decide how a file becomes a grid of cells."""
+    if sheets:
+        form.add("sheet", named_choice("sheet", sheets))
+        return
+    marks = [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("spaces", " ")]
+    form.add("separator", choice("separator", [AUTOMATIC, *marks]))
+    _add(form, "encoding")
+
+
+def reader_controls(form: Form, reader: str, letters: list[str]) -> None:
+    columns = [AUTOMATIC, *((f"column {letter}", letter) for letter in letters[:_LONGEST_MENU])]
+    no_column = {"time": [("number the rows", False)], "effort": [("none", False)], "series": []}
+    taken = {*_FOR_EVERY_READER, *signature(getattr(pva, f"read_{reader}")).parameters}
+    for name in [name for name in TABLE if name in taken and name != "population"]:
+        if name in no_column:
+            form.add(name, choice(OPTIONS[name].label, [*columns, *no_column[name]]))
+        elif name == "columns" and reader in _ROLES:
+            for role in _ROLES[reader]:
+                help = f"The column that holds “{role}”."
+                form.add(f"columns.{role}", choice(f"columns: {role}", columns), help=help)
+        else:
+            _add(form, name)
+    if "combine" in taken:
+        _add_combine(form, ["years", "seasons", "sum"])
+
+
+def population_control(form: Form, names: list[str], otherwise: str) -> None:
+    """`otherwise` says what happens until one is chosen."""
+    if len(names) > _LONGEST_MENU:
+        box = ipw.Combobox(
+            options=names, description="population", continuous_update=False, **look()
+        )
+        help = f"The file holds {len(names):,}. Type part of a name to search."
+        form.add("population", box, help=help)
+        return
+    form.add("population", choice("population", [(otherwise, ""), *((n, n) for n in names)]))
+
+
+def defaults_of(kind: Kind) -> dict[str, Any]:
+    """The options that the kind's analysis takes, with their defaults."""
+    parameters = signature(getattr(pva.report, kind.analysis)).parameters.items()
+    found = {name: None if p.default is p.empty else p.default for name, p in parameters}
+    if "population" in found:
+        found["alive"] = None
+    if "what_if" in found:
+        found |= dict.fromkeys(WHAT_IF.keys() - {"births"})
+    return found | {"rng": 1}
+
+
+def analysis_controls(forms: Mapping[str, Form], kind: Kind, data: Any, reading: Reading) -> None:
+    """Fill the `forms` "main", "what if" and "more"."""
+    main, more, defaults = forms["main"], forms["more"], defaults_of(kind)
+    stages = _stages(kind, data)
+    for name in [name for name in QUESTION if name in defaults]:
+        label = OPTIONS[name].label
+        if name == "combine":
+            if len(stages) > 1:
+                _add_combine(main, ["separate", "sum", "replicates"])
+        elif name in ("fertile", "counted"):
+            main.add(name, several(label, stages, stages[1:] * (name == "fertile")), list)
+        elif name == "newborn":
+            main.add(name, named_choice(label, stages))
+        elif name == "layout":
+            hint = "The matrix, a row to a line, in the names of your rates:\n0, f * s0\ns1, s2"
+            main.add(name, ipw.Textarea(description=label, placeholder=hint, rows=4, **look()))
+            main.controls[name].layout.width = "640px"
+        elif name == "alive":
+            for stage in stages:
+                help = OPTIONS[name].help * (stage == stages[0])
+                box = text(f"{label}: {stage}", hint="0")
+                main.add(f"population.{stage}", box, OPTIONS["initial"].read, help)
+        elif name == "initial" and kind.reader == "counts":
+            _add(more, name, label="first abundance")
+        elif name == "horizon":
+            _add(main, name, 50, label=f"{label} ({'year' if reading.years else reading.unit}s)")
+        else:
+            _add(main, name, defaults[name])
+    for name in [name for name in WHAT_IF if name in defaults]:
+        _add(forms["what if"], name, key=name if name == "births" else f"what_if.{name}")
+    for name in [name for name in METHOD if name in defaults and name != "priors"]:
+        if name == "growth":
+            models = [("weigh the rival models", ""), *((m, m) for m in pva.report.GROWTH_MODELS)]
+            more.add(name, choice(name, models))
+        else:
+            _add(more, name, defaults[name])
+
+
+def _stages(kind: Kind, data: Any) -> list[str]:
+    """The names of the table's series, classes or stages."""
+    if kind.reader in ("fates", "life_table"):
+        return list(data["stage" if kind.reader == "fates" else "from"].unique())
+    return list((next(iter(data.values())) if isinstance(data, dict) else data).columns)
+
+
+def prior_controls(form: Form, name: str, meaning: str) -> None:
+    """A menu of distributions for one parameter, and a box for its two numbers."""
+    families = ["normal", "lognormal", "beta", "uniform"]
+    family = choice(f"prior for {name}", [("weak default", ""), *((f, f) for f in families)])
+    numbers = text(f"its numbers ({name})", hint="mean and SD, or the ends: 0.5 0.2")
+    form.add(f"priors.{name}", family, help=f"This is {meaning}.")
+    form.add(
+        f"_numbers.{name}", numbers, help="What you believed before these data, and how surely."
+    )
+
+
+def as_options(entered: dict[str, Any], kind: Kind) -> dict[str, Any]:
+    """What the analysis' controls hold, as `from_file` takes it. Defaults are left out."""
+    options = entered | entered.get("what_if", {})
+    families, numbers = options.pop("priors", {}), options.pop("_numbers", {})
+    options["priors"] = {
+        name: f"{families.get(name, '')} {numbers.get(name, '').replace(';', ' ')}".strip()
+        for name in families | numbers
+    }
+    options["alive"] = options.pop("population", None)
+    usual: dict[str, Any] = defaults_of(kind) | {
+        "rng": None,
+        "priors": {},
+        "what_if": entered.get("what_if"),
+    }
+    return {name: value for name, value in options.items() if value not in (None, usual.get(name))}

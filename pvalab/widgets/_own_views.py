@@ -9,8 +9,9 @@ import pandas as pd
 
 from pvalab import datasets
 from pvalab._files import zipped
+from pvalab._messages import spelt
+from pvalab._options import KINDS, for_the_form
 from pvalab._results import html_table, html_text, html_warning
-from pvalab.widgets._own_forms import KINDS
 
 _LONGEST_CELL = 30
 
@@ -30,6 +31,10 @@ def _cut_short(cell: object) -> object:
     return f"{cell[:_LONGEST_CELL]}…" if isinstance(cell, str) and cell[_LONGEST_CELL:] else cell
 
 
+def in_words(message: str) -> str:
+    return spelt(message, for_the_form)
+
+
 def understood(data: Any, doubts: list[str]) -> list[str]:
     if isinstance(data, dict):
         name, table = next(iter(data.items()))
@@ -37,7 +42,11 @@ def understood(data: Any, doubts: list[str]) -> list[str]:
     else:
         title, table = "As understood", data
     notes = [note for note in table.attrs.get("notes", []) if note not in doubts]
-    return [glimpse(title, table), html_text(" ".join(notes)), *map(html_warning, doubts)]
+    return [
+        glimpse(title, table),
+        html_text(" ".join(map(in_words, notes))),
+        *map(html_warning, map(in_words, doubts)),
+    ]
 
 
 def templates() -> str:

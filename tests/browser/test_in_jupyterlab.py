@@ -1,15 +1,21 @@
 """Every notebook and widget, used as a student would use it."""
 
+import os
 import re
+from dataclasses import replace
 from zipfile import ZipFile
 
 import pytest
+from misread_files import CASES
 from playwright.sync_api import expect
 from served_lab import open_notebook
 
+import pvalab as pva
 from pvalab._bundle import bundled
+from pvalab._options import OPTIONS
 
 LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
+THOROUGH = bool(os.environ.get("PVALAB_THOROUGH"))
 expect.set_options(timeout=120_000)
 
 
@@ -129,8 +135,7 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
 
     choose(page, upload)
     expect(widget).to_contain_text(re.compile("Warning:.*-999"))
-    widget.get_by_label("missing", exact=True).fill("-999")
-    widget.get_by_label("missing", exact=True).press("Enter")
+    widget.get_by_role("button", name="It marks a gap").click()
     expect(widget).to_contain_text("As understood: 16 rows")
     widget.get_by_text("Model, method, priors and seed").click()
     widget.get_by_label("growth", exact=True).select_option("DensityIndependent")
@@ -150,3 +155,43 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
     outputs = page.locator(".jp-OutputArea")
     expect(outputs.get_by_text("mean log growth per year is 0.02703")).to_be_visible()
     expect(outputs.get_by_text("model not found")).to_be_hidden()
+
+
+@pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
+def test_files_that_invite_a_misreading(page, lab):
+    """Each is uploaded and read. Those with no options or question are run only if THOROUGH."""
+    run_all(page, lab, "05_your_own_data.ipynb")
+    widget = page.locator(".pvalab-own-data")
+    result, run = widget.locator(".pvalab-result"), widget.get_by_role("button", name="Run")
+    for case in CASES:
+        choose(page, case.path)
+        expect(widget.get_by_text(case.name, exact=True)).to_be_visible()
+        if case.refusal:
+            expect(widget).to_contain_text(case.refusal)
+            expect(run).to_be_disabled()
+            continue
+        if case.choice:
+            with pytest.raises(pva.DataError) as caught:
+                pva.io.read_any(case.path)
+            buttons = widget.locator(".pvalab-choices button")
+            expect(buttons).to_have_count(len(caught.value.choices))
+            buttons.nth(caught.value.choices.index(case.choice)).click()
+            expect(widget).to_contain_text("You answered")
+        if not (case.choice or case.options or THOROUGH):
+            data = pva.io.read_any(case.path)
+            table = next(iter(data.values())) if isinstance(data, dict) else data
+            expect(widget).to_contain_text(str(pva.report.Reading(**table.attrs["reading"])))
+            continue
+        for name, value in case.options.items():
+            box = widget.get_by_label(OPTIONS[name].label, exact=True)
+            box.fill(str(value))
+            box.blur()
+        run.click()
+        expect(result).to_contain_text(case.name)  # in the Python that repeats it
+        text = result.inner_text()
+        percent = re.search(r"(?:was|by) ([-+][\d.]+) % per year", text)
+        risk = re.search(r"within 50 years is (\d+) %", text)
+        shown = {"percent_a_year": percent and float(percent[1])}
+        replace(case, within=case.within + 0.05, answers={}).check(shown, text)  # it is rounded
+        assert "risk" not in case.answers or int(risk[1]) / 100 == case.answers["risk"]
+    assert_no_errors(page)

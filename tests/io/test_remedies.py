@@ -1,7 +1,4 @@
-"""An argument that a message spells out settles the matter, when it is passed to the letter."""
-
-import ast
-import re
+"""Whatever a reader's error or warning offers settles the matter."""
 
 import pytest
 from hypothesis import given
@@ -9,10 +6,8 @@ from hypothesis import strategies as st
 
 import pvalab as pva
 from pvalab._errors import collected_warnings
+from pvalab._messages import offers_of
 
-VALUE = (
-    r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|True|False|-?\d[\d.]*(?:e[-+]?\d+)?(?<!\.)|\{[^{}]*\}"""
-)
 COUNTS, MATRICES, FATES = pva.read_counts, pva.read_matrices, pva.read_fates
 
 
@@ -22,13 +17,12 @@ def outcome(read, content, options):
         with collected_warnings() as doubts:
             read(content, **options)
     except pva.DataError as error:
-        return [str(error)], True
+        return [error.args[0]], True
     return doubts, False
 
 
 def remedies(message):
-    spelt = re.findall(rf"\b([a-z]+)=({VALUE})", message)
-    return [{name: ast.literal_eval(value)} for name, value in spelt if "..." not in value]
+    return [offer.options for offer in offers_of(message)]
 
 
 def assert_every_remedy_works(read, content, options=None):
@@ -86,7 +80,7 @@ def test_any_code_for_a_gap(code):
 
 def test_the_remedies_for_the_made_up_files(cases):
     followed = 0
-    for path in sorted(cases.iterdir()):
+    for path in sorted(cases.glob("*.csv")):
         read = getattr(pva, f"read_{pva.io.guess_kind(path)}")
         followed += assert_every_remedy_works(read, path.read_bytes())
     assert followed >= 1

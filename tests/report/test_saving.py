@@ -12,7 +12,7 @@ def report():
 
 
 def test_one_matrix_has_a_growth_rate_but_no_interval(report):
-    assert "+20.0 % per step" in report.findings[0] and "One matrix says" in report.findings[0]
+    assert "+20.0 % per year" in report.findings[0] and "One matrix says" in report.findings[0]
 
 
 def test_zip_holds_every_file(report, tmp_path):

@@ -6,7 +6,6 @@ import warnings
 import pytest
 
 import pvalab as pva
-from pvalab.widgets._explorer import _without_code
 
 EXPLORERS = [name for name in pva.widgets.__all__ if name.islower()]
 
@@ -101,13 +100,14 @@ def test_a_reason_replaces_the_picture_and_stays_text():
     assert (widget.error, widget.caption) == (None, "fine")
 
 
-@pytest.mark.parametrize(
-    "message, shown",
-    [
-        ("They are worth 90. Raise draws.", "They are worth 90."),
-        ("Do not trust it: raise draws, or narrow the priors. Sorry.", "Do not trust it. Sorry."),
-        ("It has two peaks: one is low; see .peaks for each.", "It has two peaks: one is low."),
-    ],
-)
-def test_a_remedy_that_no_slider_offers_is_left_out(message, shown):
-    assert _without_code(message) == shown
+def test_a_remedy_that_no_slider_offers_is_left_out():
+    def draw(axes):
+        pva.ModelAverage([3, 5, 4, 6, 0]).sample(rng=1).forecast(5, rng=1)
+        return ""
+
+    with pytest.warns(pva.PVAWarning) as caught:
+        draw([])
+    in_python = " ".join(str(warning.message) for warning in caught)
+    shown = pva.widgets.Explorer({}, draw, alt="").children[-1].value
+    assert "missing=0" in in_python and "pva.GaltonWatson" in in_python
+    assert "Fewer than 20" in shown and "missing" not in shown and "pva." not in shown

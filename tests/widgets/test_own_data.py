@@ -8,8 +8,8 @@ import pytest
 
 import pvalab as pva
 from pvalab._errors import collected_warnings
-from pvalab.widgets._own_forms import KINDS
 
+KINDS = ["count_series", "age_classes", "matrices", "vital_rates", "fates", "life_table"]
 ODD = ["<b>x</b>", "$x^$", "=1+1"]
 
 
@@ -64,7 +64,7 @@ def test_priors_and_clones_reach_the_model():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"horizon": "ten"}, "horizon (steps): 'ten' is no number"),
+        ({"horizon": "ten"}, "horizon (years): 'ten' is no number"),
         ({"horizon": "1000000"}, "horizon must be from 1"),
         ({"threshold": "1,500"}, "decimal point"),
         ({"threshold": "-1"}, "threshold must be"),
@@ -171,7 +171,9 @@ def test_one_of_several_populations_is_picked(cases):
 def test_matrices_of_two_species_are_not_averaged(tmp_path):
     rows = "SpeciesAccepted,matA\nAa bb,[0 3 0.2 0.7]\nCc dd,[0 1 0.2 0.7]\n"
     widget = opened(tmp_path, rows)
-    assert len(widget.data) == 1 and len(widget.controls["read.population"].options) == 2
+    assert widget.data is None and "Which is meant?" in widget.error
+    widget.set(**{"read.population": "Cc dd"})
+    assert [matrix.iloc[0, 1] for matrix in widget.data.values()] == [1]
     with pytest.raises(pva.DataError, match="several species"):
         pva.report.matrices(pva.read_matrices(rows.encode()))
 
@@ -206,13 +208,50 @@ def test_a_scenario_from_the_form():
     assert "what_if.ceiling" not in widget.controls
 
 
-def test_a_scenario_needs_a_matrixs_births(tmp_path):
+def test_one_matrix_gives_a_risk_once_the_animals_are_known(tmp_path):
     widget = opened(tmp_path, "0,0.5\n0.5,0.8\n")
-    widget.set(initial="5", threshold="0")
+    widget.set(threshold="0")
     widget.run()
     assert "No risk was computed" in str(widget.report)
-    widget.set(births="top row")
+    widget.set(initial="5")
     widget.run()
+    assert "the top row for births" in str(widget.report)
     assert widget.report.results["scenario"].settings["start"] == {"1": 2, "2": 3}
     last = widget.report.results["what_if"].table.iloc[0]
     assert last.risk == pytest.approx(0.331646, abs=4 * last.mc_error)  # by an exact Markov chain
+
+
+def press(widget, words):
+    boxes = widget._choices.early.children + widget._choices.late.children
+    (button,) = [box for box in boxes if words in box.description]
+    button.click()
+
+
+def test_a_question_is_answered_by_a_button_and_can_be_taken_back(cases):
+    widget = pva.widgets.OwnData(cases / "gap_999.csv")
+    assert widget.data is None and "missing=" not in widget._preview.value
+    press(widget, "It marks a gap")
+    assert widget.data["count"].isna().sum() == 4
+    widget.run()
+    assert_code_repeats(widget)
+    press(widget, "Take back")
+    assert widget.data is None and "999" in widget.error
+    press(widget, "It is a count")
+    widget.set(example="count_series")
+    widget.run()
+    assert "confirm" not in widget.report.code
+
+
+def test_a_question_that_comes_of_running_is_answered_and_run_again(tmp_path):
+    widget = opened(tmp_path, ",j,a\nj,0,60\na,45,80\n")
+    widget.run()
+    assert widget.report is None and "more than all" in widget.error
+    press(widget, "all percentages")
+    assert widget.report.answers["percent_a_year"] == pytest.approx(5.57, abs=0.01)
+
+
+def test_the_menu_says_what_happens_to_several_populations(cases):
+    widget = pva.widgets.OwnData(cases / "wide_with_labels.csv")
+    assert widget.controls["read.population"].label == "each in turn; the first leads"
+    widget.run()
+    assert str(widget.report).count("the trend of") == 3

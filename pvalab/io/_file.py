@@ -1,0 +1,68 @@
+"""A file that is being read, and the options that every reader takes."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TypedDict
+
+from pvalab._errors import unknown_name
+from pvalab._options import OPTIONS
+from pvalab._reading import checked_step
+from pvalab.io._grid import Grid, first_of, load_all
+from pvalab.io._notes import Notes
+from pvalab.io._numbers import Missing, Numbers, as_list
+from pvalab.io._source import Source
+
+
+class Options(TypedDict, total=False):
+    """See `help(pvalab.io)`. Each is found from the file if it is left out."""
+
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    header: int | None
+    missing: Missing
+    step: str | float | None
+    scale: str | None
+    confirm: str | Iterable[str] | None
+
+
+class File:
+    """One file, the options for it, and the `notes` on what was decided."""
+
+    def __init__(self, source: Source, options: Options, *, asks: bool = False) -> None:
+        for name in options.keys() - Options.__annotations__.keys():
+            raise TypeError(f"The reader got an unexpected keyword argument {name!r}.")
+        self.source, self.options, self.header = source, options, options.get("header")
+        self.step = None if options.get("step") is None else checked_step(options["step"])
+        self.notes = Notes(asks, as_list(options.get("confirm")))
+        if self.step:
+            self.notes.read_as(step=self.step)
+        for name in set(self.notes.confirmed) - set(OPTIONS["confirm"].menu):
+            raise unknown_name("thing to confirm", name, OPTIONS["confirm"].menu)
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        """A text file's one grid, or one for each sheet with data."""
+        given = self.options
+        layout = given.get("sheet"), given.get("encoding"), given.get("separator")
+        return load_all(self.source, *layout, self.notes)
+
+    def grid(self) -> Grid:
+        return first_of(self.grids, self.notes)
+
+    def numbers(self, grid: Grid) -> Numbers:
+        return Numbers(grid, self.options.get("decimal"), self.options.get("missing"), self.notes)
+
+    def scale(self, *possible: str) -> str:
+        """The scale that the user gave, or "". It must be plain or one of the `possible`."""
+        scale = self.options.get("scale") or ""
+        if scale not in ("", "linear", *possible):
+            raise unknown_name("scale for this table", scale, ["linear", *possible])
+        self.notes.read_as(scale=scale)
+        return scale
+
+
+def opened(source: Source | File, options: Options) -> File:
+    """`read_any` hands a reader the file that it has opened already."""
+    return source if isinstance(source, File) else File(source, options)

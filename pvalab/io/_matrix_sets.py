@@ -1,0 +1,237 @@
+"""What the matrices in one file are to one another: years, places, seasons or parts of one."""
+
+import math
+import re
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from pvalab._errors import DataError, unknown_name
+from pvalab._evidence import (
+    DERIVED_WORDS,
+    MATRIX_PARTS,
+    MEAN_WORDS,
+    PERCENT_WORDS,
+    PLACE_WORDS,
+    TIME_IN_A_NAME,
+    is_part_of_year,
+    says,
+    unit_in,
+)
+from pvalab._messages import Offer
+from pvalab._reading import checked_step, in_words
+from pvalab.io._blocks import Matrix
+from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._populations import ManyPopulations, chosen_population, one_of
+from pvalab.io._table import MOST_CHOICES
+
+_COMBINE = {
+    "years": "They are years of one population",
+    "seasons": "They are the seasons of a year, in order",
+    "sum": "They are parts of one matrix, such as survival and births",
+}
+
+
+def _whose(matrix: Matrix) -> str:
+    """Its name, less whatever says when, or which part."""
+    words = TIME_IN_A_NAME.sub("", matrix.population or matrix.name).split()
+    kept = " ".join(word for word in words if not is_part_of_year(word) and not _part(word))
+    return "" if matrix.is_dated and not matrix.population else kept.strip(" ,:;-_()")
+
+
+def _when(matrix: Matrix) -> str:
+    return " ".join(match[0] for match in TIME_IN_A_NAME.finditer(matrix.name))
+
+
+def _part(name: str) -> str | None:
+    return next((part for part, words in MATRIX_PARTS.items() if says(name, words)), None)
+
+
+def one_population(matrices: list[Matrix], population: object) -> list[Matrix]:
+    """The matrices of one population, or the one matrix of that name."""
+    names = [{matrix.population, _whose(matrix), matrix.name} - {""} for matrix in matrices]
+    wanted = chosen_population(population, [name for own in names for name in sorted(own)])
+    return [matrix for matrix, own in zip(matrices, names, strict=True) if wanted in own]
+
+
+def read_scale(matrices: list[Matrix], scale: str, notes: Notes) -> None:
+    """Turn percentages and tallies into rates, or ask if the file suggests that they are such."""
+    if any(matrix.births is not None for matrix in matrices):  # a life table's, or a database's
+        if scale not in ("", "linear"):
+            raise DataError("These matrices are rates already. Give no scale.")
+        return
+    largest = max(matrix.values.max() for matrix in matrices)
+    are_whole = largest > 1 and not any((matrix.values % 1).any() for matrix in matrices)
+    are_tallies = all(matrix.totals is not None for matrix in matrices)
+    as_they_are = Offer("They are rates as they stand", scale="linear")
+    if scale == "tally" and not are_tallies:
+        raise DataError("Tallies need a row 'Total' under them: how many began in each stage.")
+    if scale in ("tally", "percent"):
+        for matrix in matrices:
+            divisor = matrix.totals if scale == "tally" and matrix.totals is not None else 100
+            matrix.values = matrix.values / divisor
+    elif not scale and are_tallies and are_whole:
+        notes.ask(
+            "The entries are whole numbers with totals under them, so they may not be rates.",
+            Offer("They are numbers of individuals: divide them by the totals", scale="tally"),
+            as_they_are,
+        )
+    elif not scale and largest > 1 and any(says(text, PERCENT_WORDS) for text in notes.titles):
+        notes.ask(
+            "A title or heading speaks of per cent, and some entries are above 1.",
+            Offer("They are all percentages", scale="percent"),
+            as_they_are,
+        )
+
+
+def as_years(matrices: list[Matrix], combine: str | None, notes: Notes) -> list[Matrix]:
+    """One matrix, or a sample of years of one population. Anything else is a question."""
+    if combine not in (None, *_COMBINE):
+        raise unknown_name("combine for matrices", combine, _COMBINE)
+    matrices = _without_companions(matrices, notes)
+    if len(matrices) == 1:
+        only = matrices[0]
+        titles = [only.name, *notes.titles]
+        # A title that speaks of survival alone may be that of matU.
+        only.has_births &= not any(says(title, MATRIX_PARTS["survival"][:2]) for title in titles)
+    elif combine == "sum" or not combine and all(_part(matrix.name) for matrix in matrices):
+        matrices = [_added(group, notes) for group in _groups(matrices)]
+    elif combine == "seasons":
+        matrices = [_multiplied(group, notes) for group in _groups(matrices)]
+    if len(matrices) > 1 and combine != "years":
+        _check_years(matrices)
+    notes.read_as(whose=sorted({m.population for m in matrices if m.population}))
+    return matrices
+
+
+def _without_companions(matrices: list[Matrix], notes: Notes) -> list[Matrix]:
+    """Less the errors, elasticities and means of the others, and those with unmeasured births."""
+    are_dated = sum(bool(_when(matrix)) for matrix in matrices) > 1
+    for is_companion in (
+        lambda matrix: not matrix.species and says(matrix.name, DERIVED_WORDS),
+        lambda matrix: not matrix.species and are_dated and says(matrix.name, MEAN_WORDS),
+        lambda matrix: not matrix.has_births,
+    ):
+        kept = [matrix for matrix in matrices if not is_companion(matrix)] or matrices
+        names = {matrix.name for matrix in kept}
+        notes.reading.left_out.extend(quoted(m.name) for m in matrices if m.name not in names)
+        matrices = kept
+    return matrices
+
+
+def _groups(matrices: list[Matrix]) -> list[list[Matrix]]:
+    """Those of each population and year together, or else all."""
+    groups: dict[tuple[str, str], list[Matrix]] = {}
+    for matrix in matrices:
+        groups.setdefault((_whose(matrix), _when(matrix)), []).append(matrix)
+    found = list(groups.values()) if min(map(len, groups.values())) > 1 else [matrices]
+    for group in found:
+        if any(matrix.stages != group[0].stages for matrix in group):
+            raise DataError(f"To be combined, {_names(group)} need the same stages in one order.")
+    return found
+
+
+def _names(matrices: list[Matrix]) -> str:
+    return listed(quoted(matrix.name) for matrix in matrices)
+
+
+def _joined(group: list[Matrix], values: np.ndarray, births: np.ndarray | None) -> Matrix:
+    first = group[0]
+    name = " ".join(filter(None, [_whose(first), _when(first)])) or "matrix"
+    return replace(first, name=name, values=values, births=births, is_season=False, interval=1)
+
+
+def _added(group: list[Matrix], notes: Notes) -> Matrix:
+    """A = U + F, unless A is given as well."""
+    whole = [matrix.values for matrix in group if _part(matrix.name) == "whole"]
+    born = [matrix.values for matrix in group if _part(matrix.name) == "births"]
+    if not whole:
+        notes.add(f"The matrices {_names(group)} were added.")
+        notes.read_as(what=f"the sum of the matrices {_names(group)}")
+    values = whole[0] if whole else np.sum([matrix.values for matrix in group], axis=0)
+    return _joined(group, values, np.sum(born, axis=0) if born else None)
+
+
+def _multiplied(group: list[Matrix], notes: Notes) -> Matrix:
+    """A = ... B₂ B₁, since the first season acts first."""
+    notes.add(f"The seasons {_names(group)} were multiplied, in that order.")
+    notes.read_as(what=f"the product of {len(group)} seasonal matrices")
+    return _joined(
+        group, reduce(lambda done, season: season @ done, (m.values for m in group)), None
+    )
+
+
+def _check_years(matrices: list[Matrix]) -> None:
+    """Only names that give a time are evidence of years."""
+    populations = list(dict.fromkeys(map(_whose, matrices)))
+    offers = {name: Offer(words, combine=name) for name, words in _COMBINE.items()}
+    are_dated = all(matrix.is_dated or _when(matrix) for matrix in matrices)
+    if len(populations) > 1 and (are_dated or matrices[0].population):
+        names = list(dict.fromkeys(_whose(matrix) or matrix.name for matrix in matrices))
+        if len(names) > MOST_CHOICES:
+            raise ManyPopulations(names)
+        are_one_species = len({matrix.species for matrix in matrices}) == 1
+        raise DataError(
+            f"The matrices are of different places, treatments or species: "
+            f"{listed(map(quoted, names))}. Which is meant?",
+            *one_of(names),
+            *[offers["years"]] * (are_one_species and not are_dated),
+        )
+    seasons = [m for m in matrices if m.is_season or any(map(is_part_of_year, m.name.split()))]
+    if len({matrix.name.replace(_when(matrix), "") for matrix in seasons}) > 1:
+        raise DataError(f"The matrices {_names(matrices)} seem to be seasons.", offers["seasons"])
+    # "Plot A12" is a place, whatever "A12" alone might be.
+    has_years = all(re.search(r"\d{4}", matrix.name) or matrix.is_dated for matrix in matrices)
+    if not are_dated or says(populations[0], PLACE_WORDS) and not has_years:
+        raise DataError(
+            f"Nothing says what the matrices {_names(matrices)} are to one another.",
+            *offers.values(),
+            *one_of([matrix.name for matrix in matrices]),
+        )
+
+
+def read_step(matrices: list[Matrix], notes: Notes) -> str:
+    """A year, unless a life table's ages, a database's interval or a title says otherwise."""
+    yearly = Offer("A step is a year", step="year")
+    intervals = sorted({matrix.interval for matrix in matrices})
+    if len(intervals) > 1:
+        words = f"The matrices have different projection intervals: {listed(intervals)}."
+        notes.ask(words, *one_of([matrix.name for matrix in matrices]))
+    elif intervals != [1]:
+        given = int(intervals[0]) if intervals[0] % 1 == 0 else intervals[0]
+        notes.ask(
+            f"The projection interval is given as {given:g}. Some releases of COMPADRE mean the "
+            "years in a step, and others the steps in a year.",
+            Offer(f"A step is {given:g} years", step=given),
+            Offer(f"A year is {given:g} steps", step=float(f"{1 / given:.6g}")),
+        )
+    elif matrices[0].step:
+        return matrices[0].step
+    elif (found := _step_in([*notes.titles, *(matrix.name for matrix in matrices)])) and notes.asks:
+        title, step = found
+        words = f"{quoted(title)} suggests that a step is not a year."
+        notes.ask(
+            words,
+            Offer(f"A step is {in_words(checked_step(step))}", step=checked_step(step)),
+            yearly,
+        )
+    else:
+        return "year"
+    return "step"
+
+
+def _step_in(titles: list[str]) -> tuple[str, str] | None:
+    """The first title that names a length of time other than a year, and that length."""
+    spans = [re.fullmatch(r"\D*(\d{4}) ?[-–] ?(\d{4})", title) for title in titles]
+    lengths = [int(span[2]) - int(span[1]) for span in spans if span]
+    if len(lengths) > 1 and math.gcd(*lengths) > 1:
+        return next(span[0] for span in spans if span), f"{lengths[0]} years"
+    for title in titles:
+        unit = unit_in(title)
+        count = re.search(r"\b([2-9]|[1-9]\d)[- ]?([^\W\d]+)", title)
+        if unit and count and unit_in(count[2]) == unit:
+            return title, f"{count[1]} {unit}"
+        if unit in ("quarter", "month", "week", "day"):
+            return title, unit
+    return None

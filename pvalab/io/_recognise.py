@@ -1,0 +1,285 @@
+"""Which kind of table a file holds. A kind is taken only on evidence for it."""
+
+import re
+from collections.abc import Callable
+from inspect import signature
+from typing import Any, Literal
+
+from pvalab._errors import DataError, collected_warnings
+from pvalab._evidence import (
+    CLASS_WORDS,
+    DEATHS,
+    FATES,
+    LONG_MATRICES,
+    OFFSPRING_TABLE,
+    SCHEDULE,
+    TIME_WORDS,
+    VITAL_RATES,
+    plain,
+)
+from pvalab._messages import Offer, offers_of
+from pvalab._options import KINDS, added, checked_kind, no_meaning
+from pvalab.io._blocks import read_blocks
+from pvalab.io._cells import is_date, is_value, is_year
+from pvalab.io._counts import read_counts
+from pvalab.io._file import File, Options
+from pvalab.io._grid import Grid
+from pvalab.io._matrices import has_matrix_text, is_long_form, read_matrices
+from pvalab.io._matrix_rows import header_of_rows
+from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._numbers import Numbers, as_list
+from pvalab.io._records import read_fates, read_offspring_table, read_vital_rates
+from pvalab.io._roles import roles_in
+from pvalab.io._schedule import NO_BIRTHS, is_schedule, with_ages_down
+from pvalab.io._series import as_one_kind
+from pvalab.io._source import Source, read_bytes
+from pvalab.io._times import looks_like_years
+from pvalab.io._wide import times_across
+
+Kind = Literal["counts", "matrices", "vital_rates", "fates", "life_table"]
+
+_READERS: dict[str, Callable[..., Any]] = {
+    "counts": read_counts,
+    "matrices": read_matrices,
+    "vital_rates": read_vital_rates,
+    "fates": read_fates,
+    "life_table": read_offspring_table,
+}
+_ROLES: dict[Kind, set[str]] = {
+    "matrices": {*LONG_MATRICES, *SCHEDULE},
+    "life_table": set(OFFSPRING_TABLE),
+    "fates": set(FATES),
+    "vital_rates": set(VITAL_RATES),
+}
+_HISTORIES = (
+    "These are capture histories, or records of presence, and not counts. Estimate survival or "
+    "abundance from them first, with MARK, RMark or marked, and bring those estimates here."
+)
+_NO_SURVIVAL = (
+    "These are rates by age or stage, but no life table: that needs ages in even steps, lx or px, "
+    "and mx. For stages, give their matrix, or a row for each vital rate."
+)
+_MOVES_ALONE = (
+    "These are numbers that moved between stages, and without the deaths they give no rates. "
+    "Divide each by the number that began in its stage, and head the column “value”."
+)
+_HISTORY = re.compile(r"(?<![\w.,])[01]+(?![\w.,])")
+_SEARCHED_ROWS = 50
+_SMALL_FILE = 50_000  # bytes: quick enough to read again for each choice
+
+
+def read_any(
+    source: Source, *, kind: str | None = None, combine: str | None = None, **options: Any
+) -> Any:
+    """Recognise the table in a file, and read it as a report does.
+
+    Where another reader would warn of a doubt that could change the answer, this one raises a
+    `DataError` whose `choices` each settle it. It also divides counts by their effort, keeps only
+    the columns that are counts, and adds the parts of a matrix.
+
+    Args:
+        source: a path, bytes or an open file.
+        kind: "count-series", "age-classes", "matrices", "vital-rates", "fates" or
+            "offspring-table". By default it is recognised.
+        combine: what several columns or matrices are, as for `pva.report.from_file`.
+        options: those of that kind's reader.
+
+    >>> counts = pva.io.read_any(b"year,hares,km\\n2001,12,4\\n2002,18,9\\n2003,10,10\\n")
+    >>> counts["hares"].tolist()
+    [3.0, 2.0, 1.0]
+    """
+    content = read_bytes(source)
+    options = {
+        k: v for k, v in (options | {"kind": kind, "combine": combine}).items() if v is not None
+    }
+    try:
+        return _read(content, **options)
+    except DataError as error:
+        if len(content) > _SMALL_FILE or type(error) is not DataError:
+            raise
+        raise _with_working_choices(error, content, options) from None
+
+
+def _read(content: bytes, kind: str | None = None, combine: str | None = None, **given: Any) -> Any:
+    common: Any = {name: given.pop(name) for name in Options.__annotations__ if name in given}
+    file = File(content, common, asks=True)
+    kind = kind and checked_kind(kind)
+    reader = KINDS[kind].reader if kind else _recognised(file, given.get("columns"))
+    if reader == "counts" and isinstance(roles := given.get("columns"), dict):
+        # The command cannot tell a role from a heading such as "plot=A".
+        given["columns"] = [f"{key}={name}" for key in roles for name in as_list(roles[key])]
+    if combine and reader != "counts":
+        given["combine"] = combine
+    for name in given.keys() - signature(_READERS[reader]).parameters.keys():
+        raise no_meaning(name, kind or next(k for k, own in KINDS.items() if own.reader == reader))
+    if reader != "counts":
+        return _READERS[reader](file, **given)
+    with collected_warnings():  # they are given below, with the rest
+        counts = _READERS[reader](file, **given)
+    return as_one_kind(counts, file.notes, kind, combine, are_chosen="columns" in given)
+
+
+def _with_working_choices(error: DataError, content: bytes, options: dict[str, Any]) -> DataError:
+    """The error, less any choice that leads nowhere, and with earlier answers in the others."""
+    parts, faults = [], []
+    for part in error.args[0].parts:
+        if part in offers_of(error.args[0]):
+            part = Offer(part.words, **added(options, part.options))
+            if fault := _dead_end(content, options | part.options):
+                faults.append(fault)
+                continue
+        parts.append(part)
+    # A fault that stands whatever is chosen is the one to mend first, unless we were guessing.
+    is_one_fault = len(faults) == len(error.choices) and len(set(map(str, faults))) == 1
+    if is_one_fault and not error.choices[0].keys() & {"time", "columns"}:
+        return faults[0]
+    return DataError(*parts)
+
+
+def _dead_end(content: bytes, options: dict[str, Any], depth: int = 1) -> DataError | None:
+    """The error that these options lead to, unless it is a question with a way through."""
+    try:
+        with collected_warnings():
+            _read(content, **options)
+    except DataError as error:
+        onward = [options | added(options, choice) for choice in error.choices]
+        onward = [more for more in onward if more != options]
+        if not any(not depth or not _dead_end(content, more, depth - 1) for more in onward):
+            return error
+    return None
+
+
+def _recognised(file: File, columns: object) -> Kind:
+    """The reader for the file. A table that no analysis takes is refused by its name."""
+    if isinstance(columns, dict):  # the user has named roles, and they belong to one kind
+        found = [kind for kind, roles in _ROLES.items() if roles >= columns.keys()]
+        evident = _evident_kind(file.grids[0])
+        return evident if evident and (evident in found or not found) else [*found, "matrices"][0]
+    kinds = {grid.sheet: _evident_kind(grid) for grid in file.grids}
+    if len(kinds) > 1 and set(kinds.values()) != {"matrices"}:
+        sheets = [sheet for sheet, kind in kinds.items() if kind] or list(kinds)
+        if len(sheets) > 1:
+            raise DataError(
+                f"The workbook has several tables: {listed(quoted(s or '') for s in sheets)}.",
+                *(Offer(f"Read {quoted(sheet or '')}", sheet=sheet) for sheet in sheets),
+            )
+        others = [quoted(sheet or "") for sheet in kinds if sheet not in sheets]
+        file.notes.reading.left_out.extend(f"the sheet {sheet}" for sheet in others)
+        file.grids = [grid for grid in file.grids if grid.sheet in sheets]
+    grid = file.grids[0]
+    if kinds[grid.sheet] in (None, "counts") and _holds_histories(grid):
+        raise DataError(_HISTORIES)
+    if kinds[grid.sheet] == "counts" and (across := times_across(grid)):
+        corner, first = grid.rows[across[0]][0], min(across[1].values())
+        if "age" in roles_in([corner], SCHEDULE) and first in ("0", "1"):
+            raise DataError(NO_BIRTHS)
+    if kinds[grid.sheet] == "fates" and (entries := _entries_alone(grid)) is not None:
+        if "count" in entries:
+            raise DataError(_MOVES_ALONE)
+        return "matrices"
+    if kind := kinds[grid.sheet]:
+        return kind
+    if is_schedule(grid, with_births=False):
+        return "matrices"  # its reader asks for the births
+    for row in grid.rows[:_SEARCHED_ROWS]:
+        roles, headings = roles_in(row, SCHEDULE), [plain(cell) for cell in row if cell]
+        if len(headings) > 1 and any(map(_is_class, headings)) and not any(map(is_value, row)):
+            raise DataError(NO_BIRTHS if "mx" not in roles else _NO_SURVIVAL)
+    return "counts"  # its reader asks for a time, and takes nothing for granted
+
+
+def _entries_alone(grid: Grid) -> set[str] | None:
+    """The roles in a header with from and to, if the table has no offspring and no deaths."""
+    headers = (roles_in(row, OFFSPRING_TABLE) for row in grid.rows[:_SEARCHED_ROWS])
+    roles = next((own for own in headers if {"from", "to"} <= own), {"offspring"})
+    has_deaths = any(cell.casefold() in DEATHS for row in grid.rows for cell in row)
+    return None if "offspring" in roles or has_deaths else roles
+
+
+def _is_class(heading: str) -> bool:
+    """Whether a heading is that of ages or stages, such as "age" or "age in years"."""
+    return heading.split(" ")[0] in CLASS_WORDS and not re.search(r"\d", heading)
+
+
+def _holds_histories(grid: Grid) -> bool:
+    """Whether the rows are strings of 0 and 1 as MARK takes them, or those spread over cells."""
+    rows = [row for row in grid.rows[:200] if _HISTORY.search(" ".join(row))]
+    if len(rows) < max(5, 0.6 * len(grid.rows[:200])):
+        return False
+    longest = [max(_HISTORY.findall(" ".join(row)), key=len) for row in rows]
+    # A spreadsheet may have dropped their leading zeros, but no counts are all 0s and 1s.
+    strings = [history for history in longest if len(history) > 2]
+    if len(set(strings)) > 3 and len(strings) > len(rows) / 2:
+        return True
+    columns = [set(filter(is_value, column)) for column in zip(*rows[1:], strict=True)]
+    binary = sum(column <= {"0", "1"} for column in columns if column)
+    return binary >= max(3, sum(map(bool, columns)) - 2)
+
+
+def _evident_kind(grid: Grid) -> Kind | None:
+    """The kind that the headings or the shape speak for, if any."""
+    if is_long_form(grid) or is_schedule(with_ages_down(grid)) or has_matrix_text(grid):
+        return "matrices"
+    if header_of_rows(grid) is not None:
+        return "matrices"
+    across = times_across(grid)
+    if across and not all(cell.isdecimal() and len(cell) < 4 for cell in across[1].values()):
+        return "counts"
+    top = grid.rows[:_SEARCHED_ROWS]
+    columns = (
+        [cell for cell in column if is_value(cell)] for column in zip(*grid.rows, strict=True)
+    )
+    years = [column for column in columns if len(column) > 2 and looks_like_years(column)]
+    for row in top:
+        fates, rates = roles_in(row, FATES), roles_in(row, VITAL_RATES)
+        life, headings = roles_in(row, OFFSPRING_TABLE), set(map(plain, row))
+        # "young" and "count" with a row for each year are counts.
+        is_yearly = "from" not in life and any(len(set(own)) == len(own) for own in years)
+        if "fate" not in headings and {"offspring", "count"} <= life and not is_yearly:
+            return "life_table"
+        if {"stage", "fate"} <= fates:
+            return "fates"
+        if "time" not in life and len(rates) > 1 and rates & {"mean", "distribution"} and not years:
+            return "vital_rates"
+    timed = any(plain(cell) in TIME_WORDS for row in top[:5] for cell in row)
+    if _is_matrix(grid, timed):
+        return "matrices"
+    return "counts" if timed or years or across else None
+
+
+def _is_matrix(grid: Grid, timed: bool) -> bool:
+    try:
+        matrices = read_blocks(grid, None, Numbers(grid, None, None, Notes()))
+    except DataError:
+        # A square of cells is a matrix even if one of them is at fault, or they are too many.
+        labels = [row[0] for row in grid.rows[1:]]
+        is_square = len(grid.rows) == len(grid.rows[0]) > 20 and not timed
+        return is_square or len(set(labels) & set(grid.rows[0][1:]) - {""}) > max(
+            len(labels) / 2, 1
+        )
+    # A few years of a few series make a square too.
+    dated = any(is_date(stage) or is_year(stage) for stage in matrices[0].stages)
+    starts = all(map(is_year, map(str, matrices[0].values[:, 0])))
+    whole = all((matrix.values % 1 == 0).all() for matrix in matrices)
+    # So do a few ages of a few rates.
+    by_age = any(
+        _is_class(plain(stage)) or plain(stage) in ("lx", "mx") for stage in matrices[0].stages[:2]
+    ) and not _is_class(plain(matrices[0].stages[-1]))
+    return not (dated or starts or timed and whole or by_age)
+
+
+def guess_kind(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+) -> Kind:
+    """The kind of table that a file seems to hold, by its headings and its shape.
+
+    `read_<kind>` reads it. A table like none of the others is taken for "counts"; `read_any` asks
+    instead. The `source`, `sheet`, `encoding` and `separator` are as for every reader: see
+    `pvalab.io`.
+    """
+    file = File(source, {"sheet": sheet, "encoding": encoding, "separator": separator})
+    return _evident_kind(file.grids[0]) or "counts"

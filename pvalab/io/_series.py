@@ -1,0 +1,132 @@
+"""What the series in a table of counts are: their scale, and what they are to one another."""
+
+import numpy as np
+import pandas as pd
+
+from pvalab._errors import DataError
+from pvalab._evidence import (
+    CLASS_WORDS,
+    THOUSANDS_WORDS,
+    age_rank,
+    are_age_classes,
+    are_populations,
+    could_be_growth_rates,
+    could_be_logs,
+    is_signed,
+    logarithm_in,
+    says,
+)
+from pvalab._messages import Offer
+from pvalab.io._count_layout import per_unit
+from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._populations import one_of
+
+SCALES = ("ln", "log10", "lambda")
+_AS_THEY_ARE = Offer("They are counts or an index, as they stand", scale="linear")
+_LOGS = {"log10": "They are logarithms to base 10", "ln": "They are natural logarithms"}
+_SMOOTH = 0.2  # an SD of log steps that logarithms of counts are within, and many indices too
+_FEWEST_COUNTS = 3
+
+
+def find_scale(heading: str, values: np.ndarray, notes: Notes) -> str:
+    """The scale that a column's heading names. One that it only suggests is a question."""
+    text = " ".join([heading, *notes.titles])
+    if not values.size:
+        return ""
+    if could_be_logs(text, values, _SMOOTH) or is_signed(values) and np.abs(values).max() < 25:
+        if (named := logarithm_in(heading)) in _LOGS:
+            return str(named)
+        notes.ask(
+            f"The numbers under {quoted(heading)} look like logarithms of counts. Are they?",
+            *(Offer(words, scale=scale) for scale, words in _LOGS.items()),
+            *[_AS_THEY_ARE] * bool(values.min() >= 0),
+        )
+    if could_be_growth_rates(heading, values):
+        notes.ask(
+            f"The numbers under {quoted(heading)} look like growth rates. Are they?",
+            Offer("Each is λ, the factor of change from its time to the next", scale="lambda"),
+            _AS_THEY_ARE,
+        )
+    return "thousands" if says(text, THOUSANDS_WORDS) else ""
+
+
+def unscaled(frame: pd.DataFrame, scale: str) -> pd.DataFrame:
+    """Abundance, or an index of it. From growth rates, N(t + 1) = λ(t) N(t) and N(0) = 100."""
+    if scale in _LOGS:
+        if frame.max(axis=None) > 50:
+            raise DataError("These numbers are too large to be logarithms of counts.")
+        return (10 if scale == "log10" else np.e) ** frame
+    if scale != "lambda":
+        return frame
+    if frame.isna().any(axis=None):
+        raise DataError("Growth rates give an index only if no time lacks one. Fill in the gaps.")
+    times = pd.RangeIndex(frame.index[0], frame.index[-1] + 2, name=frame.index.name)
+    return 100 * frame.reindex(times).shift(fill_value=1).cumprod()
+
+
+def as_one_kind(
+    counts: pd.DataFrame, notes: Notes, kind: str | None, combine: str | None, *, are_chosen: bool
+) -> pd.DataFrame:
+    """The counts as age classes, youngest first, or as populations. Anything else is a question.
+
+    `are_chosen` says that the user has named the columns, and so has given their order.
+    """
+    names, roles = list(map(str, counts.columns)), notes.reading.roles
+    keys = [heading for heading, role in roles.items() if role == "series"]
+    by_class = len(names) > 1 and len(keys) == 1 and says(keys[0], CLASS_WORDS)
+    are_classes = by_class or are_age_classes(names)
+    if kind == "age-classes" or are_classes and not (kind or combine):
+        kind, counts = "age-classes", counts[_youngest_first(names, are_chosen)]
+    else:
+        is_settled = combine or are_chosen or len(names) == 1 or are_classes or _has_a_total(roles)
+        medians = counts.median().fillna(0).to_numpy()
+        if not is_settled and not are_populations(names, medians, labelled=bool(keys)):
+            raise DataError(
+                f"The table has several series: {listed(map(quoted, names))}. Which is the "
+                "population?",
+                *one_of(names),
+                *per_unit([] if keys else names),
+                Offer("Each is a population of its own", combine="separate"),
+                Offer("They are parts of one, so add them", combine="sum"),
+            )
+        kind, counts = "count-series", counts if combine == "sum" else _usable(counts, notes)
+    notes.read_as(kind=kind, whose=list(counts.columns))
+    notes.deliver(counts)
+    return counts
+
+
+def _has_a_total(roles: dict[str, str]) -> bool:
+    """Columns that the file adds up are alike, unless they are the sexes of one population."""
+    return "total" in roles.values() and not any(says(name, ("male", "males")) for name in roles)
+
+
+def _youngest_first(names: list[str], are_chosen: bool) -> list[str]:
+    ranks = [float(name) if name.isdecimal() else age_rank(name) for name in names]
+    known = [rank for rank in ranks if rank is not None]
+    if known == sorted(known):
+        return names
+    if known == sorted(known, reverse=True):
+        return names[::-1]
+    if are_chosen:
+        return names
+    if len(set(known)) == len(names):
+        return [name for _, name in sorted(zip(known, names, strict=True))]
+    raise DataError(
+        f"The order of the classes {listed(map(quoted, names))} is not plain.",
+        Offer("Name them, youngest first", columns=...),
+        Offer("Add them, and analyse the total", combine="sum"),
+    )
+
+
+def _usable(counts: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Less the series that say nothing of a trend, unless all are such."""
+    faults = {}
+    for name, column in counts.items():
+        if column.count() < _FEWEST_COUNTS:
+            faults[name] = "too few counts"
+        elif column.min() == column.max():
+            faults[name] = f"always {column.max():g}"
+    if len(faults) == counts.shape[1]:
+        return counts
+    notes.reading.left_out.extend(f"{quoted(name)} ({why})" for name, why in faults.items())
+    return counts.drop(columns=list(faults))
