@@ -81,7 +81,7 @@ TABLE = {
     "step": Option("step", "The time from one count, age or matrix to the next.", hint="5 years"),
     "scale": Option(
         "scale",
-        "What the numbers are. The first three after linear are for counts.",
+        "What the numbers are, if they are not plain counts or rates.",
         menu={
             "linear": "as they stand",
             "ln": "natural logarithms",
@@ -94,7 +94,7 @@ TABLE = {
     "where": _list(
         "where", "Keep only the rows with this value.", "site = north", entries.conditions
     ),
-    "time": Option("time", "The column of years or dates. False numbers the rows.", entries.column),
+    "time": Option("time", "The column of years or dates, or none (False).", entries.column),
     "series": _list("series (if stacked)", "The column that says whose count a row is."),
     "columns": _list(
         "columns",
@@ -102,7 +102,7 @@ TABLE = {
         "B",
         entries.columns,
     ),
-    "effort": Option("effort", "The column to divide counts by. False for none.", entries.column),
+    "effort": Option("effort", "The column to divide counts by, or none (False).", entries.column),
     "population": Option("population", "The one to analyse, if the file holds several."),
     "transpose": Option(
         "transpose",
@@ -334,9 +334,9 @@ def flags_of(options: Mapping[str, Any]) -> str:
 
 
 def for_the_command(offer: Offer) -> str:
-    """Such as "It marks a gap (--missing=-999)."."""
+    """Such as "It marks a gap: --missing=-999". No full stop follows what is to be pasted."""
     flags = flags_of(offer.options)
-    return f"{offer.words} ({flags})." if offer.words else flags
+    return f"{offer.words}: {flags}{'' if offer.is_complete else '.'}" if offer.words else flags
 
 
 def for_the_form(offer: Offer) -> str:

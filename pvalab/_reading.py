@@ -80,7 +80,9 @@ class Reading:
 
     def duration(self, steps: float) -> str:
         """So many `steps` in words, such as "10 years"."""
-        count, unit = (self.years, "year") if self.years else _parted(self.step)
+        count, unit = (
+            (self.years, "year") if self.years and self.years * steps > 0.99 else _parted(self.step)
+        )
         number = round(steps * count, 1)
         return f"{number:,g} {unit}{'s' * (number != 1)}"
 

@@ -74,8 +74,8 @@ class RedList(Result):
             if self.window > past.span * self._step:
                 doubts.append(
                     f"The Red List's window of {self.window:g} years is longer than the "
-                    f"{past.span * self._step:.3g} that the counts span. The trend was taken to "
-                    "hold throughout."
+                    f"{round(past.span * self._step, 1):g} that the counts span. The trend was "
+                    "taken to hold throughout."
                 )
         if forecast is not None:
             _check(forecast, step)

@@ -69,7 +69,7 @@ def test_public_names_and_arguments(release):
 
 
 def test_the_comparison_can_fail(release):
-    assert any("ModelAverage" in text for text in breaks(load(ROOT), load(release)))
+    assert any("from_file" in text for text in breaks(load(ROOT), load(release)))
 
 
 def test_results_keep_their_attributes_and_arguments(release):
@@ -85,10 +85,10 @@ def test_results_keep_their_attributes_and_arguments(release):
                 assert {p.name for p in member.parameters} <= now, (key, name)
 
 
-@pytest.mark.parametrize("number", "012345")
+@pytest.mark.parametrize("number", "0123456")
 def test_released_notebooks(release, number, tmp_path):
-    (path,) = release.glob(f"notebooks/0{number}*.ipynb")
-    notebook = nbformat.read(path, as_version=4)
-    # One whose code has not changed since is run by test_notebooks.
-    if code_of(notebook) not in [code_of(nbformat.read(p, as_version=4)) for p in NOTEBOOKS]:
-        assert_runs_and_solutions_pass(notebook, tmp_path)
+    today = [code_of(nbformat.read(path, as_version=4)) for path in NOTEBOOKS]
+    for path in release.glob(f"notebooks/0{number}*.ipynb"):
+        notebook = nbformat.read(path, as_version=4)
+        if code_of(notebook) not in today:  # those are run by test_notebooks
+            assert_runs_and_solutions_pass(notebook, tmp_path)

@@ -85,7 +85,7 @@ def read_counts(
     if clock is not None:
         drop_unlabelled_total(table, clock)
         parts = join_parts_of_years(table, clock, [j for j in free if j not in filters])
-        table.assign("time", clock, *parts)
+        table.assign("time", *[clock] * (not grid.turned), *parts)
         free = [j for j in free if j not in parts]
         if series is None:
             keys = find_series(table, clock, free)

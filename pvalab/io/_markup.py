@@ -113,7 +113,6 @@ def _ods_marks(content: IO[bytes]) -> dict[str, Marks]:
         marks.has_hidden |= given.get("visibility") in ("collapse", "filter")
         from_1904 |= tag == "null-date" and given.get("date-value", "").startswith("1904")
         if tag == "table":
-            marks.check_size(given.get("name", ""))  # calamine reads every sheet on opening
             marks.from_1904 = from_1904
             sheets[given.get("name", "")], marks, row = marks, Marks(), 0
         elif tag == "table-row":
@@ -121,6 +120,14 @@ def _ods_marks(content: IO[bytes]) -> dict[str, Marks]:
             _ods_row(element, row, repeats, marks)
             row += repeats
             element.clear()
+    return _all_fit(sheets)
+
+
+def _all_fit(sheets: dict[str, Marks]) -> dict[str, Marks]:
+    """Of an .xls or .ods file, calamine loads every sheet on opening it."""
+    for name, marks in sheets.items():
+        marks.check_size(name)
+    check_table_size(sum(own.rows * own.columns for own in sheets.values()), "The workbook")
     return sheets
 
 
@@ -167,9 +174,7 @@ def _xls_marks(content: bytes) -> dict[str, Marks]:
         elif kind == _NUMBERS:  # several in one row, which end at the column given last
             marks.reach(*(int.from_bytes(part, "little") for part in (record[:2], record[-2:])))
         position += 4 + size
-    for name, marks in sheets.items():
-        marks.check_size(name)  # calamine reads every sheet on opening
-    return sheets
+    return _all_fit(sheets)
 
 
 def _column(reference: str) -> int:

@@ -51,7 +51,8 @@ class Numbers:
     def loosely(self, cells: list[str]) -> np.ndarray:
         """The numbers among the cells, well enough to tell what they are like."""
         found = (centre_readings(cell) for cell in cells if not self.is_gap(cell))
-        return np.array([v.get(self.decimal or ".", max(v.values())) for v in found if v], float)
+        values = np.array([v.get(self.decimal or ".", max(v.values())) for v in found if v], float)
+        return values[np.isfinite(values)]
 
     def read(
         self, places: list[Place], *, percent: bool = False, signed: bool = False

@@ -198,6 +198,7 @@ def _ages(table: Table, j: int) -> tuple[np.ndarray, float]:
     cells = table.cells(j)
     starts = [readings(cell.replace("–", "-").split("-")[0].strip("+>≥= ")) for cell in cells]
     ages = np.array([min(start.values(), default=np.nan) for start in starts])
+    ages[np.isinf(ages)] = np.nan
     check_stages(len(ages))
     steps = np.diff(ages)
     step = float(steps[0]) if steps.size else 1.0

@@ -228,10 +228,10 @@ def _spell_out_short_years(table: Table, j: int) -> None:
 def _spell_out_decimal_years(table: Table, j: int) -> None:
     """Several counts a year at such times as 2020.25, which is April."""
     years = [min(readings(cell).values(), default=0) for cell in table.cells(j)]
+    if not all(1500 < year < 2200 for year in years):
+        return
     months = [round(12 * year) for year in years]
-    are_months = all(
-        1500 < y < 2200 and abs(12 * y - m) < 0.1 for y, m in zip(years, months, strict=True)
-    )
+    are_months = all(abs(12 * y - m) < 0.1 for y, m in zip(years, months, strict=True))
     if are_months and len({month // 12 for month in months}) < len(set(months)):
         _rewrite(table, j, [f"{m // 12}-{m % 12 + 1:02}-01" for m in months], "the date")
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from pvalab._errors import DataError
+from pvalab._evidence import TIME_WORDS, plain
 from pvalab._limits import MAX_TABLE_COLUMNS
 from pvalab.io._cells import is_date, is_gap, is_value, is_word, is_year, readings
 from pvalab.io._grid import Grid
@@ -77,6 +78,10 @@ def turned(
     body = [i for i in range(top + 1, len(grid.rows)) if any(grid.rows[i][j] for j in times)]
     others = [j for j in range(len(grid.rows[0])) if j not in times]
     labels = [j for j in others if grid.rows[top][j] or any(grid.rows[i][j] for i in body)]
+    headings = [grid.rows[top][j] for j in labels if grid.rows[top][j]]
+    notes.reading.roles.update(
+        {name: "series" for name in headings if plain(name) not in TIME_WORDS}
+    )
     is_plain = labels in ([], [0]) and all(grid.rows[top][j] == time for j, time in times.items())
     if is_plain and len(body) < MAX_TABLE_COLUMNS and not (where or series or population):
         return grid.turn()  # with its titles, totals and notes, which are then found as usual

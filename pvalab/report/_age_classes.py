@@ -121,7 +121,8 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
     try:
         with collected_warnings():
             report.results["average"] = average = ModelAverage(totals).sample(rng=seed)
-            curve = average.forecast(horizon, rng=seed).quasi_extinction(risk.attrs["threshold"])
+            futures = average.forecast(horizon, replicates=report.replicates(40), rng=seed)
+            curve = futures.quasi_extinction(risk.attrs["threshold"])
     except DataError:  # too few times at which every class was counted
         return
     ours, theirs = risk.probability.iloc[-1], curve.probability.iloc[-1]

@@ -86,7 +86,7 @@ class Draft:
 
     def replicates(self, usual: int) -> int:
         """Fewer futures if they take many steps to a year, so that they fit in memory."""
-        return max(round(usual * min(3 * (self.reading.years or 1), 1)), 2)
+        return max(round(usual * min(2 * (self.reading.years or 1), 1)), 2)
 
     def label_time(self, *axes: Axes) -> None:
         """Mark each x axis in years if it counts other steps, and as ahead if there is no past."""

@@ -195,7 +195,7 @@ def _add_present(report: Draft, posterior: Posterior, asked: _Questions) -> None
     ever = f"The chance of ever dying out is {percent(chance)}."
     lower, upper = posterior.extinction_time(asked.population, alpha=0.1)
     if upper < float("inf"):
-        span = f"{lower * (report.reading.years or 1):.3g} to {report.reading.duration(upper)}"
+        span = f"{report.reading.duration(lower)} to {report.reading.duration(upper)}"
         ever += f" With a chance of 90 % or more, that takes {span}."
     forecast = posterior.forecast(asked.horizon, asked.population, rng=asked.seed)
     add_forecast(report, forecast, asked.threshold, rivals=lambda: report.findings.append(ever))

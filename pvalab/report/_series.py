@@ -40,6 +40,7 @@ GROWTH_MODELS: dict[str, Any] = {
 _FEWEST_FOR_HINDCAST = 15
 _LONGEST_HINDCAST = 10
 _MOST_PICTURED = 6
+_LEAST_WEIGHT = 0.1  # of a model that is still in the running
 _LEVER = "Knowing whether the trend's cause will last would choose among the models."
 
 
@@ -190,7 +191,9 @@ def _add_rivals(
     """The risk under each rival model and by the textbook. Returns what would settle it."""
     threshold, leading = report.tables["risk"].attrs["threshold"], report.tables["risk"].iloc[-1]
     with collected_warnings():  # those about the threshold have been given
-        rivals = average.risk_by_model(threshold, horizon, rng=seed)
+        rivals = average.risk_by_model(
+            threshold, horizon, replicates=report.replicates(40), rng=seed
+        )
         together = _forecast(report, average, horizon, seed).quasi_extinction(threshold).iloc[-1]
     each = "; ".join(
         f"{name}, {percent(row.probability)} (weight {percent(row.weight)})"
@@ -210,7 +213,8 @@ def _add_rivals(
     )
     (ax,) = report.panels("risk_by_model", caption, size=(8.5, 2.8))
     plots.risk_by_model(table, ax=ax)
-    return _LEVER if are_far_apart(rivals.probability.min(), rivals.probability.max()) else ""
+    credible = rivals.probability[rivals.weight > _LEAST_WEIGHT]
+    return _LEVER if are_far_apart(credible.min(), credible.max()) else ""
 
 
 def _add_textbook(

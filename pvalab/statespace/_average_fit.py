@@ -234,6 +234,7 @@ class AverageFit(Result):
         *,
         series: Hashable | None = None,
         alpha: float = 0.05,
+        replicates: int = 40,
         rng: RNG = None,
     ) -> pd.DataFrame:
         """Each model's `weight`, and its risk, as in `Forecast.quasi_extinction`.
@@ -243,14 +244,19 @@ class AverageFit(Result):
             horizon: the steps to look ahead.
             series: the column to describe, if there are several.
             alpha: the share that the limits leave out, half on each side.
+            replicates: the futures under each draw of the parameters.
             rng: a seed or a NumPy Generator.
         """
         if series is not None and series not in self._series:
-            return self.for_series(series).risk_by_model(threshold, horizon, alpha=alpha, rng=rng)
+            return self.for_series(series).risk_by_model(
+                threshold, horizon, alpha=alpha, replicates=replicates, rng=rng
+            )
         seed, rows = seeded(rng)[1], []
         for model in self.weights.index:
             with collected_warnings():  # one model alone may well contradict the counts
-                forecast = self.forecast(horizon, model=model, series=series, rng=seed)
+                forecast = self.forecast(
+                    horizon, model=model, series=series, replicates=replicates, rng=seed
+                )
                 curve = forecast.quasi_extinction(threshold, alpha)
             rows.append(curve.iloc[-1])
         warn(*curve.attrs["threshold warnings"])

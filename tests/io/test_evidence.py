@@ -74,6 +74,7 @@ PLAIN = {
     "trap nights": table("Year,Captures,Trap nights", YEARS, SEEN, EFFORT),
     "hours first": table("year,hours,hawks", YEARS, EFFORT, SEEN),
     "effort in a row": across("year", YEARS) + across("birds", SEEN) + across("km walked", EFFORT),
+    "sites across": across("colony", YEARS) + across("Skomer", FALL) + across("Rum", RISE),
     "effort allowed for": table("year,birds per hour,hours", YEARS, FALL, EFFORT),
     "named logarithms": table("year,ln(N)", YEARS, np.log(FALL / 5000).round(3)),
     "plus or minus": table("year,estimate", YEARS, [f"{n} ± 90" for n in FALL]),
@@ -297,6 +298,17 @@ def test_an_xls_is_sized_before_it_is_loaded(cases, monkeypatch):
     monkeypatch.setattr("pvalab.io._workbook.CalamineWorkbook", None)
     with pytest.raises(pva.DataError, match="IV65536"):
         read((cases / "corner.xls").read_bytes())
+
+
+def test_many_sheets_are_sized_together():
+    book, saved = xlwt.Workbook(), io.BytesIO()
+    for name in "abc":
+        sheet = book.add_sheet(name)
+        sheet.write(0, 0, 1)
+        sheet.write(7000, 255, 1)
+    book.save(saved)
+    with pytest.raises(pva.DataError, match="The workbook spans"):
+        read(saved.getvalue())
 
 
 def test_dates_from_1904_in_an_xls():

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from inspect import signature
 
+import numpy as np
+import pandas as pd
 import pytest
 from misread_files import CASES, FOLDER
 
@@ -126,6 +128,14 @@ def test_months_and_years_of_one_decline_get_like_answers():
         )
 
 
+def test_daily_counts_over_years_fit_in_memory():
+    days = pd.date_range("2019-01-01", periods=800)
+    counts = pd.Series(5000 * 0.8 ** (np.arange(800) / 365.25), days, name="n").round()
+    report = pva.report.from_file(counts.to_csv().encode(), horizon=2, generation_length=1, rng=1)
+    assert report.answers["percent_a_year"] == pytest.approx(-20, abs=0.1)
+    assert report.results["forecast"].paths.size < 10**6 and "too frequent" in str(report)
+
+
 @pytest.mark.parametrize("heading", ["hour", "generation", "week"])
 def test_no_category_from_short_or_unknown_steps(heading):
     content = "\n".join([f"{heading},count", *(f"{t},{500 - 9 * t + t % 3}" for t in range(14))])
@@ -196,7 +206,7 @@ def test_a_users_name_appears_as_typed(name):
 def test_one_message_has_three_spellings():
     report = pva.report.from_file(FOLDER / "index_with_zero.csv", rng=1)
     assert "make it a gap: missing=0." in str(report)
-    assert "make it a gap (--missing=0)." in report.text("command")
+    assert "make it a gap: --missing=0\n" in report.text("command")
     assert "make it a gap: set “missing” to “0”." in report.text("form")
 
 
