@@ -10,15 +10,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvalab._errors import DataError, warn
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._limits import (
+    MAX_DRAWS,
+    check_alpha,
+    check_cells,
+    checked_horizon,
+    tails,
+    whole_number,
+)
 from pvalab._results import Estimate, Result, Summary, format_number
 
 _ROUNDING = 1 + 1e-12  # exp(log 10) is a little above 10, and must still count as reaching it
 
 
-def checked_sizes(horizon: int, draws: int, replicates: int) -> tuple[int, int, int]:
-    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
-    draws = whole_number("draws", draws, 2, MAX_DRAWS)
+def checked_sizes(
+    horizon: int, draws: int, replicates: int, fewest_draws: int = 2
+) -> tuple[int, int, int]:
+    horizon = checked_horizon(horizon)
+    draws = whole_number("draws", draws, fewest_draws, MAX_DRAWS)
     replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
     check_cells("The forecast", draws, replicates, horizon + 1)
     return horizon, draws, replicates
@@ -26,6 +35,14 @@ def checked_sizes(horizon: int, draws: int, replicates: int) -> tuple[int, int, 
 
 def future_times(past: pd.Index, horizon: int) -> pd.Index:
     return pd.RangeIndex(past[-1], past[-1] + horizon + 1, name=past.name)
+
+
+def independent_units(values: np.ndarray) -> np.ndarray:
+    """Of `values` by (draw, replicate), the means that a Monte Carlo error may rest on.
+
+    Futures under one draw of the parameters are not independent, unless it is the only draw.
+    """
+    return values.mean(axis=1) if len(values) > 1 else values[0].astype(float)
 
 
 class Forecast(Result):
@@ -59,8 +76,9 @@ class Forecast(Result):
 
     def abundance(self, alpha: float = 0.05) -> pd.DataFrame:
         """The `median` abundance by time, with `lower` and `upper` limits that omit `alpha`."""
-        levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
+        levels = [0.5, *tails(alpha)]
         by_time = np.sort(self.paths.reshape(-1, len(self.times)).T, axis=1)
+        # Order statistics, not interpolation, so that whole animals stay whole.
         ranks = np.ceil(np.multiply(levels, by_time.shape[1])).astype(int) - 1
         return pd.DataFrame(by_time[:, ranks], self.times, ["median", "lower", "upper"], float)
 
@@ -74,17 +92,18 @@ class Forecast(Result):
         """
         if not isinstance(threshold, Real) or not 0 <= float(threshold) < np.inf:
             raise DataError(f"The threshold must be an abundance, 0 or more, not {threshold!r}.")
-        asked, (threshold, doubts) = threshold, self._reachable(threshold)
+        asked = threshold
+        threshold, warnings = self._reachable(asked)
         risk = (self._lowest_so_far <= threshold * _ROUNDING).mean(axis=1)
         if risk[:, 0].mean() >= 0.5:
             advice = " For the risk of a further fall, choose a lower threshold." if asked else ""
-            doubts.append(
+            warnings.append(
                 f"The population, at about {format_number(self._present)}, "
                 f"is already at or below the threshold of {threshold:,g}.{advice}"
             )
         curve = self._curve(risk, check_alpha(alpha))
-        curve.attrs = {"threshold": threshold, "threshold warnings": doubts}
-        warn(*doubts, *self._risk_doubts(threshold, risk[:, -1]))
+        curve.attrs = {"threshold": threshold, "threshold warnings": warnings}
+        warn(*warnings, *self._risk_warnings(threshold, risk[:, -1]))
         return curve
 
     def expected_minimum(self) -> Estimate:
@@ -93,8 +112,7 @@ class Forecast(Result):
         It tells scenarios apart even where the risk is near 0 (McCarthy and Thompson 2001). Its
         `se` is Monte Carlo error.
         """
-        lowest = self.paths.min(axis=2)
-        units = lowest.mean(axis=1) if len(lowest) > 1 else lowest[0]  # that are independent
+        units = independent_units(self.paths.min(axis=2))
         return Estimate(
             units.mean(),
             units.std(ddof=1) / np.sqrt(len(units)) if len(units) > 1 else np.inf,
@@ -115,7 +133,8 @@ class Forecast(Result):
         is tiny, so never quote it alone.
         """
         risk = self.quasi_extinction(threshold).probability.to_numpy()
-        levels = {"lower": check_alpha(alpha) / 2, "median": 0.5, "upper": 1 - alpha / 2}
+        low, high = tails(alpha)
+        levels = {"lower": low, "median": 0.5, "upper": high}
         times = {
             name: float(np.argmax(risk >= level)) if risk[-1] >= level else np.inf
             for name, level in levels.items()
@@ -128,12 +147,12 @@ class Forecast(Result):
         """The threshold to use, and a warning if it is not the one asked for."""
         return threshold, []
 
-    def _risk_doubts(self, threshold: float, risks: np.ndarray) -> list[str]:
+    def _risk_warnings(self, threshold: float, risks: np.ndarray) -> list[str]:
         """Warnings about each draw's final risk."""
         return []
 
     def _curve(self, risk: np.ndarray, alpha: float) -> pd.DataFrame:
-        tails, (draws, replicates, _) = [alpha / 2, 1 - alpha / 2], self.paths.shape
+        draws, replicates, _ = self.paths.shape
         curve = pd.DataFrame({"probability": risk.mean(axis=0)}, index=self.times)
         if draws == 1:
             curve["mc_error"] = np.sqrt(risk[0] * (1 - risk[0]) / replicates)
@@ -143,7 +162,7 @@ class Forecast(Result):
             # Each draw's risk is itself simulated. Take that binomial noise out of their spread.
             mean, noise = risk.mean(axis=0), (risk * (1 - risk)).mean(axis=0) / (replicates - 1)
             shrink = np.sqrt(np.clip(1 - noise / (risk.var(axis=0, ddof=1) + 1e-300), 0, 1))
-            limits = np.quantile(risk, tails, axis=0)
+            limits = np.quantile(risk, tails(alpha), axis=0)
             certain = (limits == 0) | (limits == 1)
             band = np.where(certain, limits, mean + shrink * (limits - mean))
             curve["lower"], curve["upper"] = band

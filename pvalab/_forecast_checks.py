@@ -50,14 +50,13 @@ class ContinuousForecast(Forecast):
         nobody: float = _NOBODY,
         rivals: Rivals | None = None,
     ) -> None:
-        super().__init__(paths, times, settings=settings)
+        super().__init__(paths, times, warnings=warnings, settings=settings)
         self._nobody, self._rivals = nobody, rivals
         is_small = individuals and self._present < _FEW
         self._may_become_small = individuals and not is_small
-        small = Message(
-            f"Fewer than {_FEW} are left, if these numbers are the whole population.", _LEFT_OUT
-        )
-        self.warnings = (*warnings, *[small] * is_small)
+        if is_small:
+            few = f"Fewer than {_FEW} are left, if these numbers are the whole population."
+            self.warnings += (Message(few, _LEFT_OUT),)
         warn(*self.warnings)
 
     def _reachable(self, threshold: float) -> tuple[float, list[str]]:
@@ -68,15 +67,15 @@ class ContinuousForecast(Forecast):
             f"out. The risk shown is that of falling to {self._nobody:.3g} or less."
         ]
 
-    def _risk_doubts(self, threshold: float, risks: np.ndarray) -> list[str]:
-        doubts = self._rivals(threshold, risks) if self._rivals else []
+    def _risk_warnings(self, threshold: float, risks: np.ndarray) -> list[str]:
+        warnings = self._rivals(threshold, risks) if self._rivals else []
         if self._may_become_small and threshold <= _VERY_FEW:
             few = float(np.mean(self._lowest_so_far[..., -1] < _FEW))
             if few > risks.mean() + 0.05:
-                doubts.append(
+                warnings.append(
                     Message(f"{percent(few)} of the futures fall below {_FEW}.", _LEFT_OUT)
                 )
-        return doubts
+        return warnings
 
 
 def checked_forecast(
@@ -93,7 +92,7 @@ def checked_forecast(
     reaches_zero: bool = False,
 ) -> Forecast:
     """The forecast of `abundance`, or of the `counted` numbers if given, with its warnings."""
-    doubts = [Message(text, remedy) for text in contradictions(abundance, counts)]
+    conflicts = [Message(text, remedy) for text in contradictions(abundance, counts)]
     if counted is not None:
         if not np.isnan(counts.iloc[-1]):
             counted[..., 0] = counts.iloc[-1]  # the present has been counted already
@@ -101,7 +100,7 @@ def checked_forecast(
     return ContinuousForecast(
         abundance if counted is None else counted,
         times,
-        warnings=[*warnings, *doubts],
+        warnings=[*warnings, *conflicts],
         settings={**settings, **({} if counted is None else {"simulated": "counts"})},
         individuals=is_whole(counts) if individuals is None else individuals,
         nobody=0 if reaches_zero else min(_NOBODY, detection_limit(counts)),

@@ -20,6 +20,7 @@ MAX_CLONES = 1_000_000
 MAX_PARAMETERS = 100
 MAX_HORIZON = 10_000
 MAX_CELLS = 100_000_000  # numbers held in one array: 800 MB
+BLOCK_CELLS = 2_000_000  # numbers that are worked on at once
 MOST_SURVIVAL = 1.005  # published survival rates pass 1 a little by rounding
 
 
@@ -40,6 +41,15 @@ def check_alpha(alpha: float) -> float:
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise DataError(f"alpha must lie between 0 and 1 (0.05 for 95 %), not {alpha!r}.")
     return float(alpha)
+
+
+def tails(alpha: float) -> np.ndarray:
+    """The two probability levels outside which `alpha` lies, half on each side."""
+    return np.array([check_alpha(alpha) / 2, 1 - alpha / 2])
+
+
+def checked_horizon(horizon: Any, least: int = 1) -> int:
+    return whole_number("horizon", horizon, least, MAX_HORIZON)
 
 
 def check_cells(what: str, *shape: int) -> None:

@@ -4,7 +4,7 @@ Python, the command and the form each spell an option in their own way. So a mes
 options apart from its words, and nobody has to rewrite a finished sentence.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 
@@ -65,6 +65,16 @@ def in_python(offer: Offer) -> str:
         return ", ".join(f"{name}=" for name in offer.options)
     arguments = ", ".join(f"{name}={_literal(value)}" for name, value in offer.options.items())
     return f"{offer.words}: {arguments}{'' if arguments.endswith('...') else '.'}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def plural(number: float, noun: str) -> str:
+    return noun if number == 1 else f"{noun}s"
 
 
 def _literal(value: Any) -> str:

@@ -327,7 +327,7 @@ def flags_of(options: Mapping[str, Any]) -> str:
         is_pairs = isinstance(value, Mapping)
         pairs = value.items() if is_pairs else [("", value)]
         for key, item in ((key, item) for key, items in pairs for item in _as_list(items)):
-            text = f"{key}{'=' * is_pairs}{'COLUMN' if item is ... else item}"
+            text = f"{key}{'=' if is_pairs else ''}{'COLUMN' if item is ... else item}"
             quoted = subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
             flags.append(f"{flag_of(name)}={quoted}")
     return " ".join(flags)

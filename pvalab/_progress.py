@@ -38,7 +38,9 @@ def progress_bar(items: Iterable[Any] | None = None, *, shown: bool = True, **op
 
 class _Job:
     def __init__(self, label: str | None, on_tick: Callable[[], None] | None) -> None:
-        self.label, self.started, self.rounds = label, time.monotonic(), 0
+        self.label = label
+        self.started = time.monotonic()
+        self.rounds = 0
         self.on_tick = on_tick
         self.bar: Any = None
 

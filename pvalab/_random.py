@@ -24,6 +24,11 @@ def seeded(rng: RNG) -> tuple[np.random.Generator, int]:
     return np.random.default_rng(seed), seed
 
 
+def log_uniform(generator: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
+    """log U for uniform U. Metropolis accepts if U < ratio, and we hold ratios as logarithms."""
+    return -generator.standard_exponential(shape)
+
+
 def repeat(
     job: Callable[[np.random.Generator], T],
     times: int,

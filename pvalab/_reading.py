@@ -11,6 +11,7 @@ import pandas as pd
 
 from pvalab._errors import DataError
 from pvalab._evidence import unit_in
+from pvalab._messages import plural
 
 _YEARS_IN = {"year": 1, "quarter": 1 / 4, "month": 1 / 12, "week": 7 / 365.25}
 _YEARS_IN |= {"day": 1 / 365.25, "hour": 1 / (24 * 365.25)}
@@ -84,7 +85,7 @@ class Reading:
             (self.years, "year") if self.years and self.years * steps > 0.99 else _parted(self.step)
         )
         number = round(steps * count, 1)
-        return f"{number:,g} {unit}{'s' * (number != 1)}"
+        return f"{number:,g} {plural(number, unit)}"
 
     def time_name(self, time: int) -> str:
         """A `time` of the counts in words, such as "2019", "May 2021" or "day 19"."""

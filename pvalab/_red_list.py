@@ -67,12 +67,12 @@ class RedList(Result):
         self._step = step or 1
         self.generation_length = checked_generation_length(generation_length)
         self.window = max(10.0, 3 * self.generation_length)
-        ahead, doubts = min(self.window, LONGEST_FUTURE), []
+        ahead, warnings = min(self.window, LONGEST_FUTURE), []
         reductions = {}
         if past is not None:
             reductions["A2: past"] = -np.expm1(past.past_change(self.window / self._step))
             if self.window > past.span * self._step:
-                doubts.append(
+                warnings.append(
                     f"The Red List's window of {self.window:g} years is longer than the "
                     f"{round(past.span * self._step, 1):g} that the counts span. The trend was "
                     "taken to hold throughout."
@@ -93,14 +93,14 @@ class RedList(Result):
         self.risks: pd.DataFrame | None = None
         if forecast is not None and threshold is not None:
             met["E: extinction risk"], more = self._criterion_e(forecast, threshold)
-            doubts += more
+            warnings += more
 
         shares = {name: _highest_met(table) for name, table in met.items()}
         self.probabilities = pd.DataFrame(shares, [*CATEGORIES, "none of these"]).T
         limits = {name: np.quantile(d, [0.5, 0.025, 0.975]) for name, d in reductions.items()}
         self.reductions = pd.DataFrame(limits, ["median", "lower", "upper"]).T
-        self.warnings = tuple(doubts)
-        warn(*doubts)
+        self.warnings = tuple(warnings)
+        warn(*warnings)
 
     def _criterion_e(self, forecast: Forecast, threshold: float) -> tuple[np.ndarray, list[str]]:
         """Whether each parameter draw's risk meets each category, and any doubts."""
@@ -116,13 +116,13 @@ class RedList(Result):
         by_draw = np.mean(reached, axis=2).T
         columns = {"years": years, "risk": by_draw.mean(axis=0), "limit": limits}
         self.risks = pd.DataFrame(columns, list(CATEGORIES))
-        doubts = []
+        warnings = []
         if self.threshold > max(_MANY, _MANY_SHARE * np.median(forecast.paths[..., 0])):
-            doubts.append(
+            warnings.append(
                 f"A threshold of {self.threshold:,g} is too high to stand for extinction, so "
                 "criterion E overstates the category. Choose a lower one."
             )
-        return by_draw >= limits, doubts
+        return by_draw >= limits, warnings
 
     def summary(self) -> Summary:
         notes = [

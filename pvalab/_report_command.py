@@ -39,15 +39,15 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     for title, options in _GROUPS.items():
         group = command.add_argument_group(title)
         for name, option in options.items():
-            values = f" One of: {', '.join(map(repr, option.menu))}." * bool(option.menu)
-            example = f" Such as {option.hint!r}." * bool(option.hint)
+            values = f" One of: {', '.join(map(repr, option.menu))}." if option.menu else ""
+            example = f" Such as {option.hint!r}." if option.hint else ""
             alone: dict[str, Any] = {"nargs": "?", "const": "True"} if True in option.menu else {}
             group.add_argument(
                 flag_of(name),
                 dest=name,
                 action="append" if option.many else "store",
                 metavar=flag_of(name)[2:].upper(),
-                help=f"{option.help}{values}{example}{' Can be repeated.' * option.many}",
+                help=f"{option.help}{values}{example}{' Can be repeated.' if option.many else ''}",
                 **alone,
             )
     command.set_defaults(rng="1")
@@ -99,4 +99,4 @@ def _with_flags(message: str) -> str:
     rows = [
         f"  {own:{width}}  # {choice.words}" for own, choice in zip(flags, choices, strict=True)
     ]
-    return "\n".join([line + " Add one of:" * bool(rows), *rows])
+    return "\n".join([f"{line} Add one of:" if rows else line, *rows])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import ndtri
 
-from pvalab._limits import check_alpha
+from pvalab._limits import tails
 
 # JupyterLab typesets $...$ in HTML unless one of these classes forbids it.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -68,6 +68,19 @@ def html_warning(text: str) -> str:
 def interval_labels(alpha: float) -> tuple[str, str]:
     """Column names for the ends of an interval, such as "2.5 %" and "97.5 %"."""
     return f"{50 * alpha:g} %", f"{100 - 50 * alpha:g} %"
+
+
+def percentile_limits(draws: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Each column's `lower` and `upper` quantiles, which leave out `alpha`."""
+    return draws.quantile(tails(alpha)).T.set_axis(["lower", "upper"], axis=1)
+
+
+def estimates_table(
+    fit: Any, alpha: float, names: Sequence[str] = ("estimate", "SE")
+) -> pd.DataFrame:
+    """A fit's `params` and `bse` under these `names`, and then its `conf_int`."""
+    table = pd.concat([fit.params, fit.bse, fit.conf_int(alpha)], axis=1)
+    return table.set_axis([*names, *interval_labels(alpha)], axis=1)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -165,11 +178,10 @@ class Estimate(Result):
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The (lower, upper) limits that leave out `alpha`, half on each side."""
-        tails = np.array([check_alpha(alpha) / 2, 1 - alpha / 2])
         if self.draws is None:
-            lower, upper = np.clip(self.estimate + ndtri(tails) * self.se, *self._bounds)
+            lower, upper = np.clip(self.estimate + ndtri(tails(alpha)) * self.se, *self._bounds)
         else:
-            lower, upper = np.quantile(self.draws, tails)
+            lower, upper = np.quantile(self.draws, tails(alpha))
         return float(lower), float(upper)
 
     def pdf(self, values: ArrayLike) -> np.ndarray:

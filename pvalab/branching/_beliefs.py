@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
+from pvalab._limits import tails
+from pvalab._random import log_uniform
 from pvalab.branching._laws import DEAD, Law, Poisson, Tabled
 
 # No drawn chance is smaller, so that whatever is possible in one draw is possible in all.
@@ -35,7 +37,7 @@ class Dirichlet:
         # Gamma(a) is Gamma(a + 1) U^(1/a). In logarithms it survives weights that would underflow.
         weights, shape = self.weights.reshape(-1, 1), (self.weights.size, draws)
         logs = np.log(generator.standard_gamma(weights + 1, shape))
-        logs -= generator.standard_exponential(shape) / weights
+        logs += log_uniform(generator, shape) / weights
         chances = np.maximum(np.exp(logs - logs.max(axis=0)), _SMALLEST)
         chances /= chances.sum(axis=0)
         # Each draw keeps its rank when the weights change, so a slider moves results smoothly.
@@ -48,8 +50,8 @@ class Dirichlet:
         left = np.not_equal(self.fates, DEAD)[:, None] + np.arange(self.weights.shape[1])
         pooled = np.bincount(left.ravel(), self.weights.ravel())
         above = np.cumsum(pooled[::-1])[::-1][1:]
-        tails = np.r_[1, betaincinv(above, np.cumsum(pooled)[:-1], level), 0]
-        chances = np.maximum(-np.diff(tails), _SMALLEST)
+        at_least = np.r_[1, betaincinv(above, np.cumsum(pooled)[:-1], level), 0]
+        chances = np.maximum(-np.diff(at_least), _SMALLEST)
         return chances[left] * self.weights / pooled[left]
 
     @property
@@ -63,7 +65,7 @@ class Dirichlet:
         b = np.maximum(total - a, self.weights.min())
         labels = [f"Beta({x:.6g}, {y:.6g})" for x, y in zip(a, b, strict=True)]
         deviation = np.sqrt(a * b / (total + 1)) / total
-        limits = betaincinv(a, b, [[alpha / 2], [1 - alpha / 2]])
+        limits = betaincinv(a, b, tails(alpha)[:, None])
         return list(zip(labels, a / total, deviation, *limits, strict=True))
 
 
@@ -92,9 +94,9 @@ class Gamma:
         return np.asarray(max(gammaincinv(self.shape, level) / self.rate, _SMALLEST))
 
     def marginals(self, alpha: float) -> list[tuple]:
-        limits = gammaincinv(self.shape, [alpha / 2, 1 - alpha / 2]) / self.rate
+        limits = gammaincinv(self.shape, tails(alpha)) / self.rate
         label = f"Gamma({self.shape:.6g}, rate {self.rate:.6g})"
         return [(label, self.shape / self.rate, np.sqrt(self.shape) / self.rate, *limits)]
 
 
-Belief = Dirichlet | Gamma
+Conjugate = Dirichlet | Gamma

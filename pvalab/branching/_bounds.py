@@ -26,7 +26,7 @@ class Bounds:
         kept = np.flatnonzero(offspring.reach @ numbers.any(axis=1))
         self._growth = offspring.growth[kept].max(axis=0)
         v = offspring.by_type(0)
-        for block, part in offspring.blocks():
+        for block, part in offspring.parts():
             v[kept, block] = reproductive_values(part.matrices()[:, kept[:, None], kept]).T
         v /= v.max(axis=0)
         # Under a very light prior, rounding can spoil v. It then proves nothing.

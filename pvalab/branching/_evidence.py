@@ -1,4 +1,4 @@
-"""Tallies and priors, added up law by law into conjugate beliefs."""
+"""Tallies and priors, added up law by law into conjugate posteriors."""
 
 from collections.abc import Iterable
 from numbers import Real
@@ -10,8 +10,8 @@ import pandas as pd
 from pvalab._errors import DataError
 from pvalab._futures import MOST_ANIMALS
 from pvalab._limits import MAX_OFFSPRING, whole_number
-from pvalab._messages import InPython, Message
-from pvalab.branching._beliefs import Belief, Dirichlet, Gamma
+from pvalab._messages import InPython, Message, listed
+from pvalab.branching._beliefs import Conjugate, Dirichlet, Gamma
 from pvalab.branching._laws import DEAD
 from pvalab.branching._priors import by_pair, dirichlet_weights, gamma_weights
 from pvalab.branching._records import Pair, pair_positions
@@ -21,16 +21,16 @@ _INFLATION = 1.1  # a prior that adds more than this to the mean number of young
 _LIGHT = 0.01  # the share of a prior's weight that is kept to see what it does
 
 
-class Evidence:
-    """The `beliefs` about each law and the `sex_ratio`, with `rows` that describe them."""
+class Tallies:
+    """Each law's posterior in `conjugates`, the `sex_ratio`'s, and `rows` that describe them."""
 
     def __init__(self, types: tuple[str, ...], sexed: Any) -> None:
         self.types = types
-        self.beliefs: list[Belief] = []
+        self.conjugates: list[Conjugate] = []
         self.rows: list[tuple[str, str, int, float]] = []
         self._thin: list[str] = []
         self._wide: list[str] = []
-        #: For each other prior worth trying, the weights that it gives, by the belief's position.
+        #: For each other prior worth trying, the weights that it gives, by the law's position.
         self.lighter: dict[str, dict[int, np.ndarray]] = {
             "lighter on litters": {},
             "half as heavy": {},
@@ -49,19 +49,19 @@ class Evidence:
     def add_table(self, table: pd.DataFrame, prior: Any, newborn: str, *, poisson: bool) -> None:
         groups = table.groupby(["from", "to"], sort=False).indices
         rows = {pair_positions(key, self.types): index for key, index in groups.items()}
-        listed = sorted(rows, key=lambda pair: rows[pair][0])
+        in_order = sorted(rows, key=lambda pair: rows[pair][0])
         litters, counts = table["offspring"].to_numpy(), table["count"].to_numpy()
-        for pair, belief in by_pair(prior, listed, self.types).items():
-            if pair not in rows and isinstance(belief, Real):
+        for pair, own in by_pair(prior, in_order, self.types).items():
+            if pair not in rows and isinstance(own, Real):
                 raise DataError(
                     f"The table has no rows for {self._name(pair, newborn)}. Add some, or give "
                     "its prior as a distribution."
                 )
             index = rows.get(pair, [])
-            if poisson and not isinstance(belief, str):
-                self.add_poisson(pair, litters[index], counts[index], belief)
+            if poisson and not isinstance(own, str):
+                self.add_poisson(pair, litters[index], counts[index], own)
             else:
-                self._add_pair(pair, litters[index], counts[index], belief, newborn)
+                self._add_pair(pair, litters[index], counts[index], own, newborn)
 
     def _add_pair(
         self, pair: Pair, litters: np.ndarray, counts: np.ndarray, prior: Any, newborn: str
@@ -77,7 +77,7 @@ class Evidence:
         observed = np.pad(observed, (0, len(weights)))[: len(weights)]
         names = [self._name(pair, f"{k} {newborn}") for k in range(len(weights))]
         both_sexes = bool(newborn) and self.sex_ratio is not None
-        self.beliefs.append(Dirichlet(*pair, (weights + observed)[None], names, both_sexes))
+        self.conjugates.append(Dirichlet(*pair, (weights + observed)[None], names, both_sexes))
         if len(weights) > 1:
             self._note(law, f"0 to {len(weights) - 1}", observed.sum(), weights.sum(), prior)
         if isinstance(prior, Real):
@@ -94,8 +94,8 @@ class Evidence:
         if rate + counts.sum() == 0:
             raise DataError(f"Nobody was observed for {law}. Give it a scipy.stats.gamma prior.")
         names, both_sexes = [self._name(pair, "mean newborn ")], self.sex_ratio is not None
-        belief = Gamma(*pair, shape + litters @ counts, rate + counts.sum(), names, both_sexes)
-        self.beliefs.append(belief)
+        conjugate = Gamma(*pair, shape + litters @ counts, rate + counts.sum(), names, both_sexes)
+        self.conjugates.append(conjugate)
         self._note(law, "Poisson", counts.sum(), rate, prior)
 
     def add_fates(
@@ -116,7 +116,9 @@ class Evidence:
             for k in range(width)
         ]
         both_sexes = self.sex_ratio is not None
-        self.beliefs.append(Dirichlet(*pair, weights, names, both_sexes, tuple(possible.tolist())))
+        self.conjugates.append(
+            Dirichlet(*pair, weights, names, both_sexes, tuple(possible.tolist()))
+        )
         outcomes = f"{len(possible)} fates" + (f" × 0 to {width - 1} young" if width > 1 else "")
         self._note_half(observed, np.full(observed.shape, prior / width))
         if width > 1:
@@ -133,10 +135,10 @@ class Evidence:
             self._thin.append(law)
 
     def _note_half(self, observed: np.ndarray, prior: np.ndarray) -> None:
-        self.lighter["half as heavy"][len(self.beliefs) - 1] = observed + prior / 2
+        self.lighter["half as heavy"][len(self.conjugates) - 1] = observed + prior / 2
 
     def _note_litters(self, law: str, observed: np.ndarray, prior: np.ndarray) -> None:
-        """For the newest belief, from its tallies and prior weights by fate and number of young."""
+        """For the newest law, from its tallies and prior weights by fate and number of young."""
         if not observed.any():
             return
         sizes = np.arange(observed.shape[1])
@@ -149,44 +151,43 @@ class Evidence:
         light = observed + _LIGHT * prior
         if len(light) > 1:  # each fate keeps its weight, so that only the numbers of young change
             light *= ((observed + prior).sum(axis=1) / light.sum(axis=1))[:, None]
-        self.lighter["lighter on litters"][len(self.beliefs) - 1] = light
+        self.lighter["lighter on litters"][len(self.conjugates) - 1] = light
 
     def rival_fates(self) -> list[str]:
         """A doubt where 0-or-1 laws of one type look like alternatives, such as stay or advance."""
-        doubts: list[str] = []
+        warnings: list[str] = []
         for parent, laws in self._survivors.items():
             targets, survivors, observed = zip(*laws, strict=True)
             if len(laws) > 1 and 0 < sum(survivors) <= max(observed):
                 names = " and ".join(repr(self.types[target]) for target in targets)
-                doubts.append(
+                warnings.append(
                     Message(
                         f"The table lets one {self.types[parent]!r} leave {names} at once. If "
                         "these are alternative fates, the risks are wrong: give a table of fates.",
                         InPython("GaltonWatson.from_fates takes one."),
                     )
                 )
-        return doubts
+        return warnings
 
-    def warnings(self, doubts: list[str]) -> tuple[str, ...]:
-        """The given `doubts`, and those about the priors."""
-        doubts = list(doubts)
-        if len(doubts) > 3:
-            doubts = [*doubts[:2], f"The same holds for {len(doubts) - 2} more types."]
+    def warnings(self, warnings: list[str]) -> tuple[str, ...]:
+        """The given `warnings`, and those about the priors."""
+        warnings = list(warnings)
+        if len(warnings) > 3:
+            warnings = [*warnings[:2], f"The same holds for {len(warnings) - 2} more types."]
         if self._thin:
-            more = f" and {len(self._thin) - 4} more" if len(self._thin) > 4 else ""
-            doubts.append(
-                f"The prior has over a third of the say in {', '.join(self._thin[:4])}{more}, "
+            warnings.append(
+                f"The prior has over a third of the say in {listed(self._thin, 4)}, "
                 "because it is heavy beside the data. See whether another changes the answer."
             )
         if self._wide:
-            doubts.append(
+            warnings.append(
                 Message(
                     f"{self._wide[0]}, since it expects every litter size alike. That lowers the "
                     "risk, so try a lighter prior.",
                     InPython("See prior_sensitivity(), or use poisson=True."),
                 )
             )
-        return tuple(doubts)
+        return tuple(warnings)
 
 
 def _tabulable(litters: np.ndarray, law: str) -> np.ndarray:

@@ -11,7 +11,7 @@ from pvalab._errors import DataError, collected_warnings, warn
 from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary
 from pvalab.branching._beliefs import Dirichlet
-from pvalab.branching._evidence import Evidence
+from pvalab.branching._evidence import Tallies
 from pvalab.branching._posterior import Posterior
 from pvalab.branching._priors import positive
 from pvalab.branching._records import checked_table, position, type_names
@@ -60,25 +60,25 @@ class GaltonWatson(Result):
     ) -> None:
         table = checked_table(life_table, "offspring table", ["from", "to"], ["offspring", "count"])
         remedy = "Add rows from it, with offspring 0 if it always dies."
-        evidence = Evidence(type_names(table["from"], table["to"], remedy), sexed)
-        evidence.add_table(table, prior, "", poisson=False)
-        doubts = evidence.rival_fates()
+        tallies = Tallies(type_names(table["from"], table["to"], remedy), sexed)
+        tallies.add_table(table, prior, "", poisson=False)
+        warnings = tallies.rival_fates()
         if births is not None:
             table = checked_table(
                 births, "births table", ["from", "to"], ["offspring", "count"], poisson=poisson
             )
-            type_names(evidence.types, [*table["from"], *table["to"]], remedy)
-            evidence.add_table(table, birth_prior, "newborn ", poisson=poisson)
+            type_names(tallies.types, [*table["from"], *table["to"]], remedy)
+            tallies.add_table(table, birth_prior, "newborn ", poisson=poisson)
         elif poisson or sexed is not None or not isinstance(birth_prior, Real) or birth_prior != 1:
             raise DataError(
                 "poisson, sexed and birth_prior describe births. Move the rows about "
                 "reproduction from the offspring table to births=."
             )
-        self._adopt(evidence, doubts)
+        self._adopt(tallies, warnings)
 
-    def _adopt(self, evidence: Evidence, doubts: list[str]) -> None:
-        self._evidence, self.types = evidence, evidence.types
-        self.warnings = evidence.warnings(doubts)
+    def _adopt(self, tallies: Tallies, warnings: list[str]) -> None:
+        self._tallies, self.types = tallies, tallies.types
+        self.warnings = tallies.warnings(warnings)
         warn(*self.warnings)
 
     @classmethod
@@ -111,21 +111,21 @@ class GaltonWatson(Result):
             raise DataError("'dead' is a fate, not a stage. Remove the rows of the dead.")
         reached = [str(newborn), *table["fate"][table["fate"] != "dead"]]
         remedy = "Add records of individuals in that stage, or merge it with another."
-        evidence = Evidence(type_names(table["stage"], reached, remedy), sexed)
-        young = position(newborn, evidence.types)
+        tallies = Tallies(type_names(table["stage"], reached, remedy), sexed)
+        young = position(newborn, tallies.types)
         for stage, rows in table.groupby("stage", sort=False):
-            pair, litters = (position(stage, evidence.types), young), rows["offspring"].to_numpy()
-            evidence.add_fates(pair, rows["fate"], 0 * litters if poisson else litters, weight)
+            pair, litters = (position(stage, tallies.types), young), rows["offspring"].to_numpy()
+            tallies.add_fates(pair, rows["fate"], 0 * litters if poisson else litters, weight)
             if poisson and litters.any():
-                evidence.add_poisson(pair, litters, np.ones(len(rows)), weight)
+                tallies.add_poisson(pair, litters, np.ones(len(rows)), weight)
         model = cls.__new__(cls)
-        cls._adopt(model, evidence, [])
+        cls._adopt(model, tallies, [])
         return model
 
     def posterior(self, draws: int = 10_000, *, rng: RNG = None) -> Posterior:
         """That many independent `draws` of all the offspring laws, from the seed `rng`."""
         return Posterior(
-            self.types, self._evidence.beliefs, self._evidence.sex_ratio, draws, rng, self.warnings
+            self.types, self._tallies.conjugates, self._tallies.sex_ratio, draws, rng, self.warnings
         )
 
     def prior_sensitivity(
@@ -143,22 +143,22 @@ class GaltonWatson(Result):
             rng: a seed or a NumPy Generator.
         """
         seed, posteriors = seeded(rng)[1], {}
-        for name, changed in {"as given": {}, **self._evidence.lighter}.items():
-            beliefs = [
-                replace(belief, weights=changed[i])
-                if isinstance(belief, Dirichlet) and i in changed
-                else belief
-                for i, belief in enumerate(self._evidence.beliefs)
+        for name, changed in {"as given": {}, **self._tallies.lighter}.items():
+            conjugates = [
+                replace(conjugate, weights=changed[i])
+                if isinstance(conjugate, Dirichlet) and i in changed
+                else conjugate
+                for i, conjugate in enumerate(self._tallies.conjugates)
             ]
             if changed or name == "as given":
                 with collected_warnings():
                     posteriors[name] = Posterior(
-                        self.types, beliefs, self._evidence.sex_ratio, draws, seed
+                        self.types, conjugates, self._tallies.sex_ratio, draws, seed
                     )
         return compare_priors(posteriors, population, risk)
 
     def summary(self) -> Summary:
         columns = ["law", "outcomes", "observed", "prior weight"]
-        table = pd.DataFrame(self._evidence.rows, columns=columns).set_index("law")
+        table = pd.DataFrame(self._tallies.rows, columns=columns).set_index("law")
         note = "The prior's weight is the number of observations that it is worth."
         return Summary("Galton-Watson model", table, [note], self.warnings)

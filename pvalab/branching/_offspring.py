@@ -1,16 +1,26 @@
-"""The generating function of all types together, its iterates and its smallest fixed point."""
+"""The generating function φ of all types together, its iterates and its smallest fixed point.
+
+With φ(s) = Σ p(k) s^k, the chance that one individual's family is gone within t steps is φ applied
+t times to 0. It rises to the smallest solution of
+
+    s = φ(s),
+
+which is the chance that the family ever dies out. The code holds q = 1 − s, to keep its digits.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from pvalab._batches import blocks
 from pvalab._futures import MOST_ANIMALS
 from pvalab.branching._laws import Law
 from pvalab.matrix import growth_rates, reachable, stage_groups
 
 ROUNDING = 1e-12  # a growth rate this close to 1 is 1
 _BLOCK_CELLS = 500_000
+_MOST_NEWTON_STEPS = 200
 
 
 class Offspring:
@@ -26,12 +36,10 @@ class Offspring:
     def take(self, draws: np.ndarray | slice) -> "Offspring":
         return Offspring([law.take(draws) for law in self.laws], self.size)
 
-    def blocks(self) -> Iterator[tuple[slice, "Offspring"]]:
+    def parts(self) -> Iterator[tuple[slice, "Offspring"]]:
         """The draws in blocks whose matrices take little memory."""
-        length = max(_BLOCK_CELLS // self.size**2, 1)
-        for start in range(0, self.draws, length):
-            block = slice(start, start + length)
-            yield block, self if length >= self.draws else self.take(block)
+        for block in blocks(self.draws, _BLOCK_CELLS // self.size**2):
+            yield block, self if block == slice(0, self.draws) else self.take(block)
 
     @property
     def width(self) -> int:
@@ -78,7 +86,7 @@ class Offspring:
         """By type and draw, λ of the group of types that all lead to one another."""
         rates = np.empty((self.size, self.draws))
         groups = stage_groups(self._links)
-        for block, part in self.blocks():
+        for block, part in self.parts():
             matrices = part.matrices()
             for group in groups:
                 rates[group, block] = growth_rates(matrices[:, group[:, None], group])
@@ -87,6 +95,7 @@ class Offspring:
     @cached_property
     def immortal(self) -> np.ndarray:
         """The types whose family cannot end, whatever happens."""
+        # The last place is for the dead. A type is mortal if it can leave only mortal types.
         mortal = np.append(np.zeros(self.size, dtype=bool), True)
         while True:
             found = np.ones_like(mortal)
@@ -106,6 +115,7 @@ class Offspring:
         """1 − φ(1 − q)."""
         result = np.zeros_like(q)
         for law in self.laws:
+            # A family persists unless it fails by every one of its laws.
             result[law.parent] += (1 - result[law.parent]) * law.persistence(q)
         return np.minimum(result, 1, out=result)
 
@@ -119,29 +129,25 @@ class Offspring:
 
     @cached_property
     def persistence(self) -> np.ndarray:
-        """By type and draw, 1 − s for the smallest solution of s = φ(s) in [0, 1]^K."""
-        hopeful = ~self.doomed
-        unknown = hopeful & ~self.immortal[:, None]
-        return np.hstack([part.newton(hopeful[:, b], unknown[:, b]) for b, part in self.blocks()])
+        """By type and draw, q = 1 − s for the smallest solution of s = φ(s) in [0, 1]^K.
 
-    def newton(self, start: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-        """Newton's method from s = 0.
-
-        Once the types with s = 0 or s = 1 are set aside, it rises to the smallest fixed point
-        without passing it, and gains at least a bit a step even near λ = 1 (Esparza, Kiefer and
-        Luttenberger 2010).
+        Once the types with s = 0 or s = 1 are set aside, Newton's method from s = 0 rises to the
+        smallest fixed point without passing it, and gains at least a bit a step even near λ = 1
+        (Esparza, Kiefer and Luttenberger 2010).
         """
-        q = self.by_type(start)
-        active = np.flatnonzero(unknown.any(axis=0))
-        for _ in range(200):
-            if not active.size:
-                break
-            now, free = q.take(active, axis=1), unknown.take(active, axis=1)
-            value, jacobian = self.take(active).linearised(now, free)
-            excess = np.maximum(now[:-1] - value, 0) * free
-            fall = np.minimum(_solve(jacobian, excess), now[:-1])
-            q[:-1, active] = now[:-1] - fall
-            active = active[(fall > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
+        q = self.by_type(~self.doomed)
+        unknown = ~self.doomed & ~self.immortal[:, None]
+        for block in blocks(self.draws, _BLOCK_CELLS // self.size**2):
+            active = block.start + np.flatnonzero(unknown[:, block].any(axis=0))
+            for _ in range(_MOST_NEWTON_STEPS):
+                if not active.size:
+                    break
+                now, free = q.take(active, axis=1), unknown.take(active, axis=1)
+                following, jacobian = self.take(active).linearised(now, free)
+                excess = np.maximum(now[:-1] - following, 0) * free  # φ(s) − s
+                rise = np.minimum(_solve(jacobian, excess), now[:-1])  # (I − φ′(s))⁻¹ (φ(s) − s)
+                q[:-1, active] = now[:-1] - rise  # s ← s + rise
+                active = active[(rise > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
         return q[:-1]
 
     def linearised(self, q: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

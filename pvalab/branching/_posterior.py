@@ -10,7 +10,7 @@ from pvalab._errors import warn
 from pvalab._limits import MAX_DRAWS, check_alpha, check_cells, whole_number
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary, interval_labels
-from pvalab.branching._beliefs import Belief, Dirichlet
+from pvalab.branching._beliefs import Conjugate, Dirichlet
 from pvalab.branching._offspring import ROUNDING, Offspring
 from pvalab.branching._process import BranchingProcess, ReadyLaws
 from pvalab.branching._records import probability
@@ -26,25 +26,27 @@ class Posterior(BranchingProcess):
     def __init__(
         self,
         types: tuple[str, ...],
-        beliefs: Sequence[Belief],
+        conjugates: Sequence[Conjugate],
         sex_ratio: Dirichlet | None,
         draws: int,
         rng: RNG,
         warnings: Sequence[str] = (),
     ) -> None:
         draws = whole_number("draws", draws, 2, MAX_DRAWS)
-        self._beliefs, self._sex_ratio = beliefs, sex_ratio
-        self._uncertain = [*beliefs, *([sex_ratio] if sex_ratio else [])]
-        check_cells("The posterior", draws, sum(len(belief.names) for belief in self._uncertain))
+        self._conjugates, self._sex_ratio = conjugates, sex_ratio
+        self._uncertain = [*conjugates, *([sex_ratio] if sex_ratio else [])]
+        check_cells(
+            "The posterior", draws, sum(len(conjugate.names) for conjugate in self._uncertain)
+        )
         generator, seed = seeded(rng)
         # With a stream for each law, changing one prior leaves the other laws' draws as they were.
         streams = zip(self._uncertain, generator.spawn(len(self._uncertain)), strict=True)
-        self._drawn = [belief.draw(draws, stream) for belief, stream in streams]
+        self._drawn = [conjugate.draw(draws, stream) for conjugate, stream in streams]
         self.types, self.offspring = types, self._with(self._drawn, len(types))
         self.settings = {"draws": draws, "seed": seed}
-        doubts = self._stuck_at_one()
-        self.warnings = (*warnings, *doubts)
-        warn(*doubts)
+        stuck = self._stuck_at_one()
+        self.warnings = (*warnings, *stuck)
+        warn(*stuck)
 
     @property
     def params(self) -> pd.Series:
@@ -64,8 +66,8 @@ class Posterior(BranchingProcess):
     def draws(self) -> pd.DataFrame:
         """A row for each draw: the parameters, and the `growth_rate`."""
         columns = [
-            drawn.reshape(-1, drawn.shape[-1])[belief.shown]
-            for belief, drawn in zip(self._uncertain, self._drawn, strict=True)
+            drawn.reshape(-1, drawn.shape[-1])[conjugate.shown]
+            for conjugate, drawn in zip(self._uncertain, self._drawn, strict=True)
         ]
         values = np.vstack([*columns, self._growth])
         return pd.DataFrame(values.T, columns=[*self._names, "growth_rate"])
@@ -102,15 +104,17 @@ class Posterior(BranchingProcess):
 
     def _with(self, parameters: Sequence[np.ndarray], size: int) -> Offspring:
         daughters = parameters[-1][0, 1] if self._sex_ratio else None
-        pairs = zip(self._beliefs, parameters, strict=False)
-        return Offspring([belief.law(values, daughters) for belief, values in pairs], size)
+        pairs = zip(self._conjugates, parameters, strict=False)
+        return Offspring([conjugate.law(values, daughters) for conjugate, values in pairs], size)
 
     @property
     def _names(self) -> list[str]:
-        return [name for belief in self._uncertain for name in belief.names[belief.shown]]
+        return [name for conjugate in self._uncertain for name in conjugate.names[conjugate.shown]]
 
     def _marginals(self, alpha: float) -> pd.DataFrame:
-        rows = [row for belief in self._uncertain for row in belief.marginals(check_alpha(alpha))]
+        rows = [
+            row for conjugate in self._uncertain for row in conjugate.marginals(check_alpha(alpha))
+        ]
         return pd.DataFrame(rows, self._names, ["posterior", "mean", "SD", *interval_labels(alpha)])
 
     def _stuck_at_one(self) -> list[str]:

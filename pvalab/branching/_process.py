@@ -3,16 +3,23 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import count, islice
-from math import inf
+from math import ceil, inf
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, unknown_name, warn
-from pvalab._forecast import Forecast
+from pvalab._forecast import Forecast, checked_sizes
 from pvalab._futures import MOST_ANIMALS, held_warnings, simulate
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_alpha, check_cells, whole_number
+from pvalab._limits import (
+    MAX_DRAWS,
+    MAX_HORIZON,
+    check_alpha,
+    checked_horizon,
+    tails,
+    whole_number,
+)
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
@@ -24,6 +31,8 @@ from pvalab.branching._records import numbers_of
 from pvalab.branching._release import Outlook, ReleasePlan, plan
 from pvalab.branching._times import survival_by_time, time_limits
 from pvalab.matrix import ProjectionMatrix
+
+_FUTURES = 10_000
 
 
 class ReadyLaws(NamedTuple):
@@ -92,8 +101,7 @@ class BranchingProcess(Result):
         """
         s = 1 - self.offspring.persistence
         table = pd.DataFrame(map(average, s), self._type_index, ["probability", "mc_error"])
-        tails = [check_alpha(alpha) / 2, 1 - alpha / 2]
-        table["lower"], table["upper"] = np.quantile(s, tails, axis=1)
+        table["lower"], table["upper"] = np.quantile(s, tails(alpha), axis=1)
         return table
 
     def extinction_curve(self, population: Any, horizon: int) -> pd.DataFrame:
@@ -192,13 +200,11 @@ class BranchingProcess(Result):
         """
         numbers = numbers_of(population, self.types)
         kept = chosen_stages(counted, self.types, "type")
-        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
         start = whole_number("start", start, -MOST_ANIMALS, MOST_ANIMALS)
         laws = self.offspring.take(slice(whole_number("draws", draws, 1, MAX_DRAWS)))
         if replicates is None:
-            replicates = -(-10_000 // laws.draws)
-        replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
-        check_cells("The forecast", laws.draws, replicates, horizon + 1)
+            replicates = ceil(_FUTURES / laws.draws)
+        horizon, _, replicates = checked_sizes(horizon, laws.draws, replicates, fewest_draws=1)
         generator, seed = seeded(rng)
         paths, largest = simulate(
             lambda _replicates: lambda alive, _time: laws.advance(alive, generator),
@@ -207,11 +213,11 @@ class BranchingProcess(Result):
             (laws.draws, replicates, horizon + 1),
             width=laws.width,
         )
-        doubts = held_warnings(largest)
-        warn(*doubts)
+        warnings = held_warnings(largest)
+        warn(*warnings)
         settings = {"draws": laws.draws, "replicates": replicates, "seed": seed}
         times = np.arange(start, start + horizon + 1)
-        return Forecast(paths, times, warnings=[*self.warnings, *doubts], settings=settings)
+        return Forecast(paths, times, warnings=[*self.warnings, *warnings], settings=settings)
 
     def release_curve(
         self, most: int, *, present: Any = None, horizon: int | None = None
@@ -270,7 +276,7 @@ class BranchingProcess(Result):
     def _persistence(self, horizon: int | None) -> np.ndarray:
         if horizon is None:
             return self.offspring.persistence
-        steps = whole_number("horizon", horizon, 0, MAX_HORIZON)
+        steps = checked_horizon(horizon, least=0)
         return next(islice(self.offspring.persistence_by_time(), steps, None))
 
     def _chance(self, by_draw: np.ndarray, name: str, title: str) -> Estimate:
@@ -289,5 +295,5 @@ class BranchingProcess(Result):
 
 
 def _by_time(values: Iterator[np.ndarray], horizon: int, columns: list[str]) -> pd.DataFrame:
-    times = pd.RangeIndex(whole_number("horizon", horizon, 0, MAX_HORIZON) + 1, name="time")
+    times = pd.RangeIndex(checked_horizon(horizon, least=0) + 1, name="time")
     return pd.DataFrame(map(average, islice(values, len(times))), times, columns)

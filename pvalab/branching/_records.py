@@ -40,7 +40,8 @@ def checked_table(
             is_whole = (values == np.round(values)) | (poisson and column == "offspring")
             wrong = ~((values >= 0) & (values <= MOST_ANIMALS) & is_whole)
             wanted = f"a whole number from 0 to {MOST_ANIMALS:,}"
-            wanted += ", or a fraction among births with poisson=True" * (column == "offspring")
+            if column == "offspring":
+                wanted += ", or a fraction among births with poisson=True"
         for row in np.flatnonzero(wrong):
             raise DataError(
                 f"In row {row + 1} of the {what}, {column!r} is {cells.iloc[row]}. "

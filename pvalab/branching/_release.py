@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pvalab._batches import least_whole
 from pvalab._errors import DataError, warn
 from pvalab._results import Estimate, Result, Summary
 from pvalab.branching._offspring import all_die_out
@@ -80,19 +81,19 @@ def plan(
     before = all_die_out(q, present)
     floor = process.chance(before * ~q[offered].any(axis=0), "floor", "Lowest possible risk")
     search = _Search(q[offered], before, prices, target)
-    best, doubts = search.cheapest()
+    best, warnings = search.cheapest()
     animals = np.zeros(len(types), dtype=int)
     if best is not None:
         animals[offered] = best
     elif floor.estimate >= target:
-        doubts.append(
+        warnings.append(
             f"No release can bring the risk down to {100 * target:g} %. With probability "
             f"{100 * floor.estimate:.3g} % the animals on offer cannot found a lasting population, "
             "however many they are. Survival or breeding must improve, or be better known."
         )
     else:
-        doubts.append(f"The target would take more than {_MOST_ANIMALS:,} animals.")
-    warn(*doubts)
+        warnings.append(f"The target would take more than {_MOST_ANIMALS:,} animals.")
+    warn(*warnings)
     return ReleasePlan(
         target,
         best is not None,
@@ -100,7 +101,7 @@ def plan(
         np.inf if best is None else float(prices @ best),
         process.chance(all_die_out(q, present + animals), "risk", "Extinction probability"),
         floor,
-        (*process.warnings, *doubts),
+        (*process.warnings, *warnings),
         process.settings | ({} if horizon is None else {"horizon": horizon}),
     )
 
@@ -138,15 +139,8 @@ class _Search:
 
     def _multiple(self, unit: np.ndarray) -> np.ndarray | None:
         """The smallest multiple of `unit` that is enough."""
-        low, high = 0, 1
-        while not self._enough(high * unit):
-            if high == _MOST_ANIMALS:
-                return None
-            low, high = high, min(2 * high, _MOST_ANIMALS)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self._enough(middle * unit) else (middle, high)
-        return high * unit
+        times = least_whole(lambda n: self._enough(n * unit), _MOST_ANIMALS)
+        return None if times is None else times * unit
 
     def cheapest(self) -> tuple[np.ndarray | None, list[str]]:
         size = len(self._prices)

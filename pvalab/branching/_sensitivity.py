@@ -36,8 +36,8 @@ def compare_priors(posteriors: Mapping[str, Posterior], population: Any, risk: f
                 "for the worse case, or give a prior from what is known of the species."
             )
             return Summary("The answers under other priors", table, warnings=[verdict])
-    note = "The answers are much the same under lighter priors."
-    return Summary("The answers under other priors", table, [note] * (len(table) > 1))
+    notes = ["The answers are much the same under lighter priors."] if others else []
+    return Summary("The answers under other priors", table, notes)
 
 
 def _answers(posterior: Posterior, population: Any, risk: float) -> dict[str, float]:

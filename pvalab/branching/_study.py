@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,9 @@ def regression_interval(counts: ArrayLike, alpha: float = 0.05) -> tuple[float, 
     variance = np.sum((logs - level - slope * times) ** 2) / (size - 2)
     margin = stdtrit(size - 2, 1 - check_alpha(alpha) / 2) ** 2 * variance
     # An edge of the band is at 0 where (level + slope t)² = margin (1 / n + t² / Σ t²).
-    a, b, c = slope**2 - margin / (times @ times), level * slope, level**2 - margin / size
+    a = slope**2 - margin / (times @ times)
+    b = level * slope
+    c = level**2 - margin / size
     root, last = np.sqrt(max(b * b - a * c, 0)), times[-1]
     if (level + slope * last) <= np.sqrt(margin * (1 / size + last**2 / (times @ times))):
         lower = last
@@ -99,7 +102,7 @@ def coverage_study(
     job = partial(_runs, laws, numbers, steps, check_alpha(alpha), draws, together)
     generator, seed = seeded(rng)
     options: dict[str, Any] = {"executor": executor, "progress": progress, "label": "batches"}
-    rows = np.vstack(repeat(job, -(-runs // together), generator, **options))[:runs]
+    rows = np.vstack(repeat(job, ceil(runs / together), generator, **options))[:runs]
     ends = [f"{method}_{end}" for method in _METHODS for end in ("lower", "upper")]
     table = pd.DataFrame(rows[rows[:, 0] > 0], columns=["time", *ends])
     if table.empty:

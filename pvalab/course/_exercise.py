@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pvalab._messages import plural
 from pvalab._results import html_text
 from pvalab.course._answers import decimals_for, distance, near_miss, numbers_in, word_in
 
@@ -60,7 +61,7 @@ class Exercise:
         places = decimals_for(self.tolerance)
         if not places:
             return "The nearest whole number will do."
-        return f"Give {places} decimal{'s' * (places > 1)} or more."
+        return f"Give {places} {plural(places, 'decimal')} or more."
 
     def unanswered(self) -> Feedback:
         ask = "Put your answer in place of None, and run the cell again."
@@ -170,7 +171,8 @@ class FunctionExercise:
 
     def _call(self, function: Function, trial: tuple[Any, ...], rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):  # the feedback will show a nan
-            return function(*deepcopy(trial), *[rng] * self.is_random)
+            arguments = deepcopy(trial)  # the function may change them
+            return function(*arguments, rng) if self.is_random else function(*arguments)
 
     def _outcome(self, function: Function, trial: tuple[Any, ...]) -> np.ndarray:
         rng = np.random.default_rng(1)

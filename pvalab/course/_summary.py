@@ -18,7 +18,7 @@ def progress(lab: int) -> Summary:
         raise unknown_name("lab", lab, dict.fromkeys(name[0] for name in exercises()))
     rows = {}
     for name, task in tasks.items():
-        label = f"Exercise {name}{' (going further)' * task.optional}"
+        label = f"Exercise {name}{' (going further)' if task.optional else ''}"
         rows[label] = STATUS[outcomes[name]] if name in outcomes else NOT_RUN
     core = [outcomes.get(name) for name, task in tasks.items() if not task.optional]
     texts = _saved_texts(str(lab))

@@ -58,7 +58,9 @@ def read_work(path: Path) -> Work:
 
 
 def _work_in(cells: list[dict[str, Any]]) -> Work:
-    work, question, label = Work(), "", None
+    work = Work()
+    question = ""
+    label = None
     latest: dict[str, int] = {}
     for cell in cells:
         source, metadata = _text(cell["source"]), cell.get("metadata", {})

@@ -17,7 +17,13 @@ from pvalab._limits import check_alpha
 from pvalab._messages import InPython, Message
 from pvalab._progress import working
 from pvalab._random import RNG
-from pvalab._results import Estimate, Result, Summary, interval_labels
+from pvalab._results import (
+    Estimate,
+    Result,
+    Summary,
+    estimates_table,
+    interval_labels,
+)
 from pvalab.inference._bootstrap import Bootstrap
 from pvalab.inference._maximum import Maximum
 from pvalab.inference._problem import Fittable, Problem
@@ -82,7 +88,7 @@ class Fit(Result):
         `simulate(θ, paths, generator)` fills `paths`, which is (time, replicate, row of θ).
         """
         horizon, draws, replicates = checked_sizes(*sizes)
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             if parameter_uncertainty:
                 theta = self._plausible(draws, generator)
             else:
@@ -92,13 +98,12 @@ class Fit(Result):
             simulate(theta, paths, generator)
         if np.isnan(paths).any():
             raise DataError("The growth function is undefined for some plausible parameters.")
-        return paths, theta, doubts
+        return paths, theta, warnings
 
     def _table(self, alpha: float, columns: tuple[str, str]) -> pd.DataFrame:
-        limits = self.conf_int(alpha)
-        limits.loc[self._impossibly_negative(limits), "lower"] = 0
-        table = pd.concat([self.params, self.bse, limits], axis=1)
-        return table.set_axis([*columns, *interval_labels(alpha)], axis=1)
+        table = estimates_table(self, alpha, columns)
+        table.loc[self._impossibly_negative(self.conf_int(alpha)), interval_labels(alpha)[0]] = 0
+        return table
 
     def _impossibly_negative(self, limits: pd.DataFrame) -> pd.Series:
         return (limits.lower < 0) & (self._problem.space.column("lower") >= 0)
@@ -168,13 +173,13 @@ class MaximumLikelihood(Fit):
         self.aic = 2 * len(names) - 2 * self.llf
         self.peaks = pd.DataFrame(maximum.peaks, columns=names).assign(loglike=maximum.heights)
         self.settings = {"method": "maximum likelihood"}
-        doubts = [
+        warnings = [
             *self._problem.doubts,
             *bound_warnings(names, maximum),
             *flat_warnings(names, maximum),
         ]
         if tied := tied_names(names, maximum):
-            doubts.append(
+            warnings.append(
                 Message(
                     f"Separate peaks of the likelihood are equally high, and differ in {tied}. The "
                     "data cannot choose between them.",
@@ -182,11 +187,11 @@ class MaximumLikelihood(Fit):
                 )
             )
         if not maximum.converged:
-            doubts.append(
+            warnings.append(
                 "The search was still climbing when it stopped, so the likelihood may have no peak "
                 "at finite values. Try a simpler model."
             )
-        self.warnings = tuple(doubts)
+        self.warnings = tuple(warnings)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates, with SEs and Wald limits that leave out `alpha`."""
@@ -202,6 +207,7 @@ class MaximumLikelihood(Fit):
         """The estimate of `function(**params)`, called `name`, with its SE by the delta method."""
         maximum, theta = self._problem.maximum, self.params.to_numpy()
         known = np.isfinite(self.bse.to_numpy())
+        # A step along a flat direction shows whether the function depends on what is unknown.
         steps = np.diag(_DELTA_STEP * np.where(known, self.bse, maximum.flat * np.abs(theta)))
         change = (self._apply(function, theta + steps) - self._apply(function, theta - steps)) / 2
         gradient = change[known] / np.diag(steps)[known]
@@ -241,6 +247,7 @@ class MaximumLikelihood(Fit):
         `names` chooses some of them. A limit that the data do not set is the parameter's own bound,
         which may be infinite.
         """
+        # χ²₁ is the square of a standard normal.
         drop = ndtri(1 - check_alpha(alpha) / 2) ** 2 / 2
         chosen = [names] if isinstance(names, str) else list(names or self.params.index)
         rows = profile_limits(self._problem, [self._index(name) for name in chosen], drop)
@@ -263,6 +270,6 @@ class MaximumLikelihood(Fit):
                 result.
             progress: whether to show a progress bar.
         """
-        result = Bootstrap(self, refits, rng, executor, progress)
+        result = Bootstrap(self.model, self.params, refits, rng, executor, progress)
         warn(*result.warnings)
         return result

@@ -7,7 +7,7 @@ import numpy as np
 from pvalab._batches import Batched, guarded
 from pvalab._errors import DataError
 from pvalab.inference._coordinates import Folded
-from pvalab.inference._newton import Summits, climb
+from pvalab.inference._newton import Modes, climb
 from pvalab.inference._ridges import shape_of
 from pvalab.inference._space import Space
 
@@ -65,28 +65,28 @@ def maximise(
     """Climb from every start, see which estimates are on a bound, and measure the highest peak."""
     folded = Folded(space)
     if guide is None:
-        summits = _peaks(loglike, folded, starts, _tolerance(precision), _SAME_PEAK)
+        modes = _peaks(loglike, folded, starts, _tolerance(precision), _SAME_PEAK)
     else:
-        summits = _guided_peaks(guide, loglike, space, starts, precision)
-    if not np.isfinite(summits.values[0]):
+        modes = _guided_peaks(guide, loglike, space, starts, precision)
+    if not np.isfinite(modes.values[0]):
         raise DataError(
             "The log-likelihood is not a finite number at any starting point. Check that the "
             "priors cover sensible values, and that the model can produce these data."
         )
-    summits = _interior_first(summits, folded)
-    peaks, on_bound = _onto_bounds(loglike, folded, summits, precision)
+    modes = _interior_first(modes, folded)
+    peaks, on_bound = _onto_bounds(loglike, folded, modes, precision)
 
-    top = summits.take([0])
+    top = modes.take([0])
     shape = shape_of(
         folded.wrap(loglike), top.points[0], top.values[0], top.curvature[0], ~on_bound
     )
     root = _slopes(folded, top.points)[0] @ shape.root
     covariance, undefined = root @ root.T, on_bound | shape.flat
     covariance[undefined] = covariance[:, undefined] = np.nan
-    tied = peaks[summits.values > summits.values[0] - _SAME_HEIGHT]
+    tied = peaks[modes.values > modes.values[0] - _SAME_HEIGHT]
     return Maximum(
         peaks,
-        summits.values,
+        modes.values,
         covariance,
         on_bound,
         shape.flat,
@@ -98,15 +98,15 @@ def maximise(
 
 def _guided_peaks(
     guide: Batched, loglike: Batched, space: Space, starts: np.ndarray, precision: float
-) -> Summits:
+) -> Modes:
     """Climb the guide, and go on from its peaks. If it errs, climb from the old starts too."""
     folded = Folded(space)
     rough = _peaks(guide, folded, starts, _ROUGH_TOLERANCE, _SAME_ROUGH_PEAK)
     peaks = space.inside(folded.to_theta(rough.points))
-    summits = _peaks(loglike, folded, peaks, _tolerance(precision), _SAME_PEAK)
-    if abs(float(summits.values[0]) - float(rough.values[0])) < _MISLED:
-        return summits
-    starts = np.vstack([space.inside(folded.to_theta(summits.points)), starts])
+    modes = _peaks(loglike, folded, peaks, _tolerance(precision), _SAME_PEAK)
+    if abs(float(modes.values[0]) - float(rough.values[0])) < _MISLED:
+        return modes
+    starts = np.vstack([space.inside(folded.to_theta(modes.points)), starts])
     return _peaks(loglike, folded, starts, _tolerance(precision), _SAME_PEAK)
 
 
@@ -116,39 +116,39 @@ def _tolerance(precision: float) -> float:
 
 def _peaks(
     loglike: Batched, folded: Folded, starts: np.ndarray, tolerance: float, apart: float
-) -> Summits:
-    summits = climb(
+) -> Modes:
+    modes = climb(
         folded.wrap(loglike), folded.from_theta(starts), tolerance=tolerance, hopeless=_HOPELESS
     )
     # Mirror images in u are one point in θ, so fold them together before looking for repeats.
-    mirror = np.where(np.einsum("nii->ni", _slopes(folded, summits.points)) < 0, -1, 1)
+    mirror = np.where(np.einsum("nii->ni", _slopes(folded, modes.points)) < 0, -1, 1)
     return replace(
-        summits,
-        points=folded.from_theta(folded.to_theta(summits.points)),
-        curvature=summits.curvature * mirror[:, :, None] * mirror[:, None, :],
+        modes,
+        points=folded.from_theta(folded.to_theta(modes.points)),
+        curvature=modes.curvature * mirror[:, :, None] * mirror[:, None, :],
     ).distinct(apart)
 
 
-def _interior_first(summits: Summits, folded: Folded) -> Summits:
+def _interior_first(modes: Modes, folded: Folded) -> Modes:
     """Of equal peaks, lead with the one farthest from a bound: a ridge's end does not look flat."""
-    room = folded.nearest_bounds(folded.to_theta(summits.points))[1].min(axis=1)
-    is_best = summits.values > summits.values[0] - _SAME_HEIGHT
+    room = folded.nearest_bounds(folded.to_theta(modes.points))[1].min(axis=1)
+    is_best = modes.values > modes.values[0] - _SAME_HEIGHT
     lead = int(np.where(is_best, room, -1).argmax())
-    return summits.take([lead, *np.delete(np.arange(len(room)), lead)])
+    return modes.take([lead, *np.delete(np.arange(len(room)), lead)])
 
 
 def _onto_bounds(
-    loglike: Batched, folded: Folded, summits: Summits, precision: float
+    loglike: Batched, folded: Folded, modes: Modes, precision: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The peaks, moved onto any bound that fits as well, and which of the highest's are on one."""
-    peaks = folded.to_theta(summits.points)
+    peaks = folded.to_theta(modes.points)
     bounds, room = folded.nearest_bounds(peaks)
     rows, columns = np.nonzero(room < _NEAR_BOUND)
     fits_as_well = np.zeros(peaks.shape, dtype=bool)
     if rows.size:
         moved = peaks[rows]
         moved[np.arange(len(rows)), columns] = bounds[rows, columns]
-        fits_as_well[rows, columns] = guarded(loglike, moved) > summits.values[rows] - precision
+        fits_as_well[rows, columns] = guarded(loglike, moved) > modes.values[rows] - precision
     # A likelihood that is undefined on the bound itself can still rise all the way to it.
     return np.where(fits_as_well, bounds, peaks), fits_as_well[0] | (room[0] < _TOUCHING)
 

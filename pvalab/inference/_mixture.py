@@ -49,19 +49,23 @@ class Mixture:
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
         parts = self.log_parts(z)
+        # log Σ exp, with the largest term taken out so that nothing underflows.
         top = parts.max(axis=0)
         return top + np.log(np.exp(parts - top).sum(axis=0))
 
     def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
         sizes = generator.multinomial(count, self.weights / self.weights.sum())
         noise = generator.standard_normal((count, self.centres.shape[1]))
+        # A normal over √(χ² / ν) is a Student-t.
         noise /= np.sqrt(generator.chisquare(self.freedom, (count, 1)) / self.freedom)
         blocks = np.split(noise, np.cumsum(sizes)[:-1])
         parts = zip(self.centres, blocks, self._roots, strict=True)
         points = np.vstack([centre + block @ root.T for centre, block, root in parts])
         return points[generator.permutation(count)]
 
-    def nudge(self, z: np.ndarray, step: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    def short_move(
+        self, z: np.ndarray, step: np.ndarray, generator: np.random.Generator
+    ) -> np.ndarray:
         """Move each point part of the way (`step`, 0 to 1) towards a fresh draw.
 
         The move is reversible with respect to q: given a component and its t scale, it is the
@@ -69,6 +73,7 @@ class Mixture:
         """
         count, size = z.shape
         parts = self.log_parts(z)
+        # Adding Gumbel noise and taking the largest picks a component by its probability.
         part = (parts + generator.gumbel(size=parts.shape)).argmax(axis=0)
         distance = self._distances(z)[part, np.arange(count)]
         spread = np.sqrt(
@@ -125,4 +130,5 @@ def _from_shares(z: np.ndarray, shares: np.ndarray, guess: np.ndarray) -> Mixtur
     # The guess must fade fast, or it would fatten the components that follow a thin, curved ridge.
     trust = _GUESS_POINTS * z.shape[1] * np.minimum(_ENOUGH_POINTS * z.shape[1] / sizes, 1) ** 2
     covariances = (scatter + trust[:, None, None] * guess) / (sizes + trust)[:, None, None]
-    return Mixture(sizes, centres, covariances * (1 + 1e-9 * np.eye(z.shape[1])))
+    covariances *= 1 + 1e-9 * np.eye(z.shape[1])  # so that rounding leaves them positive definite
+    return Mixture(sizes, centres, covariances)

@@ -105,6 +105,7 @@ class Model(ABC, Generic[M, P]):
         warn(*result.warnings)
         return result
 
+    @working("sampling")
     def sample(
         self,
         priors: Priors | None = None,
@@ -122,8 +123,14 @@ class Model(ABC, Generic[M, P]):
             draws: how many to keep. By default 10,000, or 4,000 for those two.
             rng: a seed or a NumPy Generator.
         """
-        return self._posterior(None, priors, method, draws, rng)
+        generator, seed = seeded(rng)
+        draws = self._checked_draws(method, draws)
+        priors = complete_priors(priors, self.default_priors, self.space)
+        target = Target(self._problem_for(method), priors, k=1)
+        chains = self._chains(method, target, draws, generator)
+        return self._result(target, chains, None, method, seed)
 
+    @working("sampling")
     def clone(
         self,
         k: int,
@@ -145,7 +152,13 @@ class Model(ABC, Generic[M, P]):
             draws: as for `sample`.
             rng: a seed or a NumPy Generator.
         """
-        return self._posterior(whole_number("k", k, 1, MAX_CLONES), priors, method, draws, rng)
+        k = whole_number("k", k, 1, MAX_CLONES)
+        generator, seed = seeded(rng)
+        draws = self._checked_draws(method, draws)
+        priors = complete_priors(priors, self.default_priors, self.space)
+        target = Target(self._problem_for(method), priors, k)  # prior · L^k
+        chains = self._chains(method, target, draws, generator)
+        return self._result(target, chains, k, method, seed)
 
     @working("cloning")
     def clone_sequence(
@@ -184,19 +197,17 @@ class Model(ABC, Generic[M, P]):
         warn(*result.warnings)
         return result
 
-    @working("sampling")
-    def _posterior(
-        self, k: int | None, priors: Priors | None, method: str, draws: int | None, rng: RNG
-    ) -> P:
+    def _checked_draws(self, method: str, draws: int | None) -> int:
         if method not in self._methods:
             raise unknown_name("method", method, self._methods)
         draws = self._methods[method] if draws is None else draws
         draws = whole_number("draws", draws, 100, MAX_DRAWS)
         check_cells("The sampler", draws, 10, len(self.param_names))
-        priors = complete_priors(priors, self.default_priors, self.space)
-        generator, seed = seeded(rng)
-        target = Target(self._problem_for(method), priors, k or 1)
-        chains = self._chains(method, target, draws, generator)
+        return draws
+
+    def _result(
+        self, target: Target, chains: np.ndarray, k: int | None, method: str, seed: int
+    ) -> P:
         result = self._posterior_result(target, chains, target.problem.maximum, k, method, seed)
         warn(*result.warnings)
         return result

@@ -14,21 +14,21 @@ from pvalab._batches import Batched, guarded
 
 _MOST_STEPS = 200
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.5, 20  # coordinates are scaled so that a step of 1 is large
-# A step that gains this share of what it promised widens the radius, or narrows it.
+# A step that gains this share of its prediction widens the radius, or narrows it.
 _GOOD_STEP, _WIDEN = 0.7, 2.5
 _POOR_STEP, _NARROW = 0.2, 0.25
 _SAFE_STEP = 0.005  # a last step so short is taken on trust, which spares a round
 _STEPS_OF_GRACE = 6  # a poor start needs a few steps before its prospects can be judged
 _STEPS_TO_CATCH_UP = 30  # at its present pace
 _DAMPINGS = np.concatenate([[0], 2.0 ** np.arange(-12, 1)])  # shares of one that always suffices
-# Finite differences span a two-hundredth of a standard error: more would bend, less would round.
+# Finite differences span a two-hundredth of a standard error: more adds bias, less rounding.
 _FIRST_SPACING, _WIDEST_SPACING, _SPACINGS_PER_SE = 1e-4, 1e-3, 200
 _ABSURD = 1e100  # a log-likelihood whose differences could overflow
 
 
 @dataclass
-class Summits:
-    """Where the climbs stand, one a row. `curvature` is minus the Hessian."""
+class Modes:
+    """The points that the climbs have reached, one a row. `curvature` is minus the Hessian."""
 
     points: np.ndarray
     values: np.ndarray
@@ -36,14 +36,14 @@ class Summits:
     curvature: np.ndarray
     converged: np.ndarray
 
-    def take(self, rows: np.ndarray | list[int]) -> "Summits":
-        return Summits(*(array[rows] for array in vars(self).values()))
+    def take(self, rows: np.ndarray | list[int]) -> "Modes":
+        return Modes(*(array[rows] for array in vars(self).values()))
 
-    def put(self, rows: np.ndarray, others: "Summits") -> None:
+    def put(self, rows: np.ndarray, others: "Modes") -> None:
         for array, new in zip(vars(self).values(), vars(others).values(), strict=True):
             array[rows] = new
 
-    def distinct(self, apart: float) -> "Summits":
+    def distinct(self, apart: float) -> "Modes":
         """The highest first, without unfinished climbs or those within `apart` SEs of a higher."""
         kept: list[int] = []
         for row in np.argsort(-self.values):
@@ -62,7 +62,7 @@ def climb(
     fixed: Sequence[int] = (),
     hopeless: float = np.inf,
     floor: float = -np.inf,
-) -> Summits:
+) -> Modes:
     """Maximise from each start, without moving the `fixed` coordinates.
 
     A climb ends when it expects to gain less than `tolerance`. It is given up if it looks set to
@@ -70,50 +70,52 @@ def climb(
     """
     free = np.delete(np.arange(starts.shape[1]), fixed)
     spacing = np.full((len(starts), len(free)), _FIRST_SPACING)
-    summits = _survey(function, starts.astype(float), free, spacing)
-    summits.converged[:] = not free.size
+    modes = _derivatives(function, starts.astype(float), free, spacing)
+    modes.converged[:] = not free.size
     radius = np.full(len(starts), _FIRST_RADIUS)
-    active = np.flatnonzero(np.isfinite(summits.values) & ~summits.converged)
+    active = np.flatnonzero(np.isfinite(modes.values) & ~modes.converged)
     for steps_taken in range(_MOST_STEPS):
         if not active.size:
             break
-        here = summits.take(active)
-        step, promised = _best_step(here, radius[active])
-        summits.converged[active] = promised < tolerance
-        is_safe = (promised < tolerance) & (np.linalg.norm(step, axis=1) < _SAFE_STEP)
-        summits.points[np.ix_(active[is_safe], free)] += step[is_safe]
-        prospects = here.values + _STEPS_TO_CATCH_UP * promised
-        has_hope = prospects > max(summits.values.max() - hopeless, floor)
-        going = (promised >= tolerance) & (has_hope | (steps_taken < _STEPS_OF_GRACE))
-        active, step, promised = active[going], step[going], promised[going]
+        here = modes.take(active)
+        step, predicted_gain = _best_step(here, radius[active])
+        modes.converged[active] = predicted_gain < tolerance
+        is_safe = (predicted_gain < tolerance) & (np.linalg.norm(step, axis=1) < _SAFE_STEP)
+        modes.points[np.ix_(active[is_safe], free)] += step[is_safe]
+        prospects = here.values + _STEPS_TO_CATCH_UP * predicted_gain
+        has_hope = prospects > max(modes.values.max() - hopeless, floor)
+        going = (predicted_gain >= tolerance) & (has_hope | (steps_taken < _STEPS_OF_GRACE))
+        active, step, predicted_gain = active[going], step[going], predicted_gain[going]
         if not active.size:
             break
 
-        trial = summits.points[active]
+        trial = modes.points[active]
         trial[:, free] += step
-        there = _survey(function, trial, free, _spacing(summits.curvature[active]))
-        success = (there.values - summits.values[active]) / promised
-        radius[active] = _next_radius(radius[active], np.linalg.norm(step, axis=1), success)
-        summits.put(active[success > 0], there.take(success > 0))
-    return summits
+        there = _derivatives(function, trial, free, _spacing(modes.curvature[active]))
+        gain_ratio = (there.values - modes.values[active]) / predicted_gain
+        radius[active] = _next_radius(radius[active], np.linalg.norm(step, axis=1), gain_ratio)
+        # A step that goes downhill is not taken, but still narrows the radius.
+        modes.put(active[gain_ratio > 0], there.take(gain_ratio > 0))
+    return modes
 
 
-def _best_step(here: Summits, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least damped step (H + μI)⁻¹ g that stays in the radius, and the gain it promises."""
-    bends, axes = np.linalg.eigh(here.curvature)
-    pull = np.einsum("nij,ni->nj", axes, here.gradient)
-    damping = _DAMPINGS[:, None] * np.linalg.norm(pull, axis=1) / radius + 1e-12
-    steps = pull / (np.maximum(bends, 0) + damping[:, :, None])
+def _best_step(here: Modes, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least damped step (H + μI)⁻¹ g that stays in the radius, and its predicted gain."""
+    # Along the axes of the curvature, the damped step is one division for each axis.
+    curvatures, axes = np.linalg.eigh(here.curvature)
+    gradient = np.einsum("nij,ni->nj", axes, here.gradient)
+    damping = _DAMPINGS[:, None] * np.linalg.norm(gradient, axis=1) / radius + 1e-12
+    steps = gradient / (np.maximum(curvatures, 0) + damping[:, :, None])
     fits = np.linalg.norm(steps, axis=2) <= radius
     fits[-1] = True  # whatever rounding says
     step = steps[fits.argmax(axis=0), np.arange(len(radius))]
-    gain = (pull * step - 0.5 * bends * step**2).sum(axis=1)
+    gain = (gradient * step - 0.5 * curvatures * step**2).sum(axis=1)
     return np.einsum("nij,nj->ni", axes, step), gain
 
 
-def _next_radius(radius: np.ndarray, length: np.ndarray, success: np.ndarray) -> np.ndarray:
-    widened = np.where(success > _GOOD_STEP, np.maximum(radius, _WIDEN * length), radius)
-    return np.where(success < _POOR_STEP, _NARROW * length, np.minimum(widened, _LARGEST_RADIUS))
+def _next_radius(radius: np.ndarray, length: np.ndarray, gain_ratio: np.ndarray) -> np.ndarray:
+    widened = np.where(gain_ratio > _GOOD_STEP, np.maximum(radius, _WIDEN * length), radius)
+    return np.where(gain_ratio < _POOR_STEP, _NARROW * length, np.minimum(widened, _LARGEST_RADIUS))
 
 
 def _spacing(curvature: np.ndarray) -> np.ndarray:
@@ -130,9 +132,9 @@ def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.vstack([np.zeros((1, size)), forward, -forward]), rows, columns
 
 
-def _survey(
+def _derivatives(
     function: Batched, points: np.ndarray, free: np.ndarray, spacing: np.ndarray
-) -> Summits:
+) -> Modes:
     """The value, gradient and curvature at each point, by central differences."""
     count, size = spacing.shape
     offsets, rows, columns = _stencil(size)
@@ -144,11 +146,14 @@ def _survey(
 
     rises = heights[:, 1:] - heights[:, :1]
     forward, backward = rises[:, : size + len(rows)], rises[:, size + len(rows) :]
-    bend = -(forward + backward)
-    curvature = bend[:, :size, None] * np.eye(size)
-    cross = (bend[:, size:] - bend[:, rows] - bend[:, columns]) / 2
+    second_differences = -(forward + backward)
+    curvature = second_differences[:, :size, None] * np.eye(size)
+    # A step along two axes at once shows their cross term, once each axis's own is taken off.
+    cross = (
+        second_differences[:, size:] - second_differences[:, rows] - second_differences[:, columns]
+    ) / 2
     curvature[:, rows, columns] = curvature[:, columns, rows] = cross
-    return Summits(
+    return Modes(
         points,
         values=np.where(usable, heights[:, 0], -np.inf),
         gradient=(forward - backward)[:, :size] / (2 * spacing),

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from pvalab._distributions import in_one_line
 from pvalab._errors import DataError, unknown_name
-from pvalab._limits import check_alpha
+from pvalab._limits import check_alpha, tails
 from pvalab._messages import InPython, Message
 from pvalab._results import Estimate, Summary
 from pvalab.inference._fit import Fit, bound_warnings, flat_warnings, some_rows
@@ -31,7 +31,7 @@ def limits_of(draws: np.ndarray, alpha: float, kind: str) -> np.ndarray:
     """
     check_alpha(alpha)
     if kind == "equal-tailed":
-        return np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0)
+        return np.quantile(draws, tails(alpha), axis=0)
     if kind == "hdi":
         return np.moveaxis(array_stats.hdi(draws, prob=1 - alpha, axis=0), -1, 0)
     raise unknown_name("kind of interval", kind, ["equal-tailed", "hdi"])
@@ -87,26 +87,29 @@ class Posterior(Fit):
     ) -> None:
         self._problem = target.problem
         names, theta = self._problem.space.names, chains.reshape(-1, chains.shape[2])
-        self.model, self.k, self.priors = model, k, dict(target.priors)
+        self.model = model
+        self.k = k
+        self.priors = dict(target.priors)
         self._chains = np.ascontiguousarray(np.moveaxis(chains, 2, 0))
         self.draws = pd.DataFrame(theta, columns=names)
         self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
+        # k clones shrink the variance k times, so this undoes it (Lele et al. 2007).
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))
         self._rhat, self._ess = _rhat_and_ess(self._chains)
         self._peak = target.peak_of(theta)
         self.settings = {"method": method, "k": k, "draws": len(theta), "seed": seed}
         self.settings["priors"] = in_one_line(self.priors)
         self.sampling_warnings = self._convergence_warnings()
-        doubts = [*self.sampling_warnings, *self._peak_warnings(), *self._prior_warnings(maximum)]
-        doubts += self._problem.doubts
+        warnings = [*self.sampling_warnings, *self._peak_warnings(), *self._prior_warnings(maximum)]
+        warnings += self._problem.doubts
         if k is None:
             del self.settings["k"]
         else:
-            doubts += bound_warnings(names, maximum) + flat_warnings(names, maximum)
+            warnings += bound_warnings(names, maximum) + flat_warnings(names, maximum)
             undefined = maximum.on_bound | maximum.flat
             self._covariance[undefined] = self._covariance[:, undefined] = np.nan
         self.maximum = maximum
-        self.warnings = tuple(doubts)
+        self.warnings = tuple(warnings)
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
@@ -190,9 +193,11 @@ class Posterior(Fit):
         return Summary(title, table, notes, self.warnings, self.settings)
 
     def _convergence_warnings(self) -> list[str]:
-        names, doubts = self.params.index, list[str]()
+        names = self.params.index
+        warnings: list[str] = []
+        # Written with ~, so that a NaN from stuck chains counts as a failure.
         if (apart := ~(self._rhat < _MOST_RHAT)).any():
-            doubts.append(
+            warnings.append(
                 Message(
                     f"The chains disagree about {', '.join(names[apart])} (R-hat up to "
                     f"{self._rhat.max():.2f}), and may be on different peaks. Do not trust "
@@ -201,14 +206,14 @@ class Posterior(Fit):
                 )
             )
         if (short := ~(self._ess > _FEWEST_EFFECTIVE)).any():
-            doubts.append(
+            warnings.append(
                 Message(
                     f"The draws of {', '.join(names[short])} are worth as few as "
                     f"{self._ess.min():.0f} independent ones.",
                     InPython("Raise draws."),
                 )
             )
-        return doubts
+        return warnings
 
     def _peak_warnings(self) -> list[str]:
         if self._peak.min() == self._peak.max():
@@ -228,18 +233,19 @@ class Posterior(Fit):
         ]
 
     def _prior_warnings(self, maximum: Maximum) -> list[str]:
-        doubts = []
+        warnings = []
         for i, (name, prior) in enumerate(self.priors.items()):
-            best, (lower, upper) = maximum.peaks[0, i], prior.support()
+            best = maximum.peaks[0, i]
+            lower, upper = prior.support()
             pulled = abs(self.params[name] - best) > _PULLED * np.sqrt(maximum.covariance[i, i])
             if not maximum.flat[i] and not lower <= best <= upper:
-                doubts.append(
+                warnings.append(
                     f"The prior for {name} ({lower:.4g} to {upper:.4g}) excludes the maximum-"
                     f"likelihood estimate, {best:.4g}. No number of clones can reach it."
                 )
             elif pulled and min(prior.cdf(best), prior.sf(best)) < _EXCLUDED:
-                doubts.append(
+                warnings.append(
                     f"The prior for {name} all but excludes the maximum-likelihood estimate, "
                     f"{best:.4g}, and pulls the result to {self.params[name]:.4g}."
                 )
-        return doubts
+        return warnings

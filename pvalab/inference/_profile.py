@@ -172,11 +172,11 @@ def _climb_holding(
         theta[np.arange(len(rows)), indices[rows]] = held[rows]
         return theta
 
-    summits = climb(
+    modes = climb(
         lambda packed: loglike(to_theta(packed)),
         np.column_stack([np.take_along_axis(whole, others, axis=1), np.arange(count)]),
         tolerance=tolerance,
         fixed=[size - 1],
         floor=floor,
     )
-    return summits.values, to_theta(summits.points)
+    return modes.values, to_theta(modes.points)

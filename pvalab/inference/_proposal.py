@@ -37,7 +37,8 @@ class Proposal:
     def adapt(self, draws: int) -> float:
         """Refit until it is good or stops improving. Returns the expected acceptance rate."""
         batch = max(_SMALLEST_BATCH, _BATCH_PER_PARAMETER * self.size, int(_BATCH_SHARE * draws))
-        good, best = _GOOD if draws < _LONG_RUN else _GOOD_FOR_LONG_RUNS, 0.0
+        good = _GOOD if draws < _LONG_RUN else _GOOD_FOR_LONG_RUNS
+        best = 0.0
         for refits in range(_MOST_ROUNDS):
             log_weights = self.weigh(batch)[1]
             acceptance, efficiency = _acceptance(log_weights), _efficiency(log_weights)
@@ -63,7 +64,7 @@ class Proposal:
         z, weights = self._pooled()
         effective = float(weights.sum())
         # Squared weights single out the regions that the last proposal neglected.
-        neglected = _tamed(2 * self._batches[-1][1], self.size)
+        neglected = _truncated_weights(2 * self._batches[-1][1], self.size)
         weights[-len(neglected) :] += _NEGLECTED_SHARE * effective * neglected / neglected.sum()
         count = max(_SMALLEST_BATCH, _POINTS_PER_PARAMETER * self.size)
         rows, repeats = np.unique(resample(weights, count, self.generator), return_counts=True)
@@ -86,7 +87,7 @@ class Proposal:
         return self.target.log_density(z) - self.mixture.log_density(z)
 
     def _pooled(self) -> tuple[np.ndarray, np.ndarray]:
-        weights = [_tamed(log_weights, self.size) for _, log_weights in self._batches]
+        weights = [_truncated_weights(log_weights, self.size) for _, log_weights in self._batches]
         return np.vstack([z for z, _ in self._batches]), np.concatenate(weights)
 
 
@@ -99,10 +100,11 @@ def _efficiency(log_weights: np.ndarray) -> float:
 def _acceptance(log_weights: np.ndarray) -> float:
     """The share of independent proposals that a chain would accept: E min(w, w′) / E w."""
     weights = np.sort(np.exp(log_weights - log_weights.max()))
+    # Once sorted, a weight is the smaller one in its pairs with all that follow it.
     return float(weights @ np.linspace(2, 0, len(weights)) / weights.sum())
 
 
-def _tamed(log_weights: np.ndarray, size: int) -> np.ndarray:
+def _truncated_weights(log_weights: np.ndarray, size: int) -> np.ndarray:
     """Weights that add to their effective size, capped if a few of them would decide the fit."""
     if _efficiency(log_weights) * len(log_weights) < _FEWEST_EFFECTIVE * size:
         finite = np.sort(log_weights[np.isfinite(log_weights)])

@@ -8,7 +8,7 @@ from pvalab._batches import Batched
 from pvalab.inference._newton import climb
 
 # Curvatures are of the information scaled to a unit diagonal, so 1 means uncorrelated.
-_FLAT = 2e-5  # no data set tells apart values on a ridge that bends less
+_FLAT = 2e-5  # no data set tells apart values on a ridge with less curvature
 _SUSPECT = 2e-3  # on a curved ridge, finite differences can be wrong by this much
 _LEAST_INFORMATION = 1e-2  # keeps a parameter with no information from dividing by zero
 _INVOLVED = 0.02  # the share of a flat direction that makes a parameter part of it
@@ -39,13 +39,13 @@ def shape_of(
     sharpness = np.sqrt(np.maximum(np.diag(curvature), _LEAST_INFORMATION))
     strides = np.minimum(_STRIDE_SDS / sharpness, _LONGEST_STRIDE)
     scaled = (curvature / np.outer(sharpness, sharpness))[np.ix_(free, free)]
-    bends, directions = np.linalg.eigh(scaled)
-    axes = np.zeros((len(peak), len(bends)))
+    curvatures, directions = np.linalg.eigh(scaled)
+    axes = np.zeros((len(peak), len(curvatures)))
     axes[free] = directions
 
     # Curvature alone cannot be trusted near 0, so walk along each suspect and see if it falls.
-    is_flat, ridge = bends < _FLAT, [np.empty((0, len(peak)))]
-    for which in np.flatnonzero(bends < _SUSPECT):
+    is_flat, ridge = curvatures < _FLAT, [np.empty((0, len(peak)))]
+    for which in np.flatnonzero(curvatures < _SUSPECT):
         lead = int(np.abs(axes[:, which]).argmax())
         step = axes[:, which] / sharpness
         step *= strides[lead] / step[lead]
@@ -55,7 +55,7 @@ def shape_of(
         is_flat[which] |= is_level.any()
         ridge.append(ends.points[is_level])
     return Shape(
-        root=axes[:, ~is_flat] / sharpness[:, None] / np.sqrt(bends[~is_flat]),
+        root=axes[:, ~is_flat] / sharpness[:, None] / np.sqrt(curvatures[~is_flat]),
         flat=np.asarray((np.abs(axes[:, is_flat]) > _INVOLVED).any(axis=1)),
         ridge=np.vstack(ridge),
         nearby=peak + np.diag(strides / _STRIDE_SDS),

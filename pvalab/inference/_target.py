@@ -1,4 +1,9 @@
-"""The cloned posterior, prior(θ) · L(θ)^k, in coordinates without bounds."""
+"""The cloned posterior of Lele et al. (2007), which is the Bayesian one if k = 1:
+
+    π(θ) ∝ prior(θ) · L(θ)^k.
+
+Samplers move in coordinates z that have no bounds, so its density there has the factor |dθ/dz|.
+"""
 
 from functools import cached_property
 
@@ -17,7 +22,7 @@ _START_MARGIN = 0.03  # from a bound, in scales, for one clone
 _TOLERANCE = 0.01  # in log density: a mode only centres a proposal
 _HOPELESS = 30  # a low mode can still hold mass if it is wide
 _SAME_MODE = 0.45  # SDs
-_LEAST_BEND, _LEAST_BEND_RATIO = 1e-4, 1e-13  # keep a flat direction's variance finite
+_LEAST_CURVATURE, _LEAST_RATIO = 1e-4, 1e-13  # keep a flat direction's variance finite
 _LEAST_MASS = 1e-9  # of the main mode's, for a mode to be kept
 _LEAST_WEIGHT = 0.05  # curvature can hide a long tail, so a mode gets enough proposals to show it
 _VALLEY_DEPTH, _VALLEY_POINTS = 2, 40  # in log density, between modes that count as separate
@@ -34,44 +39,46 @@ class Target:
         spiked = any(priors[p.name].cdf(_NEAR_ZERO * p.scale) > _SPIKE for p in pooled)
         self.coordinates = Stretched(space.within(lower, upper), spiked)
 
-    def theta(self, z: np.ndarray) -> np.ndarray:
-        """The parameters that the points `z` stand for."""
-        return self.coordinates.to_theta(z.reshape(-1, z.shape[-1]))[0].reshape(z.shape)
-
     def log_density(self, z: np.ndarray, log_cloned: Batched | None = None) -> np.ndarray:
         """At rows of `z`, up to a constant. `log_cloned(θ)` may stand in for k · log L(θ)."""
 
-        def density(z: np.ndarray) -> np.ndarray:
-            theta, total = self.coordinates.to_theta(z)
+        def log_posterior(z: np.ndarray) -> np.ndarray:
+            theta, log_jacobian = self.coordinates.to_theta(z)
+            log_prior = log_jacobian  # of z, and not of θ
             for values, prior in zip(theta.T, self.priors.values(), strict=True):
-                total += prior.logpdf(values)
+                log_prior += prior.logpdf(values)
             if log_cloned:
-                return total + log_cloned(theta)
-            return total + self.k * self.problem.loglike(theta)
+                return log_prior + log_cloned(theta)
+            return log_prior + self.k * self.problem.loglike(theta)  # prior * likelihood**k
 
-        return guarded(density, z)
+        return guarded(log_posterior, z)
+
+    def theta(self, z: np.ndarray) -> np.ndarray:
+        """The parameters that the points `z` stand for."""
+        return self.coordinates.to_theta(z.reshape(-1, z.shape[-1]))[0].reshape(z.shape)
 
     @cached_property
     def modes(self) -> Mixture:
         """A component at each mode that could hold mass, with the curvature found there."""
         starts = np.vstack([self.problem.maximum.peaks, self.problem.starts[:1]])
         z = self.coordinates.from_theta(starts, margin=_START_MARGIN / np.sqrt(self.k))
-        summits = climb(self.log_density, z, tolerance=_TOLERANCE, hopeless=_HOPELESS)
-        summits = summits.distinct(_SAME_MODE)
-        if not np.isfinite(summits.values[0]):
+        modes = climb(self.log_density, z, tolerance=_TOLERANCE, hopeless=_HOPELESS)
+        modes = modes.distinct(_SAME_MODE)
+        if not np.isfinite(modes.values[0]):
             raise DataError(
                 "The priors allow no parameter values under which these data could arise. "
                 "Widen them, or check their units."
             )
-        bends, axes = np.linalg.eigh(summits.curvature)
-        least = np.maximum(_LEAST_BEND, _LEAST_BEND_RATIO * bends.max(axis=1, keepdims=True))
-        bends = np.maximum(np.abs(bends), least)
-        covariances = (axes / bends[:, None, :]) @ axes.transpose(0, 2, 1)
-        log_mass = summits.values - 0.5 * np.log(bends).sum(axis=1)
+        curvatures, axes = np.linalg.eigh(modes.curvature)
+        least = np.maximum(_LEAST_CURVATURE, _LEAST_RATIO * curvatures.max(axis=1, keepdims=True))
+        curvatures = np.maximum(np.abs(curvatures), least)
+        covariances = (axes / curvatures[:, None, :]) @ axes.transpose(0, 2, 1)
+        # Laplace's approximation: a mode's mass is its height over √det(curvature).
+        log_mass = modes.values - 0.5 * np.log(curvatures).sum(axis=1)
         mass = np.exp(log_mass - log_mass.max())
         kept = np.argsort(-mass)[: (mass > _LEAST_MASS).sum()]
         weights = np.maximum(mass[kept], _LEAST_WEIGHT)
-        return Mixture(weights, summits.points[kept], covariances[kept])
+        return Mixture(weights, modes.points[kept], covariances[kept])
 
     def peak_of(self, theta: np.ndarray) -> np.ndarray:
         """For each row of `theta`, its mode's number. Modes with no deep valley share one."""

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pvalab._random import log_uniform
 from pvalab.inference._proposal import Proposal
 
 _CHAINS = 64  # without hidden states, when such a batch costs little more than one point
@@ -53,22 +54,27 @@ class _Walkers:
         self._proposal, self._hidden, self._generator = proposal, hidden, proposal.generator
         self.z = proposal.likely_points(_CHAINS if hidden is None else hidden.chains)
         self._log_weights = self._weigh(self.z)
-        self._is_jumping, self._stride = np.arange(len(self.z)) % 2 == 0, _FIRST_STRIDE
+        self._is_jumping = np.arange(len(self.z)) % 2 == 0  # the halves take turns
+        self._stride = _FIRST_STRIDE
 
     def step(self) -> float:
         """Move every chain, and return the share of the short moves that were accepted."""
-        mixture, generator, count = self._proposal.mixture, self._generator, len(self.z)
+        mixture, generator = self._proposal.mixture, self._generator
+        count = len(self.z)
         if self._hidden:
             theta = self._proposal.target.theta(self.z)
             self._log_weights += self._hidden.refresh(theta, generator)
         self._is_jumping = ~self._is_jumping
         strides = np.minimum(self._stride * generator.lognormal(0, _STRIDE_SPREAD, count), 1)
-        trial = mixture.nudge(self.z, strides, generator)
-        trial[self._is_jumping] = mixture.draw(int(self._is_jumping.sum()), generator)
-        offered = self._weigh(trial)
-        accepted = offered + generator.standard_exponential(count) > self._log_weights
-        self.z = np.where(accepted[:, None], trial, self.z)
-        self._log_weights = np.where(accepted, offered, self._log_weights)
+        proposed = mixture.short_move(self.z, strides, generator)
+        proposed[self._is_jumping] = mixture.draw(int(self._is_jumping.sum()), generator)
+
+        # Both kinds of move are reversible under q, so the Hastings ratio is w′ / w for both.
+        log_weights = self._weigh(proposed)
+        with np.errstate(invalid="ignore"):  # both points may be impossible
+            accepted = log_uniform(generator, count) < log_weights - self._log_weights
+        self.z = np.where(accepted[:, None], proposed, self.z)
+        self._log_weights = np.where(accepted, log_weights, self._log_weights)
         return float(accepted[~self._is_jumping].mean())
 
     def warm_up(self, steps: int) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 from pvalab._errors import DataError
 from pvalab._evidence import plain
 from pvalab._limits import MAX_STAGES
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
+from pvalab._tables import numbered
 from pvalab.io._cells import TOTAL, is_date, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
-from pvalab.io._notes import listed, quoted
+from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers
 from pvalab.io._table import LOOK_AGAIN, header_index, set_aside
 
@@ -55,10 +56,6 @@ class _Block:
 def check_stages(n: int) -> None:
     if n > MAX_STAGES:
         raise DataError(f"A matrix has {n:,} stages, and the limit is {MAX_STAGES}. Use fewer.")
-
-
-def numbered(n: int) -> list[str]:
-    return [str(k + 1) for k in range(n)]
 
 
 def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix]:
@@ -274,7 +271,7 @@ def _match(
     named = [names for names in (down, across) if not all(map(_AUTOMATIC.fullmatch, names))]
     if len(named) < 2 and not (down and set(down) == set(across)):
         digits = [names for names in (down, across) if names and all(map(str.isdecimal, names))]
-        return order, [*named, *digits, numbered(len(rows))][0]
+        return order, [*named, *digits, list(numbered(len(rows)))][0]
     # R turns "small adult" into "small.adult" in a header, but not in a row name.
     keys, heads = down, across
     if set(down) != set(across) and len(set(map(plain, down))) == len(down):

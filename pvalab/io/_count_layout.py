@@ -155,7 +155,7 @@ def find_counts(
             *table.offers("columns", found, "is the count"),
             *per_unit([table.name(j) for j in found]),
             Offer("They all are", columns=[table.name(j) for j in found]),
-            *[Offer("To keep one of the stacked series", where=...)] * bool(keys),
+            Offer("To keep one of the stacked series", where=...) if keys else "",
         )
     return found
 

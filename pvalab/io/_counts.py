@@ -12,7 +12,7 @@ import pandas as pd
 from pvalab._errors import DataError
 from pvalab._evidence import COUNT_WORDS, TIME_WORDS, gap_code
 from pvalab._limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed, plural
 from pvalab.io._cells import centre_readings, readings
 from pvalab.io._count_layout import (
     NAME_THEM,
@@ -25,7 +25,7 @@ from pvalab.io._count_layout import (
     ways_to_part,
 )
 from pvalab.io._file import File, Options, opened
-from pvalab.io._notes import listed, quoted
+from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._populations import ManyPopulations, chosen_population, keep_rows
 from pvalab.io._series import SCALES, find_scale, unscaled
@@ -66,7 +66,9 @@ def read_counts(
     {2001: 12.0, 2002: nan, 2003: 15.0}
     """
     file = opened(source, options)
-    notes, header, grid = file.notes, file.header, file.grid()
+    notes = file.notes
+    header = file.header
+    grid = file.grid()
     if header is None and (across := times_across(grid)):
         grid = turned(grid, *across, where or {}, as_list(series), population, notes)
         where = series = population = None
@@ -85,7 +87,7 @@ def read_counts(
     if clock is not None:
         drop_unlabelled_total(table, clock)
         parts = join_parts_of_years(table, clock, [j for j in free if j not in filters])
-        table.assign("time", *[clock] * (not grid.turned), *parts)
+        table.assign("time", *([] if grid.turned else [clock]), *parts)
         free = [j for j in free if j not in parts]
         if series is None:
             keys = find_series(table, clock, free)
@@ -102,7 +104,8 @@ def read_counts(
     labels = [" ".join(parts) for parts in zip(*table.labels(*keys, what="series"), strict=True)]
     labels = labels or [""] * len(table.body)
     if population is not None:
-        every, (chosen, labels) = chosen, _one_population(table, population, chosen, labels)
+        every = chosen
+        chosen, labels = _one_population(table, population, chosen, labels)
         table.leave_out([j for j in every if j not in chosen], doubt=False)
     if clock is None:
         is_alone = len(table.headings) == 1 and roles.get(chosen[0]) in ("count", "index")
@@ -117,7 +120,7 @@ def read_counts(
     _leave_out(
         table, [j for j in rest if j != divisor], roles, are_given or omits_zeros(table, chosen)
     )
-    notes.add(f"The counts are in column{'s' * (len(chosen) > 1)} {table.describe(*chosen)}.")
+    notes.add(f"The counts are in {plural(len(chosen), 'column')} {table.describe(*chosen)}.")
     if keys:
         notes.add(f"The series are stacked, and named in column {table.describe(*keys)}.")
         sizes = Counter(labels)

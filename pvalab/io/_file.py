@@ -33,7 +33,9 @@ class File:
     def __init__(self, source: Source, options: Options, *, asks: bool = False) -> None:
         for name in options.keys() - Options.__annotations__.keys():
             raise TypeError(f"The reader got an unexpected keyword argument {name!r}.")
-        self.source, self.options, self.header = source, options, options.get("header")
+        self.source = source
+        self.options = options
+        self.header = options.get("header")
         self.step = None if options.get("step") is None else checked_step(options["step"])
         self.notes = Notes(asks, as_list(options.get("confirm")))
         if self.step:

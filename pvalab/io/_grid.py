@@ -8,12 +8,14 @@ import pandas as pd
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_TABLE_COLUMNS
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab.io import _workbook
 from pvalab.io._cells import is_value
-from pvalab.io._notes import Notes, letter, listed, quoted
+from pvalab.io._notes import Notes, letter, quoted
 from pvalab.io._source import Source, check_table_size, decode, read_bytes
 from pvalab.io._text import split_text
+
+SEARCHED_ROWS = 50  # from the top, for the headings that mark a kind of table
 
 _RULE = re.compile(r"[-=_+:| ]*")  # a line drawn with characters, as under a header
 

@@ -107,14 +107,19 @@ def _xlsx_marks(sheet: IO[bytes], is_stale: bool) -> Marks:
 
 
 def _ods_marks(content: IO[bytes]) -> dict[str, Marks]:
-    sheets, marks, row, from_1904 = {}, Marks(), 0, False
+    sheets = {}
+    marks = Marks()
+    row = 0
+    from_1904 = False
     for _, element in ElementTree.iterparse(content):
         tag, given = _local(element.tag), _attributes(element)
         marks.has_hidden |= given.get("visibility") in ("collapse", "filter")
         from_1904 |= tag == "null-date" and given.get("date-value", "").startswith("1904")
         if tag == "table":
             marks.from_1904 = from_1904
-            sheets[given.get("name", "")], marks, row = marks, Marks(), 0
+            sheets[given.get("name", "")] = marks
+            marks = Marks()
+            row = 0
         elif tag == "table-row":
             repeats = int(given.get("number-rows-repeated", 1))
             _ods_row(element, row, repeats, marks)

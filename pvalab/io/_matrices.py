@@ -19,15 +19,16 @@ from pvalab._evidence import (
     plain,
 )
 from pvalab._limits import MAX_MATRICES
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab._reading import matrices_in_words
-from pvalab.io._blocks import Matrix, check_stages, numbered, read_blocks
+from pvalab._tables import numbered
+from pvalab.io._blocks import Matrix, check_stages, read_blocks
 from pvalab.io._cells import MATRIX_TEXT, readings
 from pvalab.io._file import Options, opened
 from pvalab.io._grid import Grid
 from pvalab.io._matrix_rows import header_of_rows, read_rows
 from pvalab.io._matrix_sets import as_years, one_population, read_scale, read_step
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 from pvalab.io._numbers import Numbers
 from pvalab.io._populations import joined, keep_rows
 from pvalab.io._records import read_stages
@@ -226,7 +227,7 @@ def _read_long(
         ):
             keys.append(j)
     keys.sort()
-    found |= {f"matrix{' too' * k}": j for k, j in enumerate(keys)}
+    found |= {"matrix" + " too" * k: j for k, j in enumerate(keys)}
     require(table, found, ["from", "to", "value"])
     places = [j for j in keys if j not in table.named(TIME_WORDS)]
     names = [" ".join(parts) for parts in zip(*table.labels(*keys, what="matrix"), strict=True)]
@@ -295,7 +296,7 @@ def _read_bracketed(grid: Grid, notes: Notes) -> list[Matrix]:
         for j, text in texts:
             values = _entries(text, grid, i, j)
             label = f"{name} {headings[j]}".strip() if texts[1:] else name
-            matrices.append(Matrix(label, numbered(len(values)), values))
+            matrices.append(Matrix(label, list(numbered(len(values))), values))
     set_aside(grid, unread, "Beside the matrices", notes)
     return matrices
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from pvalab._errors import DataError
 from pvalab._evidence import MATRIX_PARTS, PLACE_WORDS, TIME_WORDS, plain
-from pvalab.io._blocks import Matrix, check_stages, numbered
+from pvalab._tables import numbered
+from pvalab.io._blocks import Matrix, check_stages
 from pvalab.io._cells import is_gap, is_value, readings
-from pvalab.io._grid import Grid
+from pvalab.io._grid import SEARCHED_ROWS, Grid
 from pvalab.io._numbers import Numbers
 from pvalab.io._populations import drop_totals, joined, keep_rows
 from pvalab.io._table import Table, set_aside
 
 _ENTRY = re.compile(r"a[ _.\[(]*(?:(\d)(\d)|(\d+)[ _.,]+(\d+))[\]).]*", re.IGNORECASE)
 _FLAT = re.compile(r"\[[^\[\];\n]+\]")
-_FEWEST_ENTRIES, _SEARCHED_ROWS = 3, 50
+_FEWEST_ENTRIES = 3
 # Headings, as `plain` spells them. The long ones are COMPADRE's.
 _WHOLE, _SURVIVAL, _BIRTHS = MATRIX_PARTS["whole"], ("matu", "matrixu"), ("matf", "matrixf")
 _CLONES, _STAGES = ("matc", "matrixc"), ("matrixclassauthor", "classnames")
@@ -31,7 +32,7 @@ _MOST_LABELS = 4  # with more, only the known headings name a matrix
 
 def header_of_rows(grid: Grid) -> int | None:
     """The header's row, if the file has a matrix to a row."""
-    top = grid.rows[:_SEARCHED_ROWS]
+    top = grid.rows[:SEARCHED_ROWS]
     for i, (row, below) in enumerate(zip(top, grid.rows[1:], strict=False)):
         if sum(bool(_ENTRY.fullmatch(cell)) for cell in row) >= _FEWEST_ENTRIES:
             return None if below[0] in row else i  # unless a11 and the rest name the stages
@@ -125,7 +126,7 @@ def _from_entries(
     matrices = {}
     for i, own in zip(table.body, values, strict=True):
         if not np.isnan(own).any():
-            matrices[i] = Matrix("", numbered(size), np.zeros((size, size)))
+            matrices[i] = Matrix("", list(numbered(size)), np.zeros((size, size)))
             matrices[i].values[tuple(places.T)] = own
     return matrices
 
@@ -174,4 +175,4 @@ def _stage_names(table: Table, i: int, size: int) -> list[str]:
         names = [name.strip() for name in re.split(r"\|+", table.grid.rows[i][j].strip("[]"))]
         if len(names) == len(set(names) - {""}) == size:
             return names
-    return numbered(size)
+    return list(numbered(size))

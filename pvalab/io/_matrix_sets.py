@@ -19,10 +19,10 @@ from pvalab._evidence import (
     says,
     unit_in,
 )
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab._reading import checked_step, in_words
 from pvalab.io._blocks import Matrix
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 from pvalab.io._populations import ManyPopulations, chosen_population, one_of
 from pvalab.io._table import MOST_CHOICES
 
@@ -176,7 +176,7 @@ def _check_years(matrices: list[Matrix]) -> None:
             f"The matrices are of different places, treatments or species: "
             f"{listed(map(quoted, names))}. Which is meant?",
             *one_of(names),
-            *[offers["years"]] * (are_one_species and not are_dated),
+            offers["years"] if are_one_species and not are_dated else "",
         )
     seasons = [m for m in matrices if m.is_season or any(map(is_part_of_year, m.name.split()))]
     if len({matrix.name.replace(_when(matrix), "") for matrix in seasons}) > 1:

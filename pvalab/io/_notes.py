@@ -1,6 +1,5 @@
 """The record of what a reader decided, and the wording that its messages share."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -57,12 +56,6 @@ def quoted(text: str) -> str:
     """A cell's text in quotes and on one line, cut short if it is long."""
     line = " ".join(text.split())
     return f"'{line[:57]}...'" if len(line) > 60 else f"'{line}'"
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    words = [str(item) for item in items]
-    more = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
 
 
 def letter(column: int) -> str:

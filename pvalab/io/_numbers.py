@@ -8,10 +8,10 @@ import numpy as np
 
 from pvalab._errors import DataError
 from pvalab._evidence import is_signed
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab.io._cells import Merged, Uncalculated, centre_readings, clean, is_gap, is_word, readings
 from pvalab.io._grid import Grid
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 
 Missing = str | float | Iterable[str | float] | None
 Place = tuple[int, int]

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._evidence import SPECIES_WORDS
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab.io._cells import TOTAL, is_value
-from pvalab.io._notes import listed, quoted
+from pvalab.io._notes import quoted
 from pvalab.io._numbers import as_list
 from pvalab.io._table import MOST_CHOICES, Table, set_aside
 

@@ -17,16 +17,16 @@ from pvalab._evidence import (
     VITAL_RATES,
     plain,
 )
-from pvalab._messages import Offer, offers_of
+from pvalab._messages import Offer, listed, offers_of
 from pvalab._options import KINDS, added, checked_kind, no_meaning
 from pvalab.io._blocks import read_blocks
 from pvalab.io._cells import is_date, is_value, is_year
 from pvalab.io._counts import read_counts
 from pvalab.io._file import File, Options
-from pvalab.io._grid import Grid
+from pvalab.io._grid import SEARCHED_ROWS, Grid
 from pvalab.io._matrices import has_matrix_text, is_long_form, read_matrices
 from pvalab.io._matrix_rows import header_of_rows
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._records import read_fates, read_offspring_table, read_vital_rates
 from pvalab.io._roles import roles_in
@@ -64,7 +64,6 @@ _MOVES_ALONE = (
     "Divide each by the number that began in its stage, and head the column “value”."
 )
 _HISTORY = re.compile(r"(?<![\w.,])[01]+(?![\w.,])")
-_SEARCHED_ROWS = 50
 _SMALL_FILE = 50_000  # bytes: quick enough to read again for each choice
 
 
@@ -181,7 +180,7 @@ def _recognised(file: File, columns: object) -> Kind:
         return kind
     if is_schedule(grid, with_births=False):
         return "matrices"  # its reader asks for the births
-    for row in grid.rows[:_SEARCHED_ROWS]:
+    for row in grid.rows[:SEARCHED_ROWS]:
         roles, headings = roles_in(row, SCHEDULE), [plain(cell) for cell in row if cell]
         if len(headings) > 1 and any(map(_is_class, headings)) and not any(map(is_value, row)):
             raise DataError(NO_BIRTHS if "mx" not in roles else _NO_SURVIVAL)
@@ -190,7 +189,7 @@ def _recognised(file: File, columns: object) -> Kind:
 
 def _entries_alone(grid: Grid) -> set[str] | None:
     """The roles in a header with from and to, if the table has no offspring and no deaths."""
-    headers = (roles_in(row, OFFSPRING_TABLE) for row in grid.rows[:_SEARCHED_ROWS])
+    headers = (roles_in(row, OFFSPRING_TABLE) for row in grid.rows[:SEARCHED_ROWS])
     roles = next((own for own in headers if {"from", "to"} <= own), {"offspring"})
     has_deaths = any(cell.casefold() in DEATHS for row in grid.rows for cell in row)
     return None if "offspring" in roles or has_deaths else roles
@@ -225,7 +224,7 @@ def _evident_kind(grid: Grid) -> Kind | None:
     across = times_across(grid)
     if across and not all(cell.isdecimal() and len(cell) < 4 for cell in across[1].values()):
         return "counts"
-    top = grid.rows[:_SEARCHED_ROWS]
+    top = grid.rows[:SEARCHED_ROWS]
     columns = (
         [cell for cell in column if is_value(cell)] for column in zip(*grid.rows, strict=True)
     )

@@ -18,10 +18,10 @@ from pvalab._evidence import (
     says,
 )
 from pvalab._limits import MAX_OFFSPRING, MAX_STAGES
-from pvalab._messages import InPython, Offer
+from pvalab._messages import InPython, Offer, listed
 from pvalab.io._cells import is_gap, is_word
 from pvalab.io._file import Options, opened
-from pvalab.io._notes import listed, quoted
+from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._roles import as_role, find_records, require, unexplained
 from pvalab.io._schedule import is_schedule
@@ -47,7 +47,9 @@ def read_vital_rates(
         options: those of every reader: see `pvalab.io`.
     """
     file = opened(source, options)
-    notes, header, grid = file.notes, file.header, file.grid()
+    notes = file.notes
+    header = file.header
+    grid = file.grid()
     table, found = find_records(grid, header, VITAL_RATES, columns, notes)
     first = min(table.headings)
     if "rate" not in found and not table.headings[first] and all(map(is_word, table.cells(first))):
@@ -133,7 +135,9 @@ def read_offspring_table(
         options: those of every reader: see `pvalab.io`.
     """
     file = opened(source, options)
-    notes, header, grid = file.notes, file.header, file.grid()
+    notes = file.notes
+    header = file.header
+    grid = file.grid()
     if columns is None and is_schedule(grid):
         raise DataError(
             "This is a survivorship schedule (age, lx, mx), not a table of offspring numbers. "
@@ -143,7 +147,7 @@ def read_offspring_table(
     table, found = find_records(grid, header, OFFSPRING_TABLE, columns, notes)
     spare = [j for j in table.headings if j not in found.values()]
     typed = {"from", "to"} & set(found) or any(all(map(is_word, table.cells(j))) for j in spare)
-    require(table, found, ["from", "to"] * bool(typed) + ["offspring", "count"])
+    require(table, found, ["from", "to", "offspring", "count"] if typed else ["offspring", "count"])
 
     numbers = file.numbers(grid)
     if typed:
@@ -199,7 +203,9 @@ def read_fates(
         options: those of every reader: see `pvalab.io`.
     """
     file = opened(source, options)
-    notes, header, grid = file.notes, file.header, file.grid()
+    notes = file.notes
+    header = file.header
+    grid = file.grid()
     table, found = find_records(grid, header, FATES, columns, notes)
     if notes.asks:
         _check_spare_columns(table, found)
@@ -270,7 +276,9 @@ def _mark_deaths(
     table: Table, numbers: Numbers, stage: int, fate: int, deaths: set[str]
 ) -> set[str]:
     """Write "dead" for every death, and take out the unknown fates. Returns the words replaced."""
-    grid, unknown, words = table.grid, [], set()
+    grid = table.grid
+    unknown = []
+    words = set()
     for i in table.body:
         row = grid.rows[i]
         if row[stage].casefold() in deaths - {""}:

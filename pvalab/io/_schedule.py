@@ -14,7 +14,7 @@ from pvalab._messages import Offer
 from pvalab._reading import checked_step
 from pvalab.io._blocks import Matrix, check_stages
 from pvalab.io._cells import readings
-from pvalab.io._grid import Grid
+from pvalab.io._grid import SEARCHED_ROWS, Grid
 from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers
 from pvalab.io._populations import keep_rows
@@ -27,19 +27,18 @@ NO_BIRTHS = (
     "no risk. Add a column mx, the daughters of a female of each age."
 )
 _SURVIVORSHIP = ("survivors", "lx", "px", "qx")  # survivors are exact, and the others rounded
-_SEARCHED_ROWS = 50
 _LARGEST_LITTER = 20  # whole numbers above this, beside survivors, may be all of an age's young
 
 
 def is_schedule(grid: Grid, *, with_births: bool = True) -> bool:
-    found = (roles_in(row, SCHEDULE) for row in grid.rows[:_SEARCHED_ROWS])
+    found = (roles_in(row, SCHEDULE) for row in grid.rows[:SEARCHED_ROWS])
     by_age = [roles for roles in found if "age" in roles and roles & set(_SURVIVORSHIP)]
     return any(roles & {"mx", "fx"} or not with_births for roles in by_age)
 
 
 def with_ages_down(grid: Grid) -> Grid:
     """The grid, turned if it is a schedule whose ages run across the top."""
-    labels = roles_in([row[0] for row in grid.rows[:_SEARCHED_ROWS]], SCHEDULE)
+    labels = roles_in([row[0] for row in grid.rows[:SEARCHED_ROWS]], SCHEDULE)
     is_across = "age" in labels and labels & set(_SURVIVORSHIP) and not is_schedule(grid)
     return grid.turn() if is_across else grid
 
@@ -126,7 +125,7 @@ def _young(
         table.notes.ask(
             f"Does column {table.describe(j)} give the young of each female, or of all together?",
             per_female,
-            *[total] * (source == "survivors"),
+            *([total] if source == "survivors" else []),
         )
     elif role == "fx":
         return young / np.where(alive > 0, alive, 1)
@@ -288,7 +287,9 @@ def _leslie(
 ) -> Matrix:
     survival = alive[1:] / alive[:-1]
     if census == "pre-breeding":
-        ages, top, survival = ages[1:], alive[1] * young[1:], survival[1:]
+        ages = ages[1:]
+        top = alive[1] * young[1:]
+        survival = survival[1:]
         table.notes.add("The census is just before breeding, so the newborn are not counted.")
     else:
         top = np.append(survival * young[1:], last_survival * young[-1])

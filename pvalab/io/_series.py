@@ -16,9 +16,9 @@ from pvalab._evidence import (
     logarithm_in,
     says,
 )
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab.io._count_layout import per_unit
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 from pvalab.io._populations import one_of
 
 SCALES = ("ln", "log10", "lambda")
@@ -39,7 +39,7 @@ def find_scale(heading: str, values: np.ndarray, notes: Notes) -> str:
         notes.ask(
             f"The numbers under {quoted(heading)} look like logarithms of counts. Are they?",
             *(Offer(words, scale=scale) for scale, words in _LOGS.items()),
-            *[_AS_THEY_ARE] * bool(values.min() >= 0),
+            *([_AS_THEY_ARE] if values.min() >= 0 else []),
         )
     if could_be_growth_rates(heading, values):
         notes.ask(

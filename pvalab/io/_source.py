@@ -9,8 +9,8 @@ from typing import IO, Any
 
 from pvalab._errors import DataError
 from pvalab._limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from pvalab._messages import Offer
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab._messages import Offer, listed
+from pvalab.io._notes import Notes, quoted
 
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pvalab._errors import DataError, unknown_name
 from pvalab._evidence import TIME_WORDS, plain, role_in
 from pvalab._limits import whole_number
-from pvalab._messages import Offer
+from pvalab._messages import Offer, listed
 from pvalab.io._cells import TOTAL, clean, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
-from pvalab.io._notes import Notes, letter, listed, quoted
+from pvalab.io._notes import Notes, letter, quoted
 
 MOST_CHOICES = 12
 _AMONG = "Text among the rows"

@@ -20,7 +20,7 @@ from pvalab._evidence import (
     unit_in,
 )
 from pvalab._limits import MAX_TIME_SPAN
-from pvalab._messages import InPython, Message, Offer
+from pvalab._messages import InPython, Message, Offer, plural
 from pvalab._reading import checked_step
 from pvalab.io._cells import (
     DATE,
@@ -289,7 +289,7 @@ def _steps_within_years(table: Table, j: int, years: list[int], series: list[str
             step = math.gcd(*gaps)
             if len(distinct) == len(set(dates)) and gaps.count(step) >= max(0.75 * len(gaps), 2):
                 steps = tuple((tick - distinct[0]) // step for tick in ticks)
-                found[steps] = f"{step} {unit}{'s' * (step > 1)}", min(dates)
+                found[steps] = f"{step} {plural(step, unit)}", min(dates)
                 break
     seen: dict[tuple[str, int], int] = {}
     one, other = next(

@@ -9,9 +9,10 @@ from typing import Any
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from pvalab._errors import DataError, unknown_name
+from pvalab._messages import listed
 from pvalab.io._cells import Merged, Stored, clean, is_value
 from pvalab.io._markup import LOCKED, XLS_MARK, ZIP_MARKS, Marks, sheet_marks
-from pvalab.io._notes import Notes, listed, quoted
+from pvalab.io._notes import Notes, quoted
 from pvalab.io._source import SAVE_AS, check_table_size
 
 DAY_ZERO = datetime.date(1899, 12, 30)

@@ -51,10 +51,10 @@ def choose_model(
     note = f"The model used: {best}."
     if len(scores) > 1:
         note = f"Of {len(scores)} life cycles and kinds of noise, the counts suit this one: {best}."
-    details = [
-        f"Normal noise is taken only if its AIC is lower by {_AGAINST_NORMAL:g}, or if there are "
-        "zeros, because it makes poor forecasts."
-    ]
-    return models[best], Summary(
-        "Life cycles and noise", ranked(rows), [note, *details * (not noise)]
-    )
+    notes = [note]
+    if not noise:
+        notes.append(
+            f"Normal noise is taken only if its AIC is lower by {_AGAINST_NORMAL:g}, or if there "
+            "are zeros, because it makes poor forecasts."
+        )
+    return models[best], Summary("Life cycles and noise", ranked(rows), notes)

@@ -44,6 +44,7 @@ class Filter:
             links = np.ix_(rows, np.flatnonzero(self.missing[time - 1]))
             self._years.append(_Year(time, rows, self.states[time, counted].tolist(), links))
         seen = ~self.missing[1:]
+        # The second term is the Jacobian that makes a density of log counts one of counts.
         self._constant = seen.sum() * np.log(2 * np.pi) + 2 * on_logs * self.states[1:].sum()
 
     def run(self, matrix: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, dict[int, Moments]]:
@@ -65,10 +66,11 @@ class Filter:
             mean, covariance, _ = self._expect(base, matrix[year.links], mean, covariance)
             np.einsum("iin->in", covariance)[...] += variance[year.rows]
             for count in year.counted:
-                spread, surprise = covariance[0, 0], count - mean[0]
-                deviance += np.log(spread) + surprise * surprise / spread
+                # The Kalman update: condition on the first state, which was counted, and drop it.
+                spread, innovation = covariance[0, 0], count - mean[0]
+                deviance += np.log(spread) + innovation * innovation / spread
                 gain = covariance[1:, 0] / spread
-                mean = mean[1:] + gain * surprise
+                mean = mean[1:] + gain * innovation
                 covariance = covariance[1:, 1:] - gain[:, None] * covariance[0, 1:]
             filtered[year.time] = mean, covariance
         return -deviance / 2, filtered
@@ -88,8 +90,8 @@ class Filter:
             expected = base + np.einsum("ijn,jn->in", slopes, mean)
         spread = np.einsum("ikn,jkn->ijn", np.einsum("ijn,jkn->ikn", slopes, covariance), slopes)
         if self.on_logs:
-            bend = np.einsum("ijn,jjn->in", slopes, covariance) - np.einsum("iin->in", spread)
-            expected += bend / 2
+            curvature = np.einsum("ijn,jjn->in", slopes, covariance) - np.einsum("iin->in", spread)
+            expected += curvature / 2
         return expected, spread, slopes
 
     def complete(

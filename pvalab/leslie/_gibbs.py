@@ -1,8 +1,11 @@
 """The Gibbs sampler of de la Horra et al. (2013, section 3), with the missing counts imputed.
 
-Given complete counts, each rate is the slope of a regression through the origin, and each σ² is
-inverse gamma. Those conditionals are used as proposals and corrected by the prior, so that any
-prior serves. With the paper's priors on survival and noise they are always accepted.
+Given complete counts, each rate is the slope of a regression through the origin:
+
+    rate ~ normal(Σ parents × young / Σ parents², σ² / Σ parents²),
+
+and each σ² is inverse gamma. Those conditionals are used as proposals and corrected by the prior,
+so that any prior serves. With the paper's priors on survival and noise they are always accepted.
 """
 
 from typing import Any
@@ -12,6 +15,7 @@ from scipy import special
 
 from pvalab._limits import check_cells
 from pvalab._progress import tick
+from pvalab._random import log_uniform
 from pvalab.inference import Target
 from pvalab.leslie._filter import Filter
 
@@ -31,7 +35,18 @@ def gibbs_chains(
     check_cells('method="gibbs", unlike method="marginal",', 5, _CHAINS, target.k, data.counts.size)
     sampler = _Sampler(data, cells, target, generator)
     length = max(int(np.ceil(draws / _CHAINS)), _SHORTEST_CHAIN)
-    trace = [sampler.sweep() for _ in range(_WARMUP + _THIN * length)]
+    trace = []
+    for _ in range(_WARMUP + _THIN * length):
+        sampler.draw_missing_counts()
+        for index, (row, column) in enumerate(cells):
+            parents, young = sampler.regression(row, column)
+            squares = np.sum(parents**2, axis=(1, 2))
+            mean = np.sum(parents * young, axis=(1, 2)) / squares
+            sd = sampler.sigma[:, row] / np.sqrt(squares)
+            sampler.draw_rate(index, mean, sd)
+        sampler.draw_sigmas()
+        trace.append(sampler.theta)
+        tick()
     return np.stack(trace[_WARMUP::_THIN], axis=1)
 
 
@@ -67,19 +82,16 @@ class _Sampler:
         ]
         self.blocks = [(column, years) for column, years in blocks if years.size]
 
-    def sweep(self) -> np.ndarray:
-        tick()
-        for column, years in self.blocks:
-            self._impute(column, years)
-        for index, (row, column) in enumerate(self.cells):
-            self._update_rate(index, row, column)
-        errors = self._errors()
-        for row in range(self.sigma.shape[1]):
-            self._update_noise(row, errors[..., row])
+    @property
+    def theta(self) -> np.ndarray:
         return np.hstack([self.matrix[:, self.rows, self.columns], self.sigma])
 
     def _errors(self) -> np.ndarray:
         return self.counts[:, :, 1:] - self.counts[:, :, :-1] @ self.matrix[:, None].swapaxes(2, 3)
+
+    def draw_missing_counts(self) -> None:
+        for column, years in self.blocks:
+            self._impute(column, years)
 
     def _impute(self, column: int, years: np.ndarray) -> None:
         """A missing count is normal, given the year before it and the year after it."""
@@ -95,38 +107,45 @@ class _Sampler:
         shift = pull / precision + self.generator.standard_normal(pull.shape) / np.sqrt(precision)
         self.counts[:, :, years, column] += shift
 
-    def _update_rate(self, index: int, row: int, column: int) -> None:
-        parents, prior = self.counts[:, :, :-1, column], self.priors[index]
-        expected = np.einsum("cktj,cj->ckt", self.counts[:, :, :-1], self.matrix[:, row])
-        errors, rate = self.counts[:, :, 1:, row] - expected, self.matrix[:, row, column]
-        squares = (parents**2).sum(axis=(1, 2))
-        slope = rate + (parents * errors).sum(axis=(1, 2)) / squares
-        se = self.sigma[:, row] / np.sqrt(squares)
+    def regression(self, row: int, column: int) -> tuple[np.ndarray, np.ndarray]:
+        """One class's counts, and the next year's `row` less what the other classes explain."""
+        others = self.matrix[:, row].copy()
+        others[:, column] = 0
+        explained = np.einsum("cktj,cj->ckt", self.counts[:, :, :-1], others)
+        return self.counts[:, :, :-1, column], self.counts[:, :, 1:, row] - explained
+
+    def draw_rate(self, index: int, mean: np.ndarray, sd: np.ndarray) -> None:
+        """From normal(mean, sd) within the rate's range, and then corrected by its prior."""
+        row, column = self.cells[index]
+        prior, rate = self.priors[index], self.matrix[:, row, column]
         low, high = self.bounds.lower[index], self.bounds.upper[index]
-        trial = slope + se * _truncated_normal(
-            (low - slope) / se, (high - slope) / se, self.generator
-        )
-        rate = self._choose(rate, trial, np.subtract(*prior.logpdf([trial, rate])))
+        scores = _truncated_normal((low - mean) / sd, (high - mean) / sd, self.generator)
+        proposed = mean + sd * scores
+        rate = self._metropolis(rate, proposed, np.subtract(*prior.logpdf([proposed, rate])))
         if row == 0:
             # A proposal from the prior reaches the spike that a vague lognormal prior has at zero.
-            trial = np.clip(prior.ppf(self.generator.random(_CHAINS)), -1, 1e100)
-            fit = ((rate - slope) ** 2 - (trial - slope) ** 2) / (2 * se**2)
-            rate = self._choose(rate, trial, np.where(trial > 0, fit, -np.inf))
+            proposed = np.clip(prior.ppf(self.generator.random(_CHAINS)), -1, 1e100)
+            log_ratio = ((rate - mean) ** 2 - (proposed - mean) ** 2) / (2 * sd**2)
+            rate = self._metropolis(rate, proposed, np.where(proposed > 0, log_ratio, -np.inf))
         self.matrix[:, row, column] = rate
 
-    def _update_noise(self, row: int, errors: np.ndarray) -> None:
-        prior = self.priors[len(self.cells) + row]
-        shape, rate = _conjugate_part(prior)
-        gamma = self.generator.gamma(shape + errors[0].size / 2, size=_CHAINS)
-        trial = np.sqrt((rate + (errors**2).sum(axis=(1, 2)) / 2) / gamma)
-        pair = np.array([trial, self.sigma[:, row]])
-        rest = prior.logpdf(pair) + (2 * shape + 1) * np.log(pair) + rate / pair**2
-        self.sigma[:, row] = self._choose(pair[1], trial, rest[0] - rest[1])
+    def draw_sigmas(self) -> None:
+        """1 / σ² is gamma(shape + n / 2, rate + Σ error² / 2)."""
+        for row, errors in enumerate(np.moveaxis(self._errors(), -1, 0)):
+            prior = self.priors[len(self.cells) + row]
+            shape, rate = _conjugate_part(prior)
+            gamma = self.generator.gamma(shape + errors[0].size / 2, size=_CHAINS)
+            proposed = np.sqrt((rate + (errors**2).sum(axis=(1, 2)) / 2) / gamma)
+            # What is left of the prior once the part that the proposal used is divided out.
+            pair = np.array([proposed, self.sigma[:, row]])
+            rest = prior.logpdf(pair) + (2 * shape + 1) * np.log(pair) + rate / pair**2
+            self.sigma[:, row] = self._metropolis(pair[1], proposed, rest[0] - rest[1])
 
-    def _choose(self, current: np.ndarray, trial: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
-        return np.where(
-            log_ratio + self.generator.standard_exponential(_CHAINS) > 0, trial, current
-        )
+    def _metropolis(
+        self, current: np.ndarray, proposed: np.ndarray, log_ratio: np.ndarray
+    ) -> np.ndarray:
+        accepted = log_uniform(self.generator, _CHAINS) < log_ratio
+        return np.where(accepted, proposed, current)
 
 
 def _conjugate_part(prior: Any) -> tuple[float, float]:

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pvalab._batches import in_chunks
+from pvalab._limits import BLOCK_CELLS
 from pvalab.leslie._filter import Filter
-
-_CHUNK_CELLS = 2_000_000  # counts × rows of parameters that are filtered at once
 
 
 class LifeCycle:
@@ -33,7 +32,7 @@ class LifeCycle:
         def batch(rows: np.ndarray) -> np.ndarray:
             return self.filter.run(*self.unpack(rows))[0]
 
-        return in_chunks(batch, theta, 1 + _CHUNK_CELLS // self.table.size)
+        return in_chunks(batch, theta, 1 + BLOCK_CELLS // self.table.size)
 
     def step(
         self,
@@ -51,7 +50,8 @@ class LifeCycle:
         self, first: np.ndarray, theta: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
         """Simulated counts (time, class, batch), with the data's gaps."""
-        (matrix, sigma), counts = self.unpack(theta), [first]
+        matrix, sigma = self.unpack(theta)
+        counts = [first]
         for _ in self.table.index[1:]:
             counts.append(self.step(counts[-1], matrix, sigma, generator))
         return np.where(self.filter.missing[:, :, None], np.nan, counts)

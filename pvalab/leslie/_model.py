@@ -97,6 +97,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
             Parameter(f"sigma{j + 1}", 0, scale=sd, is_sd=True)
             for j, sd in enumerate(self._guess[-size:])
         ]
+        # The counts fix the total of births far better than each class's part in it.
         main_first = np.argsort(-parents * self._guess[: len(births)])
         space = Space(parameters, pool=(main_first.tolist(), parents[main_first] / self._sizes[0]))
         last = "last class survives" if plus_group else "last class dies"
@@ -130,6 +131,7 @@ class Leslie(Model[LeslieMaximum, LesliePosterior]):
             mine = self._rows == row
             parents, result = counts[:-1, self._columns[mine]], counts[1:, row]
             fitted = optimize.nnls(parents, result)[0]
+            # Off the bounds, where a search would stick.
             rates[mine] = np.clip(fitted, 0.03, 0.97) if row else fitted + 0.05 * self._fertility
             expected = parents @ rates[mine]
             errors = np.log(result / expected) if self._on_logs else result - expected

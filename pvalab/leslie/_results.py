@@ -46,7 +46,8 @@ class LeslieFit(Fit):
         return self.derived(lambda **params: growth_rates(self._matrices(**params)), "λ")
 
     def _stochastic_rates(self, theta: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-        (matrix, sigma), kept = self._life.unpack(theta), self._life.breeders
+        matrix, sigma = self._life.unpack(theta)
+        kept = self._life.breeders
         matrices = np.moveaxis(matrix[:kept, :kept], 2, 0)
         if not self._life.on_logs:
             return growth_rates(matrices)
@@ -191,8 +192,9 @@ class LeslieFit(Fit):
             parameter_uncertainty: if False, all futures use the estimates.
             rng: a seed or a NumPy Generator.
         """
-        life, (generator, seed) = self._life, seeded(rng)
-        included, doubts = self._included(counted)
+        life = self._life
+        generator, seed = seeded(rng)
+        included, warnings = self._included(counted)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
             matrix, sigma = life.unpack(theta)
@@ -204,7 +206,8 @@ class LeslieFit(Fit):
                 drawn = mean + np.einsum("nij,rjn->rin", np.linalg.cholesky(covariance.T), noise)
                 counts[:, gaps] = np.exp(drawn) if life.on_logs else np.maximum(drawn, 0)
             for total in paths:
-                total[:], is_alive = counts[:, included].sum(axis=1), counts.sum(axis=1) > 0
+                total[:] = counts[:, included].sum(axis=1)
+                is_alive = counts.sum(axis=1) > 0
                 counts = np.clip(life.step(counts, matrix, sigma, generator), 0, 1e100)
                 counts *= is_alive[:, None]
                 tick()
@@ -212,7 +215,7 @@ class LeslieFit(Fit):
         sizes = horizon, draws, replicates
         paths, theta, more = self._futures(simulate, sizes, parameter_uncertainty, generator)
         if not life.on_logs:
-            doubts.append(
+            warnings.append(
                 Message(
                     "Normal noise is as large for few animals as for many, so it keeps making "
                     "animals in a population that has all but gone. The risk of low numbers is "
@@ -232,7 +235,7 @@ class LeslieFit(Fit):
                 "that survives.",
                 InPython("Those are fertile= and plus_group=True."),
             ),
-            warnings=[*more, *doubts],
+            warnings=[*more, *warnings],
             individuals=is_whole(table),
             reaches_zero=not life.on_logs,
             settings={

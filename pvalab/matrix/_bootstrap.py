@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvalab._batches import blocks
 from pvalab._errors import DataError, unknown_name
-from pvalab._limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._limits import BLOCK_CELLS, MAX_DRAWS, check_cells, whole_number
 from pvalab._messages import InPython
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
-from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
+from pvalab.matrix._estimates import BootstrapEstimate, Statistic, evaluate, statistic_name
 from pvalab.matrix._rates import Rates
-from pvalab.matrix._recipe import Build, Recipe
+from pvalab.matrix._recipe import Build, MatrixBuilder
 
 
 class ParametricEstimate(BootstrapEstimate):
@@ -66,14 +67,14 @@ def bootstrap(
                 f"Rate {rate!r} has mean {mean:g}.",
                 InPython('If that is meant, pass negative="keep".'),
             )
-    recipe = Recipe(build, given, stages)
+    builder = MatrixBuilder(build, given, stages)
     generator, seed = seeded(rng)
     drawn = given.draw(count, generator)
 
     below = pd.Series(
         {rate: int((x < 0).sum()) for rate, x in drawn.items()}, name="negative draws"
     )
-    notes, warnings = [], recipe.warnings
+    notes, warnings = [], builder.warnings
     for rate, number in below[below > 0].items() if negative == "zero" else ():
         drawn[rate] = np.maximum(drawn[rate], 0)
         told = f"{number:,} of the {count:,} draws of {rate} fell below 0 and were set to 0."
@@ -83,18 +84,18 @@ def bootstrap(
             notes.append(told)
 
     values = np.empty(count)
-    for block in blocks(count, recipe.centre.matrix.size):
-        matrices, births = recipe.stack({rate: x[block] for rate, x in drawn.items()})
-        values[block] = evaluate(statistic, matrices, births, recipe.stages)
-    at_means = recipe.stack({rate: np.array([mean]) for rate, mean in given.means.items()})
+    for block in blocks(count, BLOCK_CELLS // builder.centre.matrix.size):
+        matrices, births = builder.stack({rate: x[block] for rate, x in drawn.items()})
+        values[block] = evaluate(statistic, matrices, births, builder.stages)
+    at_means = builder.stack({rate: np.array([mean]) for rate, mean in given.means.items()})
     notes.append(
         f"The estimate is at the mean rates. The draws have mean {values.mean():.4g} and median "
         f"{np.median(values):.4g}, and the limits are their percentiles."
     )
     return ParametricEstimate(
-        evaluate(statistic, *at_means, recipe.stages)[0],
+        evaluate(statistic, *at_means, builder.stages)[0],
         values,
-        recipe.centre,
+        builder.centre,
         negative_draws=below,
         inputs=drawn,
         name=name,

@@ -13,7 +13,7 @@ from pvalab.matrix._delta import rate_sensitivities
 from pvalab.matrix._eigen import growth_rates
 from pvalab.matrix._projection import need_growth
 from pvalab.matrix._rates import Rates
-from pvalab.matrix._recipe import Build, Recipe
+from pvalab.matrix._recipe import Build, MatrixBuilder
 
 _STRIDES = 2.0 ** np.arange(-6, 11)  # from the mean, in multiples of the mean
 
@@ -29,14 +29,14 @@ def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame
     if finite("The target", target) <= 0:
         raise DataError(f"The target growth rate must be above 0, not {target:g}.")
     given = Rates(rates)
-    recipe = Recipe(build, given, None)
-    need_growth(recipe.centre, "elasticities")
-    growth, slopes = recipe.centre.growth_rate, rate_sensitivities(recipe, given)
-    warn(*recipe.warnings)
+    builder = MatrixBuilder(build, given, None)
+    need_growth(builder.centre, "elasticities")
+    growth, slopes = builder.centre.growth_rate, rate_sensitivities(builder, given)
+    warn(*builder.warnings)
 
     def needed(name: str, slope: float) -> float:
         def miss(value: float) -> float:
-            return float(growth_rates(recipe.at(given.means | {name: value}))) - target
+            return float(growth_rates(builder.at(given.means | {name: value}))) - target
 
         mean = given.means[name]
         direction = 1 if slope * (target - growth) >= 0 else -1

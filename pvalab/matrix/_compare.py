@@ -20,7 +20,9 @@ class Comparison(TestableEstimate):
 
     def __init__(self, first: MatrixEstimate, second: MatrixEstimate) -> None:
         self._pair = first, second
-        se, draws, df = float(np.hypot(first.se, second.se)), None, np.inf
+        se = float(np.hypot(first.se, second.se))
+        draws = None
+        df = np.inf
         if first.draws is not None and second.draws is not None:
             # Two runs from one seed move together. Reversing one makes each pair independent.
             count = min(first.draws.size, second.draws.size)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from pvalab._errors import DataError, unknown_name
 from pvalab._messages import Message, Offer
@@ -12,17 +13,27 @@ from pvalab._tables import Stages, entry_name, stacked
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._rates import Rates
-from pvalab.matrix._recipe import Build, Recipe
+from pvalab.matrix._recipe import Build, MatrixBuilder
 
 
 class DeltaEstimate(MatrixEstimate):
     """λ of the central `matrix`, and its first-order SE."""
 
     def __init__(
-        self, matrix: ProjectionMatrix, table: pd.DataFrame, warnings: list[str], **rest: Any
+        self,
+        matrix: ProjectionMatrix,
+        table: pd.DataFrame,
+        covariance: np.ndarray | LinearOperator,
+        warnings: list[str],
+        **rest: Any,
     ) -> None:
-        self._table = table
-        se = float(np.sqrt(max(table.contribution.sum(), 0.0)))
+        # For rates that err independently this is the lab's sqrt(sum((slopes * sds) ** 2)).
+        slopes = table.sensitivity.to_numpy()
+        contributions = slopes * (covariance @ slopes)
+        variance = contributions.sum()
+        se = float(np.sqrt(max(variance, 0.0)))
+
+        self._table = table.assign(contribution=contributions + 0.0)  # adding 0 turns −0 into 0
         if se == 0:
             warnings = [*warnings, "Nothing that affects λ varies, so the interval has no width."]
         elif se > 0.2 * matrix.growth_rate:
@@ -96,15 +107,16 @@ def delta_method(
     df = np.inf
     if covariance is not None:
         covariance = _checked_covariance(covariance, stages)
-        variances, with_growth = covariance.diagonal(), covariance @ slopes
+        variances = covariance.diagonal()
         notes, settings = [], {"uncertainty": "given covariance"}
     else:
-        # Deviations give Cov · s without the K² × K² covariance itself.
         entries = stack.transpose(0, 2, 1).reshape(count, -1)
+        # An entry that never varies gets exact zeros, not the rounding error of its mean.
         deviations = (entries - entries.mean(axis=0)) * (np.ptp(entries, axis=0) > 0)
         divisor = (count - 1) * (count if uncertainty == "mean" else 1)
         variances = (deviations**2).sum(axis=0) / divisor
-        with_growth = deviations.T @ (deviations @ slopes) / divisor
+        # Left as a product, because K² × K² numbers may not fit in memory.
+        covariance = aslinearoperator(deviations.T) @ aslinearoperator(deviations) / divisor
         settings = {"uncertainty": uncertainty, "matrices": str(count)}
         if uncertainty == "mean":
             df = count - 1
@@ -117,16 +129,12 @@ def delta_method(
                 )
             ]
     table = pd.DataFrame(
-        {
-            "mean": centre.matrix.ravel(order="F"),
-            "sd": np.sqrt(variances),
-            "sensitivity": slopes,
-            "contribution": slopes * with_growth + 0.0,  # adding 0 turns −0 into 0
-        },
+        {"mean": centre.matrix.ravel(order="F"), "sd": np.sqrt(variances), "sensitivity": slopes},
         index=pd.Index(_entry_names(stages), name="entry"),
     )
+    warnings = list(centre.warnings)
     result = _Spread if settings["uncertainty"] == "spread" else DeltaEstimate
-    return result(centre, table, list(centre.warnings), df=df, notes=notes, settings=settings)
+    return result(centre, table, covariance, warnings, df=df, notes=notes, settings=settings)
 
 
 def delta_method_from_rates(
@@ -139,32 +147,27 @@ def delta_method_from_rates(
     `correlations` and `stages` are as for `bootstrap`.
     """
     given = Rates(rates, correlations)
-    recipe = Recipe(build, given, stages)
-    slopes = rate_sensitivities(recipe, given)
+    builder = MatrixBuilder(build, given, stages)
+    slopes = rate_sensitivities(builder, given)
     covariance = given.score_correlations * np.outer(given.sds, given.sds)
     table = pd.DataFrame(
-        {
-            "mean": list(given.means.values()),
-            "sd": given.sds,
-            "sensitivity": slopes,
-            "contribution": slopes * (covariance @ slopes) + 0.0,
-        },
+        {"mean": list(given.means.values()), "sd": given.sds, "sensitivity": slopes},
         index=pd.Index(given.names, name="rate"),
     )
     settings = {"rates": "correlated" if given.correlated else "independent"}
-    return DeltaEstimate(recipe.centre, table, recipe.warnings, settings=settings)
+    return DeltaEstimate(builder.centre, table, covariance, builder.warnings, settings=settings)
 
 
-def rate_sensitivities(recipe: Recipe, rates: Rates) -> np.ndarray:
+def rate_sensitivities(builder: MatrixBuilder, rates: Rates) -> np.ndarray:
     """∂λ/∂x for each rate x, with the matrix's slope in x taken by a central difference."""
-    sensitivity = recipe.centre.sensitivity.to_numpy()
+    sensitivity = builder.centre.sensitivity.to_numpy()
     slopes = []
     for (name, mean), sd in zip(rates.means.items(), rates.sds, strict=True):
         step = 1e-6 * (abs(mean) or sd or 1)
         # A fixed rate can sit on a bound, past which `build` may refuse to go.
         low = mean if mean == 0 else mean - step
         high = mean if mean == 1 else mean + step
-        change = recipe.at(rates.means | {name: high}) - recipe.at(rates.means | {name: low})
+        change = builder.at(rates.means | {name: high}) - builder.at(rates.means | {name: low})
         if not np.isfinite(change).all():
             raise DataError(f"The matrix has no slope in {name!r} at its mean. Check the formula.")
         slopes.append((sensitivity * change).sum() / (high - low))

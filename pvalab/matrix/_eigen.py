@@ -3,22 +3,21 @@
 Every function takes an array of shape (..., K, K), and none warns.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pvalab._batches import in_chunks
 from pvalab._errors import DataError
 
 _POLYNOMIAL_STAGES = 8  # beyond this, rounding spoils the characteristic polynomial
 _POLYNOMIAL_BATCH = 100  # below this, LAPACK is quicker
-_BLOCK_CELLS = 60_000  # a block of matrices that stays in the processor's cache
+_CACHE_CELLS = 60_000  # a block of matrices that stays in the processor's cache
 
 
 def growth_rates(stack: ArrayLike) -> np.ndarray:
     """λ, the largest real eigenvalue, of each matrix in a `stack` of shape (..., K, K)."""
     matrices, shape = _flattened(stack)
-    return np.concatenate([_roots(block) for block in _blocks(matrices)]).reshape(shape[:-1])
+    return in_chunks(_roots, matrices, _CACHE_CELLS // shape[-1] ** 2).reshape(shape[:-1])
 
 
 def stable_stages(stack: ArrayLike) -> np.ndarray:
@@ -28,7 +27,7 @@ def stable_stages(stack: ArrayLike) -> np.ndarray:
     reached from equal numbers in every stage.
     """
     matrices, shape = _flattened(stack)
-    return np.concatenate([_right_vectors(block) for block in _blocks(matrices)]).reshape(shape)
+    return in_chunks(_right_vectors, matrices, _CACHE_CELLS // shape[-1] ** 2).reshape(shape)
 
 
 def reproductive_values(stack: ArrayLike) -> np.ndarray:
@@ -43,6 +42,7 @@ def reachable(matrix: np.ndarray) -> np.ndarray:
     """Whether stage j (column) of a `matrix` ever leads to stage i (row), or is stage i."""
     reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     for _ in range(len(matrix).bit_length()):
+        # Each squaring doubles the length of the paths that are covered.
         reach = reach.astype(float) @ reach > 0
     return reach
 
@@ -67,12 +67,6 @@ def _flattened(stack: ArrayLike) -> tuple[np.ndarray, tuple[int, ...]]:
             f"The entry at {where} is {array[tuple(where)]:g}. Each must be finite and 0 or more."
         )
     return array.reshape(-1, *array.shape[-2:]), array.shape[:-1]
-
-
-def _blocks(matrices: np.ndarray) -> Iterator[np.ndarray]:
-    length = max(_BLOCK_CELLS // matrices.shape[-1] ** 2, 1)
-    for start in range(0, max(len(matrices), 1), length):
-        yield matrices[start : start + length]
 
 
 def _roots(matrices: np.ndarray) -> np.ndarray:
@@ -148,12 +142,15 @@ def _right_vectors(matrices: np.ndarray) -> np.ndarray:
     roots = _roots(matrices)
     power = matrices / np.where(roots > 0, roots, 1)[:, None, None] + np.eye(size)
     power /= np.einsum("nij->n", power)[:, None, None]
-    vectors, shares, active = np.empty((count, size)), power.sum(axis=2), np.arange(count)
+    vectors = np.empty((count, size))
+    shares = power.sum(axis=2)
+    active = np.arange(count)
     for _ in range(100):
         power = power @ power
         totals = np.einsum("nij->n", power)
         power /= np.maximum(totals, 1e-300)[:, None, None]
         before, shares = shares, np.einsum("nij->ni", power)
+        # A share that keeps shrinking belongs to a slower part of the life cycle: its limit is 0.
         fading = shares < 0.75 * before
         vectors[active] = np.where(fading, 0, shares)
         settled = (np.abs(shares - before) <= 1e-11 * shares) | (fading & (shares < 1e-30))

@@ -1,7 +1,7 @@
 """Estimates of λ, or of another statistic of a matrix, and what can be asked of them."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,6 @@ from pvalab.matrix._projection import ProjectionMatrix, Ready
 
 GROWTH = "λ"
 Statistic = Callable[[ProjectionMatrix], float] | None
-_BLOCK_CELLS = 2_000_000
 
 
 class TestableEstimate(Estimate):
@@ -71,7 +70,7 @@ class TestableEstimate(Estimate):
         if self.se == 0 or (readings := self._readings()) is None:
             return []
         lower, upper = self.conf_int(alpha)
-        side = (lower > self._null) + (upper >= self._null)
+        side = 0 if upper < self._null else 2 if lower > self._null else 1
         place = ("lies below", "includes", "lies above")[side]
         return [
             f"The {100 * (1 - alpha):g} % interval {place} "
@@ -172,9 +171,3 @@ def evaluate(
             values[n] = finite("The statistic of each matrix", value)
             tick()
     return values
-
-
-def blocks(count: int, cells_each: int) -> Iterator[slice]:
-    """Slices of `count` draws, few enough at a time that large matrices fit in memory."""
-    length = max(_BLOCK_CELLS // cells_each, 1)
-    return (slice(start, min(start + length, count)) for start in range(0, count, length))

@@ -15,7 +15,7 @@ from pvalab.matrix._rates import Rates
 Build = Callable[..., Any]
 
 
-class Recipe:
+class MatrixBuilder:
     """`build(**rates)`, checked. `centre` is its matrix at the mean rates."""
 
     def __init__(self, build: Build, rates: Rates, stages: Iterable[object] | None) -> None:

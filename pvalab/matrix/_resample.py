@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from pvalab._batches import blocks
 from pvalab._errors import DataError, unknown_name
-from pvalab._limits import MAX_DRAWS, check_alpha, whole_number
+from pvalab._limits import BLOCK_CELLS, MAX_DRAWS, tails, whole_number
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary
 from pvalab._tables import finite
-from pvalab.matrix._estimates import BootstrapEstimate, Statistic, blocks, evaluate, statistic_name
+from pvalab.matrix._estimates import BootstrapEstimate, Statistic, evaluate, statistic_name
 from pvalab.matrix._fates import Fates
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 
@@ -39,7 +40,7 @@ class ResampledEstimate(BootstrapEstimate):
             raise unknown_name("method", method, ["bca", "percentile"])
         if method == "percentile":
             return super().conf_int(alpha)
-        shifted = self._bias + ndtri([check_alpha(alpha) / 2, 1 - alpha / 2])
+        shifted = self._bias + ndtri(tails(alpha))
         stretch = np.maximum(1 - self._acceleration * shifted, 1e-9)
         lower, upper = np.quantile(self.draws, ndtr(self._bias + shifted / stretch))
         return float(lower), float(upper)
@@ -95,7 +96,7 @@ def resample(
     estimate = evaluate(statistic, *observed, records.stages)[0]
 
     values = np.empty(count)
-    for block in blocks(count, centre.matrix.size + records.counts.size):
+    for block in blocks(count, BLOCK_CELLS // (centre.matrix.size + records.counts.size)):
         # Resampling n records is one multinomial draw over the distinct records, however large n.
         counts = [
             generator.multinomial(size, records.counts[kinds] / size, block.stop - block.start)
@@ -128,7 +129,7 @@ def _acceleration(records: Fates, statistic: Statistic) -> float:
     distinct = records.counts.size
     sizes = records.sizes[records.origin]
     without = np.empty(distinct)
-    for block in blocks(distinct, len(records.stages) ** 2 + distinct):
+    for block in blocks(distinct, BLOCK_CELLS // (len(records.stages) ** 2 + distinct)):
         left_out = np.eye(block.stop - block.start, distinct, block.start) * (sizes > 1)
         matrices = records.matrices(records.counts - left_out)
         without[block] = evaluate(statistic, *matrices, records.stages)

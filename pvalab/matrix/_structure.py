@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from pvalab._limits import MOST_SURVIVAL
-from pvalab._messages import InPython, Message
+from pvalab._messages import InPython, Message, plural
 from pvalab._tables import Stages
 from pvalab.matrix._eigen import growth_rates, reachable, stage_groups
 
@@ -75,7 +75,7 @@ class Structure:
         parts = []
         for rate in np.unique(self.rates)[::-1]:
             names = [stages[j] for j in np.flatnonzero(self.rates == rate)]
-            parts.append(f"{rate:.4g} from stage{'s' * (len(names) > 1)} {', '.join(names)}")
+            parts.append(f"{rate:.4g} from {plural(len(names), 'stage')} {', '.join(names)}")
         return f"Long-run growth depends on the start: {'; '.join(parts)}. λ is the fastest."
 
 

@@ -11,13 +11,13 @@ import pandas as pd
 from pvalab._errors import DataError, warn
 from pvalab._forecast import Forecast
 from pvalab._forecast_checks import ContinuousForecast
-from pvalab._futures import FUTURES_PER_DRAW, simulate
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._futures import FUTURES_PER_DRAW, simulate, stable_numbers
+from pvalab._limits import MAX_DRAWS, check_cells, checked_horizon, whole_number
 from pvalab._messages import InPython, Message
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
-from pvalab._tables import amounts, chosen_stages, finite, labelled, stacked, year_weights
+from pvalab._tables import amounts, chosen_stages, labelled, stacked, year_weights
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 from pvalab.matrix._stochastic_elasticity import elasticities_by_run
@@ -64,13 +64,13 @@ class YearlyMatrices(Result):
         # A reducible life cycle grows as its fastest group of breeding stages does.
         groups = [group for group in stage_groups(self.mean.matrix) if self._breeds[group[0]]]
         logs = max((self._log_growth(group, sequence) for group in groups), key=np.mean)
-        rate, se, doubts = 0.0, 0.0, []
+        rate, se, warnings = 0.0, 0.0, []
         if np.isfinite(logs).all():
             rate = np.exp(logs.mean())
             se = rate * (logs - logs[0]).std(ddof=1) / np.sqrt(_RUNS)
         else:
-            doubts = ["Some run of these years leaves no survivors, so long-run growth is 0."]
-        warn(*doubts)
+            warnings = ["Some run of these years leaves no survivors, so long-run growth is 0."]
+        warn(*warnings)
         note = (
             f"The mean matrix has λ = {self.mean.growth_rate:.5g}. The SE and limits show Monte "
             f"Carlo error alone, not the doubt that comes of seeing only {len(self._stack)} years."
@@ -82,7 +82,7 @@ class YearlyMatrices(Result):
             title="Stochastic growth rate",
             bounds=(0, np.inf),
             notes=[note],
-            warnings=[*self.warnings, *doubts],
+            warnings=[*self.warnings, *warnings],
             settings={"years": length * _RUNS, "seed": seed},
         )
 
@@ -131,18 +131,22 @@ class YearlyMatrices(Result):
                 they are few.
             rng: a seed or a NumPy Generator.
         """
-        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        horizon = checked_horizon(horizon)
         replicates = whole_number("replicates", replicates, 1, MAX_DRAWS)
         check_cells("The forecast", replicates, max(horizon + 1, len(self.stages)))
-        included, doubts = self._included(counted)
-        start, years = self._start(initial, included), len(self._stack)
+        included, warnings = self._included(counted)
+        if isinstance(initial, Real):
+            start = stable_numbers(self.mean, float(initial), included)
+        else:
+            start = amounts(initial, self.stages, "The initial population")
+        years = len(self._stack)
         generator, seed = seeded(rng)
         sets = max(replicates // FUTURES_PER_DRAW, 1) if parameter_uncertainty else 1
         shape = sets, replicates // sets
         if parameter_uncertainty:
             resampled = generator.choice(years, (sets, years - 1), p=self._chances)
         elif parameter_uncertainty is None and self._are_a_sample and years < _MANY_YEARS:
-            doubts.append(
+            warnings.append(
                 Message(
                     f"This forecast takes {years} matrices for all the years there could be, so "
                     "its risk is far less sure than it looks.",
@@ -171,7 +175,7 @@ class YearlyMatrices(Result):
         return ContinuousForecast(
             totals,
             pd.RangeIndex(horizon + 1, name="years ahead"),
-            warnings=[*self.warnings, *doubts],
+            warnings=[*self.warnings, *warnings],
             settings=settings,
         )
 
@@ -222,16 +226,3 @@ class YearlyMatrices(Result):
             return np.ones(len(self.stages), dtype=bool), []
         names = ", ".join(self._breeders.stages)
         return self._breeds, [f"The forecast counts only the stages that can breed: {names}."]
-
-    def _start(self, initial: Any, included: np.ndarray) -> np.ndarray:
-        if not isinstance(initial, Real):
-            return amounts(initial, self.stages, "The initial population")
-        shares = stable_stages(self.mean.matrix)
-        if self.mean.hides_decline:  # the stable stages would hold no breeder
-            shares = np.zeros(len(self.stages))
-            shares[self._breeds] = stable_stages(self._breeders.matrix)
-        if finite("The initial total", initial) < 0:
-            raise DataError(f"The initial total must be 0 or more, not {initial}.")
-        if shares @ included == 0:
-            raise DataError("The counted stages are empty in the long run. Give initial by stage.")
-        return float(initial) * shares / (shares @ included)

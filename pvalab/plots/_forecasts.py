@@ -55,7 +55,9 @@ def hindcast(result: Hindcast, *, series: Hashable | None = None, ax: Axes | Non
     if series is None and len(names) > 1:
         return _calibration(result.scores, axes(ax, (5, 4)))
     name = names[0] if series is None else series
-    ax, table, blue = axes(ax), result.forecasts.loc[name], COLORS["blue"]
+    ax = axes(ax)
+    table = result.forecasts.loc[name]
+    blue = COLORS["blue"]
     later, early = table.dropna(subset="median"), table[table["median"].isna()]
     for level, alpha in (("95", 0.15), ("80", 0.3)):
         limits = later[f"lower {level}"], later[f"upper {level}"]

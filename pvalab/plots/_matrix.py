@@ -186,7 +186,8 @@ def _kind_of_arrow(to: int, origin: int, parts: tuple[np.ndarray, np.ndarray] | 
         survives, is_born = to > 0 or origin == 0, to == 0 or to < origin
     else:
         survives, is_born = (part[to, origin] > 0 for part in parts)
-    return " or ".join(["births"] * bool(is_born) + ["survival"] * bool(survives))
+    kinds = {"births": is_born, "survival": survives}
+    return " or ".join(kind for kind, holds in kinds.items() if holds)
 
 
 def _arrow(to: int, origin: int, size: int) -> np.ndarray:

@@ -17,7 +17,9 @@ def scenarios(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     lower, upper = band.lower.fillna(table.risk), band.upper.fillna(table.risk)
     rows = {name: (risk, lower[name], upper[name]) for name, risk in table.risk.items()}
     label = f"risk within {comparison.settings['horizon']} years"
-    ax = intervals(rows, xlabel=label + " (line: its plausible range)" * ("lower" in table), ax=ax)
+    if "lower" in table:
+        label += " (line: its plausible range)"
+    ax = intervals(rows, xlabel=label, ax=ax)
     ax.set_xlim(-0.02, 1.02)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import wraps
 from inspect import signature
+from math import ceil
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -70,9 +71,9 @@ class Draft:
     def building(self, data: pd.DataFrame, description: str) -> Iterator[None]:
         self.tables["data"] = data
         self.layout.data_notes = [description, *data.attrs.get("notes", [])]
-        with styled(), collected_warnings() as doubts:
+        with styled(), collected_warnings() as warnings:
             yield
-        self.warnings[:] = dict.fromkeys([*doubts, *self.warnings])
+        self.warnings[:] = dict.fromkeys([*warnings, *self.warnings])
 
     def answer_risk(self, risk: float, threshold: float, steps: int) -> None:
         horizon = round(steps * (self.reading.years or 1), 2)
@@ -115,23 +116,24 @@ class Draft:
     @contextmanager
     def aside(self, title: str) -> Iterator[None]:
         """All in this block is folded away, and its warnings stay with it."""
-        outer, warnings, inner = self._parts, list(self.warnings), list[Part]()
+        outer, earlier = self._parts, list(self.warnings)
+        inner: list[Part] = []
         self._parts = inner
         try:
-            with collected_warnings() as doubts:
+            with collected_warnings() as warnings:
                 yield
         finally:
             self._parts = outer
-        own = [text for text in dict.fromkeys([*doubts, *self.warnings]) if text not in warnings]
-        self.warnings[:] = warnings
+        own = [text for text in dict.fromkeys([*warnings, *self.warnings]) if text not in earlier]
+        self.warnings[:] = earlier
         outer.append((title, [*inner, *(Message("Warning:", text) for text in own)]))
 
     @contextmanager
     def checking(self) -> Iterator[None]:
         """Warnings in this block bear on the answer, so they join the findings."""
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             yield
-        for text in doubts:
+        for text in warnings:
             self.doubt(text)
 
     def doubt(self, text: str) -> None:
@@ -154,7 +156,7 @@ class Draft:
     ) -> list[Axes]:
         """The Axes of a new figure. The first figure leads the report, unless a forecast does."""
         columns = min(count, 3) if count != 4 else 2
-        rows = -(-count // columns)
+        rows = ceil(count / columns)
         figure = Figure(figsize=size or (8.5, 3.1 if rows == 1 else 2.3 * rows))
         self.figures[name] = figure
         self._parts.append(Picture(name, caption))

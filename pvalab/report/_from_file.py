@@ -58,7 +58,7 @@ def from_file(path: Any, **options: Any) -> Report:
     for name in options.keys() - {*OPTIONS, "what_if"}:
         raise unknown_name("option", name, OPTIONS)
     for_reading = {name: options[name] for name in ("kind", *FILE, *TABLE) if name in options}
-    with collected_warnings() as doubts:
+    with collected_warnings() as warnings:
         data = io.read_any(path, combine=options.get("combine"), **for_reading)
     tables = data if isinstance(data, dict) else {"": data}
     reading = reading_of(next(iter(tables.values())))
@@ -77,7 +77,7 @@ def from_file(path: Any, **options: Any) -> Report:
 
     is_path = isinstance(path, str | os.PathLike)
     report.title += f": {Path(path).name}" if is_path else ""
-    report.warnings[:0] = doubts
+    report.warnings[:0] = warnings
     source = repr(os.fspath(path)) if is_path else "data"
     report.code = as_call(source, options | {"rng": report.settings["seed"]})
     return report
@@ -182,13 +182,13 @@ def _check_life_cycles(
         else:
             stage, share = most_surviving(frame.to_numpy())
         if share > _MOST_SURVIVING:
+            as_percent = Offer("The numbers are all percentages", scale="percent")
             _ask(
                 options,
                 "survival",
                 f"For each individual of the stage {frame.columns[stage]!r}, {share:.3g} stay or "
                 "move on. That is more than all, unless births are among them.",
-                *[Offer("The numbers are all percentages", scale="percent")]
-                * (2 < share < 102 and not reading.scale),
+                *([as_percent] if 2 < share < 102 and not reading.scale else []),
             )
     fastest = np.median([matrix.growth_rates(frame.to_numpy()) for frame in frames.values()])
     _check_growth(float(fastest) ** (1 / (reading.years or 1)), reading, options)

@@ -9,7 +9,7 @@ import pandas as pd
 from pvalab import DataError, GaltonWatson, Scenario, Summary, matrix, plots
 from pvalab._counts import is_whole
 from pvalab._errors import collected_warnings
-from pvalab._messages import InPython
+from pvalab._messages import InPython, plural
 from pvalab._random import RNG, seeded
 from pvalab._reading import reading_of
 from pvalab._results import percent
@@ -205,10 +205,11 @@ def _release_finding(plan: ReleasePlan, some_are_alive: bool) -> str:
     goal = f"To keep the risk of ever dying out to {100 * plan.target:g} %"
     if not plan.animals.any():
         return f"{goal}, no more animals are needed."
-    total, more = plan.animals.sum(), " more" * some_are_alive
+    total = plan.animals.sum()
+    more = " more" if some_are_alive else ""
     if plan.animals.max() == total:
         kind = f"of the type {plan.animals.idxmax()!r}"
-        return f"{goal}, release {total:,}{more} animal{'s' * int(total > 1)} {kind}."
+        return f"{goal}, release {total:,}{more} {plural(total, 'animal')} {kind}."
     kinds = ", ".join(f"{n:,} of the type {name!r}" for name, n in plan.animals.items() if n)
     return f"{goal}, release {total:,}{more} animals: {kinds}."
 

@@ -249,7 +249,7 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
     numbers = ", ".join(
         f"{n:,.{1 if n < 10 else 0}f} in {stage!r}" for stage, n in start.head(12).items()
     )
-    finding = f"The start is {numbers}{', …' * (len(start) > 12)}."
+    finding = f"The start is {numbers}{', …' if len(start) > 12 else ''}."
     if len(counted) < len(start):
         finding += f" Only {', '.join(counted)} count towards the total and the threshold."
     if initial is None:

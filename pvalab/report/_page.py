@@ -114,8 +114,8 @@ class Page:
         if isinstance(part, str):
             return (html_warning if part in self.warnings else html_text)(self._words(part))
         if isinstance(part, Summary):
-            notes, doubts = ([*map(self._words, texts)] for texts in (part.notes, part.warnings))
-            plain = replace(part, notes=notes, warnings=doubts, settings={})
+            notes, warnings = ([*map(self._words, texts)] for texts in (part.notes, part.warnings))
+            plain = replace(part, notes=notes, warnings=warnings, settings={})
             return f'<div class="part">{plain.to_html()}</div>'
         if isinstance(part, Picture):
             source = f"data:image/png;base64,{b64encode(self.png(part.name)).decode()}"

@@ -53,8 +53,10 @@ def log_limits(rate: Estimate) -> np.ndarray:
 
 def which_is(rate: float, reading: Reading, form: str) -> str:
     """Such as "which is λ = 0.926 for each step of 5 years"."""
-    per_step = f" for each step of {in_words(reading.step)}"
-    return f"which is λ = {rate:{form}}{per_step * (reading.step != reading.period)}"
+    per_step = (
+        f" for each step of {in_words(reading.step)}" if reading.step != reading.period else ""
+    )
+    return f"which is λ = {rate:{form}}{per_step}"
 
 
 def growth_finding(

@@ -65,7 +65,8 @@ def add_red_list(
         for name, (median, lower, upper) in result.reductions.iterrows():
             when = "over the last" if "past" in name else "projected over the next"
             years = result.window if "past" in name else min(result.window, LONGEST_FUTURE)
-            limits = f" (95 % interval {_change(upper)} to {_change(lower)})" * int(upper > lower)
+            interval = f" (95 % interval {_change(upper)} to {_change(lower)})"
+            limits = interval if upper > lower else ""
             report.remark(f"The change {when} {years:g} years is {_change(median)}{limits}.")
         if lacking:
             report.remark(lacking)

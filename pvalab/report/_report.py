@@ -47,7 +47,9 @@ class Report:
         *,
         layout: Layout | None = None,
     ) -> None:
-        self.title, self.settings, self.code = title, dict(settings), ""
+        self.title = title
+        self.settings = dict(settings)
+        self.code = ""
         self.reading: Reading | None = None
         self.answers: dict[str, float | None] = dict.fromkeys(_ANSWERS)
         self.tables: dict[str, pd.DataFrame] = {}
@@ -98,7 +100,7 @@ class Report:
         remarks = [part for parts in self._layout.sections.values() for part in parts]
         remarks = [part for part in remarks if isinstance(part, str)]
         lines = [
-            "Warning: " * (text in self.warnings) + (spelt(text, spell) if spell else text)
+            ("Warning: " if text in self.warnings else "") + (spelt(text, spell) if spell else text)
             for text in sorted(self._sentences(), key=remarks.__contains__)
         ]
         return "\n".join(filter(None, [self.title, str(self.reading or ""), *lines]))

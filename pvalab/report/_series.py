@@ -231,7 +231,9 @@ def _add_textbook(
     beside = report.figures["forecast"].axes[1]
     beside.plot(curve.probability, "--", color=plots.COLORS["grey"], label="textbook")
     beside.legend(loc="best")
-    (mu, variance), limits, last = diffusion.params, diffusion.conf_int(), curve.iloc[-1]
+    mu, variance = diffusion.params
+    limits = diffusion.conf_int()
+    last = curve.iloc[-1]
     known, averaged = _exact(last.probability), _exact(last.averaged)
     both = f"{known} if those two are right, and {averaged} with their uncertainty"
     report.remark(
@@ -287,7 +289,7 @@ def _add_columns(
     rows = {}
     for name in report.tables["abundance"].index.unique("series"):
         level = or_half(threshold, table[name])
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             curve = _forecast(report, fit, horizon, seed, name).quasi_extinction(level)
         rows[name] = {"threshold": curve.attrs["threshold"], **curve.iloc[-1]}
         if name == table.columns[0]:
@@ -301,12 +303,12 @@ def _add_columns(
                 f"{report.reading.time_name(curve.index[-1])} is "
                 f"{percent(curve.probability.iloc[-1])}."
             )
-        report.warnings += [Message(f"For {name}:", text) for text in doubts]
+        report.warnings += [Message(f"For {name}:", text) for text in warnings]
     how = "as replicates with shared parameters" if combine == "replicates" else "each on its own"
     summed = Offer("If they are parts of one population", combine="sum")
     can_be_added = combine == "separate" and len(table.dropna()) > len(table) / 2
     order = f"The columns are analysed {how}. {table.columns[0]} comes first."
-    report.findings.insert(0, Message(order, *[summed] * can_be_added))
+    report.findings.insert(0, Message(order, summed if can_be_added else ""))
     risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
     report.show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Scenario, plots, scenario
 from pvalab._errors import collected_warnings, unknown_name
+from pvalab._futures import stable_numbers, whole_animals
 from pvalab._limits import MOST_SURVIVAL
 from pvalab._messages import Offer
 from pvalab._options import WHAT_IF
@@ -60,7 +61,7 @@ def add_what_if(
         report.answer_risk(result.table.risk.iloc[0], threshold, horizon)
     report.findings.append(
         f"What if? Among whole animals, the chance of {event} within {span} is {risks}."
-        + " The sizes of these changes are suppositions, and not data." * bool(rivals)
+        + (" The sizes of these changes are suppositions, and not data." if rivals else "")
     )
     with report.section("What if?"):
         caption = "The risk in each scenario, at the end and through time."
@@ -98,12 +99,9 @@ def matrix_scenario(
             matrices = {n: _parted(a, stages, births) for n, a in zip(names, stack, strict=True)}
         mean = ProjectionMatrix(stack.mean(axis=0), stages)
     if isinstance(initial, Real):
-        part = mean.breeding_part() if mean.hides_decline else mean
-        shares = part.stable_stage.reindex(stages, fill_value=0).to_numpy()
-        share = shares[chosen_stages(counted, stages)].sum()
-        if not share:
-            raise DataError("The counted stages are empty in the long run. Give initial by stage.")
-        initial = np.diff(np.round(float(initial) * shares.cumsum() / share), prepend=0)
+        initial = whole_animals(
+            stable_numbers(mean, float(initial), chosen_stages(counted, stages))
+        )
     return Scenario(scenario.Years(matrices, parameter_uncertainty=len(names) > 1), initial)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings, warn
+from pvalab._forecast import independent_units
 from pvalab._messages import Message
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
@@ -78,26 +79,28 @@ def compare(
     given = list(scenarios.values()) if isinstance(scenarios, Mapping) else []
     if not given or not all(isinstance(scenario, Scenario) for scenario in given):
         raise DataError("Give the scenarios as a dict from each one's name to its Scenario.")
-    seed, rows, curves, reached, doubts = seeded(rng)[1], {}, {}, {}, list[str]()
+    _, seed = seeded(rng)  # one seed for all, so that they differ by their settings and not by luck
+    rows, curves, reached = {}, {}, {}
+    warnings: list[str] = []
     for name, scenario in scenarios.items():
         with collected_warnings() as own:
             forecast = scenario.forecast(
                 horizon, counted=counted, replicates=replicates, draws=draws, rng=seed
             )
             curve = forecast.quasi_extinction(threshold)
-        doubts += [Message(f"{name}:", text) for text in own]
+        warnings += [Message(f"{name}:", text) for text in own]
         curves[name], reached[name] = curve.probability, forecast.paths.min(axis=2) <= threshold
         last = curve.iloc[-1].rename({"probability": "risk"}).to_dict()
         rows[name] = last | {"minimum": forecast.expected_minimum().estimate}
-    warn(*doubts)
+    warn(*warnings)
     settings = {"threshold": threshold, "horizon": horizon, "seed": seed}
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"))
-    return Comparison(table, pd.DataFrame(curves), reached, doubts, settings)
+    return Comparison(table, pd.DataFrame(curves), reached, warnings, settings)
 
 
 def _gap(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
     """Futures under one draw of the rates are not independent, so the draws are what is paired."""
-    ours, theirs = (own.mean(axis=1) if len(own) > 1 else own[0] * 1.0 for own in (one, other))
+    ours, theirs = independent_units(one), independent_units(other)
     if one.shape == other.shape:
         variance = (ours - theirs).var(ddof=1) / len(ours)
     else:

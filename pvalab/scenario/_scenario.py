@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import partial
 from inspect import signature
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 
 from pvalab._errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast
-from pvalab._futures import FUTURES_PER_DRAW, Step, held_warnings, simulate
-from pvalab._limits import MAX_DRAWS, MAX_HORIZON, check_cells, whole_number
+from pvalab._futures import FUTURES_PER_DRAW, Step, held_warnings, simulate, whole_animals
+from pvalab._limits import MAX_DRAWS, check_cells, checked_horizon, whole_number
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._results import Estimate, Result, Summary
@@ -114,7 +115,7 @@ class Scenario(Result):
             draws: of the rates, if they are uncertain. By default, one for 20 futures.
             rng: a seed or a NumPy Generator.
         """
-        horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+        horizon = checked_horizon(horizon)
         draws, each = self._shares(whole_number("replicates", replicates, 2, MAX_DRAWS), draws)
         check_cells("The forecast", draws, each, horizon + 1)
         kept = chosen_stages(counted, self.stages)
@@ -128,11 +129,11 @@ class Scenario(Result):
             width=self._life.width,
             last_arrival=max(self._events.releases, default=0),
         )
-        doubts = held_warnings(largest) + self._unused(horizon)
-        warn(*doubts)
+        warnings = held_warnings(largest) + self._unused(horizon)
+        warn(*warnings)
         settings = {"draws": draws, "replicates": draws * each, "seed": seed}
         times = pd.RangeIndex(horizon + 1, name="years ahead")
-        return Forecast(paths, times, warnings=[*self._life.warnings, *doubts], settings=settings)
+        return Forecast(paths, times, warnings=[*self._life.warnings, *warnings], settings=settings)
 
     @working("searching")
     def smallest_start(
@@ -158,10 +159,10 @@ class Scenario(Result):
         mix = self._start if stage is None else chosen_stages(stage, self.stages)
         if not mix.any():
             raise DataError("The start is empty, so it has no proportions. Name a stage.")
-        edges, seed = np.append(0, mix.cumsum()) / mix.sum(), seeded(rng)[1]
+        _, seed = seeded(rng)  # the same futures for every start that is tried
 
         def risk_of(total: int) -> Estimate:
-            start = np.diff(np.round(total * edges))
+            start = whole_animals(total * mix / mix.sum())
             return _risk(self.replace(start=start), horizon, threshold, replicates, seed)
 
         settings = {"horizon": horizon, "threshold": threshold, "seed": seed}
@@ -216,7 +217,8 @@ class Scenario(Result):
             f"Catastrophe {number} has the chance {chance:g} each time."
             for number, (chance, _) in enumerate(events.catastrophes, 1)
         ]
-        notes += [f"The harvest is taken one time in {events.every}."] * (events.every > 1)
+        if events.every > 1:
+            notes.append(f"The harvest is taken one time in {events.every}.")
         if events.releases:
             notes.append(f"Times of release: {', '.join(map(str, sorted(events.releases)))}.")
         table = pd.DataFrame(shown, pd.Index(self.stages, name="stage"))
@@ -237,15 +239,15 @@ class Scenario(Result):
         usual = max(futures // FUTURES_PER_DRAW, _FEWEST_DRAWS)
         wanted = usual if draws is None else whole_number("draws", draws, 2, MAX_DRAWS)
         draws = min(wanted, futures, self._life.most_draws)
-        return draws, -(-futures // draws)
+        return draws, ceil(futures / draws)
 
     def _unused(self, horizon: int) -> list[str]:
-        doubts, ceiling = [], self._events.ceiling
+        warnings, ceiling = [], self._events.ceiling
         if late := [time for time in self._events.releases if time > horizon]:
-            doubts.append(f"The release at step {min(late)} comes after the forecast's end.")
+            warnings.append(f"The release at step {min(late)} comes after the forecast's end.")
         if ceiling is not None and self._start.sum() > ceiling:
-            doubts.append(f"The start is above the ceiling, and falls to {ceiling:,} at once.")
-        return doubts
+            warnings.append(f"The start is above the ceiling, and falls to {ceiling:,} at once.")
+        return warnings
 
     def _named(self, values: np.ndarray) -> dict[str, Any]:
         return {stage: n for stage, n in zip(self.stages, values.tolist(), strict=True) if n}

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pvalab._batches import least_whole
 from pvalab._errors import warn
 from pvalab._results import Estimate, Result, Summary, percent
 from pvalab.scenario._events import checked_chance
@@ -66,16 +67,6 @@ class _Search:
             self.risks[n] = self._risk_of(self.number(n))
         return self.risks[n].estimate <= self.target
 
-    def first(self, safe: bool, most: int) -> int:
-        """The least n from 1 with that verdict, which `most` is known to have."""
-        low, high = 0, 1
-        while self.is_safe(high) != safe:
-            low, high = high, min(2 * high, most)
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.is_safe(middle) == safe else (middle, high)
-        return high
-
 
 def smallest_start(
     risk_of: Callable[[int], Estimate],
@@ -85,7 +76,7 @@ def smallest_start(
 ) -> Limit:
     search, most = _Search(risk_of, target, settings, 1), ceiling or _MOST_TRIED
     if search.is_safe(most):
-        return Limit("The smallest start", search, search.first(True, most), "")
+        return Limit("The smallest start", search, least_whole(search.is_safe, most), "")
     lacking = (
         f"No start is enough. Even {most:,} animals{', the ceiling,' if ceiling else ''} leave a "
         f"risk of {percent(search.risks[most].estimate)}. The rates, the threats or the room must "
@@ -108,4 +99,5 @@ def largest_harvest(
             "long enough, and the threshold high enough, for harm to show."
         )
         return Limit(title, search, most, lacking)
-    return Limit(title, search, search.first(False, most) - 1, "")
+    first_unsafe = least_whole(lambda n: not search.is_safe(n), most) or most
+    return Limit(title, search, first_unsafe - 1, "")

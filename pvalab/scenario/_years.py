@@ -50,7 +50,7 @@ class Years(LifeCycle):
         self.most_draws = MAX_DRAWS if parameter_uncertainty else 1
         entries = (self._survival + self._fecundity).any(axis=0).sum()
         self.width = len(self.stages) + int(entries)
-        kind = f"{count} matrices" + ", as a sample of years" * parameter_uncertainty
+        kind = f"{count} matrices" + (", as a sample of years" if parameter_uncertainty else "")
         self.description = "one matrix" if count == 1 else kind
 
     def draw(self, draws: int, generator: np.random.Generator) -> np.ndarray | None:
@@ -58,6 +58,7 @@ class Years(LifeCycle):
         count = len(self._chances)
         if self.most_draws == 1:
             return None
+        # n − 1 years, and not n, give their mean its proper variance, s² / n.
         return generator.choice(count, (count - 1, draws), p=self._chances)
 
     def years(self, drawn: Any, replicates: int, weather: np.random.Generator) -> Iterator[Year]:

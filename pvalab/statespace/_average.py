@@ -47,16 +47,16 @@ class ModelAverage:
     """
 
     def __init__(self, counts: Any, *, combine: str | None = None) -> None:
-        self._table, self._doubts = combined(counts, combine)
+        self._table, self._warnings = combined(counts, combine)
         if "reading" in getattr(counts, "attrs", {}):
             self._table.attrs = {"reading": counts.attrs["reading"]}
         self._years = reading_of_counts(self._table).years or 1
         self._fitted = self._table if combine == "replicates" else self._table.iloc[:, :1]
         if combine is None and self._table.shape[1] > 1:
-            self._doubts.append(first_alone(self._table))
+            self._warnings.append(first_alone(self._table))
         _check(self._fitted)
-        self._doubts += unlike_replicates(self._fitted)
-        self._doubts += logged_already(self._fitted) + _doubts(self._fitted)
+        self._warnings += unlike_replicates(self._fitted)
+        self._warnings += logged_already(self._fitted) + _count_warnings(self._fitted)
 
     def __repr__(self) -> str:
         return f"<Model average of {', '.join(RIVALS)}>"
@@ -92,7 +92,7 @@ class ModelAverage:
             for name, rival in RIVALS.items()
         }
         refit = partial(_fit_alone, self._table, priors, draws, seed)
-        fit = AverageFit(self._table, series, samples, priors, seed, self._doubts, refit)
+        fit = AverageFit(self._table, series, samples, priors, seed, self._warnings, refit)
         warn(*fit.warnings)
         return fit
 
@@ -145,16 +145,16 @@ def _check(table: pd.DataFrame) -> None:
         )
 
 
-def _doubts(table: pd.DataFrame) -> list[str]:
-    doubts = []
+def _count_warnings(table: pd.DataFrame) -> list[str]:
+    warnings = []
     if (counts := int(table.count().sum())) < _FEW_COUNTS:
-        doubts.append(f"With only {counts} counts, the priors have much of the say.")
+        warnings.append(f"With only {counts} counts, the priors have much of the say.")
     if zeros := int((table == 0).sum().sum()):
-        doubts.append(
+        warnings.append(
             Message(
                 f"{'One count is' if zeros == 1 else f'{zeros} counts are'} 0. That was read as "
                 f"below {detection_limit(table):.3g}, half the smallest other count.",
                 Offer("If 0 means that nobody counted, make it a gap", missing=0),
             )
         )
-    return doubts
+    return warnings

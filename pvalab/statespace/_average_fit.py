@@ -13,14 +13,20 @@ from pvalab._distributions import in_one_line
 from pvalab._errors import collected_warnings, unknown_name, warn
 from pvalab._forecast import Forecast, checked_sizes, future_times
 from pvalab._forecast_checks import checked_forecast
-from pvalab._limits import check_alpha
-from pvalab._messages import InPython, Message
+from pvalab._limits import tails
+from pvalab._messages import InPython, Message, listed
 from pvalab._progress import working
 from pvalab._random import RNG, seeded
 from pvalab._reading import step_name
-from pvalab._results import Estimate, Result, Summary, interval_labels, percent
+from pvalab._results import (
+    Estimate,
+    Result,
+    Summary,
+    estimates_table,
+    percent,
+    percentile_limits,
+)
 from pvalab.inference import Priors, Weighted, resample
-from pvalab.statespace._columns import listed
 from pvalab.statespace._rivals import futures, heavy_noise
 from pvalab.statespace._trend_filter import (
     Dynamics,
@@ -65,11 +71,12 @@ class AverageFit(Result):
         samples: Mapping[str, Sampled],
         priors: Priors,
         seed: int,
-        doubts: Sequence[str],
+        warnings: Sequence[str],
         fit_alone: Callable[[Hashable], "AverageFit"],
     ) -> None:
         self._table, self._series, self._samples = table, series, samples
-        self._fit_alone, self._others = fit_alone, dict[Hashable, AverageFit]()
+        self._fit_alone = fit_alone
+        self._others: dict[Hashable, AverageFit] = {}
         support = [np.log(s.prior_weight) + s.sample.log_evidence for s in samples.values()]
         self.weights = pd.Series(softmax(support), pd.Index(samples, name="model"), name="weight")
         self.priors = dict(priors)
@@ -79,7 +86,7 @@ class AverageFit(Result):
             "draws": self._draws,
             "seed": seed,
         }
-        self.warnings = (*doubts, *self._sampling_doubts())
+        self.warnings = (*warnings, *self._sampling_warnings())
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -119,8 +126,7 @@ class AverageFit(Result):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Equal-tailed credible limits, `lower` and `upper`, that leave out `alpha`."""
-        limits = self.draws.quantile([check_alpha(alpha) / 2, 1 - alpha / 2]).T
-        return limits.set_axis(["lower", "upper"], axis=1)
+        return percentile_limits(self.draws, alpha)
 
     @property
     def trend(self) -> Estimate:
@@ -177,7 +183,7 @@ class AverageFit(Result):
         if name not in self._series:
             return self.for_series(name).smooth(alpha)
         levels = self._history(name, self._own_generator())[1] + self._series[name].origin
-        quantiles = np.quantile(levels, [0.5, check_alpha(alpha) / 2, 1 - alpha / 2], axis=1)
+        quantiles = np.quantile(levels, [0.5, *tails(alpha)], axis=1)
         counts = self._table[name].iloc[-len(levels) :]
         table = pd.DataFrame(np.exp(quantiles.T), counts.index, ["median", "lower", "upper"])
         return table.assign(count=counts)
@@ -264,8 +270,7 @@ class AverageFit(Result):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The trend and the noises, with limits that leave out `alpha`, and the weights."""
-        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
-        table.columns = ["mean", "SD", *interval_labels(alpha)]
+        table = estimates_table(self, alpha, ("mean", "SD"))
         shares = ", ".join(f"{name} {percent(weight)}" for name, weight in self.weights.items())
         unit = step_name(self._table.index)
         notes = [
@@ -275,7 +280,7 @@ class AverageFit(Result):
         ]
         settings = self.settings | {"priors": in_one_line(self.priors)}
         replicates = "the replicates " if len(self._series) > 1 else ""
-        title = f"Model average for {replicates}{listed(self._series)}"
+        title = f"Model average for {replicates}{listed(map(repr, self._series), 5)}"
         return Summary(title, table, notes, self.warnings, settings)
 
     def _pick(
@@ -317,7 +322,7 @@ class AverageFit(Result):
             counts[counts < np.exp(series.limit + series.origin)] = 0
         return counts
 
-    def _sampling_doubts(self) -> list[str]:
+    def _sampling_warnings(self) -> list[str]:
         fewest = self.diagnostics.ess[self.weights > 0.01].min()
         if fewest > _FEWEST_EFFECTIVE:
             return []

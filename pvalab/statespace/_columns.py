@@ -1,6 +1,5 @@
 """What the columns of a table of counts are to one another, and whether they hold counts."""
 
-from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import stats
 from pvalab._counts import count_table, log_counts
 from pvalab._errors import DataError, unknown_name
 from pvalab._evidence import could_be_logs
-from pvalab._messages import InPython, Message, Offer
+from pvalab._messages import InPython, Message, Offer, listed
 from pvalab._reading import reading_of, step_name
 
 COMBINE = ("separate", "sum", "replicates")
@@ -29,9 +28,10 @@ def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]
     """The checked table, added up if `combine` is "sum", and any doubts about doing so."""
     if combine is not None and combine not in COMBINE:
         raise unknown_name("combine", combine, COMBINE)
-    table, doubts = count_table(counts), list[str]()
+    table = count_table(counts)
+    warnings: list[str] = []
     if combine != "sum" or table.shape[1] == 1:
-        return table, doubts
+        return table, warnings
     whole = table.dropna()
     if whole.empty:
         raise DataError(
@@ -40,17 +40,16 @@ def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]
         )
     for name in table.columns if table.shape[1] > 2 else []:
         if np.allclose(2 * whole[name], whole.sum(axis=1)):
-            doubts.append(f"{name!r} is the sum of the other columns, so it was not added to them.")
+            warnings.append(
+                f"{name!r} is the sum of the other columns, so it was not added to them."
+            )
             table = table.drop(columns=name)
             break
     if partial := int((table.isna().any(axis=1) & table.notna().any(axis=1)).sum()):
-        doubts.append(f"The sum is left as a gap at {partial} times that lack some column's count.")
-    return table.sum(axis=1, skipna=False).to_frame("total"), doubts
-
-
-def listed(names: Iterable[Hashable]) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:5]) + (f" and {len(shown) - 5} more" if shown[5:] else "")
+        warnings.append(
+            f"The sum is left as a gap at {partial} times that lack some column's count."
+        )
+    return table.sum(axis=1, skipna=False).to_frame("total"), warnings
 
 
 def first_alone(table: pd.DataFrame) -> str:
@@ -58,7 +57,8 @@ def first_alone(table: pd.DataFrame) -> str:
     first, *others = table.columns
     return Message(
         f"The table has {table.shape[1]} columns, and nothing says how they are related. These "
-        f"results are for {first!r} alone, and borrow nothing from {listed(others)}.",
+        f"results are for {first!r} alone, and borrow nothing from "
+        f"{listed(map(repr, others), 5)}.",
         _CHOICES,
     )
 
@@ -74,8 +74,9 @@ def unlike_replicates(table: pd.DataFrame) -> list[str]:
         return []
     return [
         Message(
-            f"The columns were pooled as replicates, but {first!r} differs from {listed(unlike)} "
-            "in level, trend or noise, so the shared estimates may describe none of them.",
+            f"The columns were pooled as replicates, but {first!r} differs from "
+            f"{listed(map(repr, unlike), 5)} in level, trend or noise, so the shared estimates may "
+            "describe none of them.",
             _CHOICES,
         )
     ]

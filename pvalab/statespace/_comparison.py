@@ -29,5 +29,6 @@ def against_random_walk(fit: CountMaximum) -> Summary:
     table = ranked(rows)
     gap = table["ΔAIC"].iloc[-1]
     verdict = f"Of {' and '.join(rows)} growth, {table.index[0]} has the lower AIC, by {gap:.1f}."
-    verdict += " That is too little to choose between them." * bool(gap < _CLEAR_GAP)
+    if gap < _CLEAR_GAP:
+        verdict += " That is too little to choose between them."
     return Summary("Models ranked by AIC", table, [verdict, note] if credit else [verdict])

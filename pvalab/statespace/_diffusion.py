@@ -10,10 +10,11 @@ from scipy import special, stats
 from pvalab._counts import count_table
 from pvalab._errors import DataError, warn
 from pvalab._forecast import future_times
-from pvalab._limits import MAX_HORIZON, check_alpha, whole_number
+from pvalab._limits import checked_horizon, tails
+from pvalab._messages import listed
 from pvalab._reading import step_name
-from pvalab._results import Result, Summary, interval_labels
-from pvalab.statespace._columns import listed, logged_already
+from pvalab._results import Result, Summary, estimates_table
+from pvalab.statespace._columns import logged_already
 
 _NODES = 64  # quantiles of each parameter over which the risk is averaged
 
@@ -35,7 +36,8 @@ class Diffusion(Result):
     def __init__(self, counts: Any) -> None:
         table = count_table(counts)
         if table.shape[1] > 1:
-            raise DataError(f"The diffusion takes one series. Choose from {listed(table.columns)}.")
+            names = listed(map(repr, table.columns), 5)
+            raise DataError(f"The diffusion takes one series. Choose from {names}.")
         series = table.iloc[:, 0]
         self._counts = series[series > 0]
         if len(self._counts) < 3:
@@ -47,15 +49,18 @@ class Diffusion(Result):
         self.params = pd.Series({"mu": mu, "variance": variance}, name="estimate")
         errors = np.sqrt([variance / self._span, 2 * variance**2 / self._freedom])
         self.bse = pd.Series(errors, self.params.index, name="SE")
-        zeros = "The diffusion leaves out the counts of 0, so it understates any decline to them."
-        self.warnings = (*logged_already(table), *[zeros] * bool((series == 0).any()))
+        self.warnings = tuple(logged_already(table))
+        if (series == 0).any():
+            self.warnings += (
+                "The diffusion leaves out the counts of 0, so it understates any decline to them.",
+            )
         warn(*self.warnings)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Limits that leave out `alpha`: by Student's t for `mu`, and by χ² for the `variance`."""
-        tails, freedom = np.array([check_alpha(alpha) / 2, 1 - alpha / 2]), self._freedom
-        mu = self.params["mu"] + stats.t.ppf(tails, freedom) * self.bse["mu"]
-        variance = freedom * self.params["variance"] / stats.chi2.isf(tails, freedom)
+        levels, freedom = tails(alpha), self._freedom
+        mu = self.params["mu"] + stats.t.ppf(levels, freedom) * self.bse["mu"]
+        variance = freedom * self.params["variance"] / stats.chi2.isf(levels, freedom)
         return pd.DataFrame([mu, variance], self.params.index, ["lower", "upper"])
 
     def extinction_curve(
@@ -71,7 +76,7 @@ class Diffusion(Result):
         curve runs for `horizon` steps.
         """
         distance = self._distance(threshold, start)
-        steps = range(whole_number("horizon", horizon, 1, MAX_HORIZON) + 1)
+        steps = range(checked_horizon(horizon) + 1)
         # Gauss-Legendre nodes on the quantiles lie closest in the tails, where a small risk arises.
         nodes, weights = special.roots_sh_legendre(_NODES)
         variance = self._freedom * self._variance / stats.chi2.ppf(nodes, self._freedom)
@@ -94,8 +99,7 @@ class Diffusion(Result):
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The estimates, with SEs and limits that leave out `alpha`."""
-        table = pd.concat([self.params, self.bse, self.conf_int(alpha)], axis=1)
-        table.columns = ["estimate", "SE", *interval_labels(alpha)]
+        table = estimates_table(self, alpha)
         unit = step_name(self._counts.index)
         note = f"mu is the mean log growth per {unit}. The counts are taken as exact."
         return Summary("The diffusion of Dennis et al. (1991)", table, [note], self.warnings)
@@ -121,5 +125,6 @@ def _reached(distance: float, mu: Any, variance: Any, time: int) -> Any:
     if distance == 0 or time == 0:
         return np.full_like(mu, distance == 0)
     spread = np.sqrt(variance * time)
+    # In logarithms, because the exponential can overflow where the Φ beside it underflows.
     came_back = -2 * mu * distance / variance + special.log_ndtr((mu * time - distance) / spread)
     return np.minimum(special.ndtr((-distance - mu * time) / spread) + np.exp(came_back), 1)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from pvalab._counts import count_table, detection_limit
 from pvalab._errors import DataError, collected_warnings, warn
-from pvalab._limits import MAX_HORIZON, whole_number
+from pvalab._limits import checked_horizon
+from pvalab._messages import listed
 from pvalab._progress import progress_bar, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Result, Summary, percent
-from pvalab.statespace._columns import listed
 
 _DRAWS, _REPLICATES = 1000, 4
 _FEWEST_FITTED = 5
@@ -112,7 +112,7 @@ def hindcast(
     """
     if not callable(model):
         raise DataError("Give the kind of model, such as pva.Gompertz, not one made from counts.")
-    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    horizon = checked_horizon(horizon)
     named = counts if isinstance(counts, Mapping) else dict(count_table(counts).items())
     generator, seed = seeded(rng)
     run = map if executor is None else executor.map
@@ -124,13 +124,15 @@ def hindcast(
     reason = next(iter(failed.values()), "No series were given.")
     if len(failed) == len(named):
         raise DataError(f"No series could be tested. {reason}")
-    doubts = [f"Left out: {listed(failed)}. The first reason was: {reason}"] if failed else []
-    warn(*doubts)
+    warnings = []
+    if failed:
+        warnings.append(f"Left out: {listed(map(repr, failed), 5)}. The first reason was: {reason}")
+    warn(*warnings)
     done = {name: result for name, result in results.items() if name not in failed}
     return Hindcast(
         pd.concat({name: scores for name, (scores, _) in done.items()}, names=["series"]),
         pd.concat({name: table for name, (_, table) in done.items()}, names=["series"]),
-        tuple(doubts),
+        tuple(warnings),
         {"model": getattr(model, "__name__", "your own"), "horizon": horizon, "seed": seed},
     )
 
@@ -193,6 +195,7 @@ def _score(
     futures, counts = futures[seen], counts[seen]
     logs, size = np.sort(np.log(np.where(futures > 0, futures, floor)), axis=1), futures.shape[1]
     error = np.abs(logs - np.log(np.maximum(counts, floor))[:, None]).mean(axis=1)
+    # E |Y − Y′| / 2 from the sorted draws, with no loop over pairs.
     half_spread = logs @ (2 * np.arange(size) + 1 - size) / size**2
     limits = dict(zip(_LEVELS, np.quantile(futures[-1], list(_LEVELS.values())), strict=True))
     return {

@@ -21,6 +21,7 @@ import numpy as np
 
 from pvalab._batches import in_chunks
 from pvalab._limits import check_cells
+from pvalab._random import log_uniform
 from pvalab.statespace._process import Process, side_by_side
 from pvalab.statespace._series import Series
 
@@ -34,10 +35,10 @@ _FEW_CHAINS, _MANY_CHAINS, _FEW_STATES = 16, 64, 400
 _STRIDES = [1.0, 0.7, 0.3]  # of the copies' moves: a fresh draw, and two shorter ones
 
 
-class _Outlook(NamedTuple):
-    """The log-likelihood of the counts from a step on, as `pull` · X − `precision` · X² / 2."""
+class _Information(NamedTuple):
+    """The log-likelihood of the counts from a step on, as `linear` · X − `precision` · X² / 2."""
 
-    pull: np.ndarray
+    linear: np.ndarray
     precision: np.ndarray
 
 
@@ -59,14 +60,14 @@ class States:
         """The function from ε to log p(X, counts | θ) + log |dX/dε|, by copy and row of θ."""
         process = self._process(theta)
         path = self._guess + np.zeros(len(theta))
-        outlook = self._outlook(process, path)
+        information = self._backward_filter(process, path)
         for _ in range(0 if self._is_linear else _REFINEMENTS - 1):
-            likeliest = self._states(process, outlook, np.zeros_like(path))[0]
+            likeliest = self._states(process, information, np.zeros_like(path))[0]
             path = np.fmin(np.fmax(likeliest, self._guess - _FARTHEST), self._guess + _FARTHEST)
-            outlook = self._outlook(process, path)
+            information = self._backward_filter(process, path)
 
         def log_joint(noise: np.ndarray) -> np.ndarray:
-            x, log_prior = self._states(process, outlook, noise)
+            x, log_prior = self._states(process, information, noise)
             if process.tau is None:
                 fit = self._counts * x - np.exp(x)
             else:
@@ -76,45 +77,46 @@ class States:
 
         return log_joint
 
-    def _outlook(self, process: Process, path: np.ndarray) -> _Outlook:
+    def _backward_filter(self, process: Process, path: np.ndarray) -> _Information:
         """Carry each count's information backwards, with the model made linear around `path`."""
         if process.tau is None:
             precision = self._seen * np.exp(path)
-            pull = self._seen * self._counts + precision * (path - 1)
+            linear = self._seen * self._counts + precision * (path - 1)
         else:
             precision = self._seen / np.maximum(process.tau, _LEAST_TAU) ** 2
-            pull = precision * self._counts
+            linear = precision * self._counts
         below, above = (process.advance(path + step) for step in (-_SLOPE_STEP, _SLOPE_STEP))
         slope = np.clip((above - below) / (2 * _SLOPE_STEP), -_STEEPEST, _STEEPEST)
         intercept, sigma2 = (above + below) / 2 - slope * path, process.sigma**2
         for t in range(len(path) - 1, 0, -1):
             passed = slope[t - 1] / (1 + sigma2 * precision[t])
-            pull[t - 1] += passed * (pull[t] - precision[t] * intercept[t - 1])
+            linear[t - 1] += passed * (linear[t] - precision[t] * intercept[t - 1])
             precision[t - 1] += passed * slope[t - 1] * precision[t]
-        return _Outlook(pull, precision)
+        return _Information(linear, precision)
 
     def _states(
-        self, process: Process, outlook: _Outlook, noise: np.ndarray
+        self, process: Process, information: _Information, noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The states that ε stands for, and each step's log density and Jacobian."""
         expected, first_sd = (np.array(moments) for moments in zip(*process.starts, strict=True))
-        sd = process.sigma + np.zeros_like(outlook.pull)
+        sd = process.sigma + np.zeros_like(information.linear)
         sd[0] = first_sd
-        scale2 = 1 / (1 + sd**2 * outlook.precision)
-        shocks = np.sqrt(scale2) * noise + sd * scale2 * outlook.pull
-        resistance, x = sd * scale2 * outlook.precision, np.empty_like(shocks)
+        scale2 = 1 / (1 + sd**2 * information.precision)
+        shocks = np.sqrt(scale2) * noise + sd * scale2 * information.linear
+        feedback, x = sd * scale2 * information.precision, np.empty_like(shocks)
         for t in range(len(x)):
-            shocks[t] -= resistance[t] * expected
+            shocks[t] -= feedback[t] * expected
             x[t] = expected + sd[t] * shocks[t]
             expected = process.advance(x[t])
         return x, 0.5 * (np.log(scale2) - shocks**2)
 
 
-class Guide:
+class ProposalDensity:
     """The joint density of two fixed, opposite copies. It only shapes the proposals for θ."""
 
     def __init__(self, states: States) -> None:
-        self._states, (steps, series) = states, states.shape
+        self._states = states
+        steps, series = states.shape
         signs = np.resize([1.0, 1.0, -1.0, -1.0], (series, steps)).T
         self._noise = np.stack([signs, -signs], axis=1)[..., None]
 
@@ -145,7 +147,9 @@ class Copies:
         with np.errstate(all="ignore"):
             log_joint = self._states.density(theta)
             change = log_joint(new) - log_joint(old)
-        proposal = 0.5 * np.einsum("tksn,tksn->kn", new - old, new + old)
-        accepted = change + proposal + generator.standard_exponential(change.shape) > 0
+        log_hastings = 0.5 * np.einsum(
+            "tksn,tksn->kn", new - old, new + old
+        )  # q(ε | ε′) / q(ε′ | ε)
+        accepted = log_uniform(generator, change.shape) < change + log_hastings
         self._noise = np.where(accepted[:, None], new, old)
         return np.where(accepted, change, 0).sum(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pvalab._batches import guarded
 from pvalab._errors import DataError, unknown_name
 from pvalab._random import RNG, seeded
 from pvalab.inference import (
@@ -23,7 +24,7 @@ from pvalab.inference import (
     spread_starts,
 )
 from pvalab.statespace._columns import combined, logged_already, unlike_replicates
-from pvalab.statespace._latent import Copies, Guide, States
+from pvalab.statespace._latent import Copies, ProposalDensity, States
 from pvalab.statespace._results import CountMaximum, CountPosterior
 from pvalab.statespace._series import Series, known_abundances
 from pvalab.statespace._state_space import StateSpace
@@ -74,7 +75,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         initial = self.initials[0] if initial is None else initial
         if isinstance(initial, str) and initial not in self.initials:
             raise unknown_name("initial", initial, [*self.initials, "a known abundance"])
-        self._table, doubts = combined(counts, combine)
+        self._table, warnings = combined(counts, combine)
         self._initial, fitted = initial, self._table
         if combine == "separate":
             fitted, initial = fitted.iloc[:, :1], self._initial_of(0)
@@ -90,8 +91,8 @@ class CountModel(Model[CountMaximum, CountPosterior]):
                 f"Too few counts: {series.count} can be fitted, which is fewer than this "
                 f"model's {len(self.param_names)} parameters. Twenty or more are advisable."
             )
-        doubts += logged_already(fitted) + (unlike_replicates(fitted) if combine is None else [])
-        self._doubts = (*doubts, *self._series_doubts())
+        warnings += logged_already(fitted) + (unlike_replicates(fitted) if combine is None else [])
+        self._warnings = (*warnings, *self._series_warnings())
         self._problem: Problem | None = None
         self._weak_priors: Priors | None = None
 
@@ -137,13 +138,16 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         if self._problem is None:
             plain = self._hidden.problem(self.space, self._starts())
             own = self.growth_doubts(*plain.maximum.peaks[0, : self._hidden.growth_count])
-            doubts = (*self._doubts, *own, *plain.doubts)
-            self._problem = replace(plain, doubts=doubts, found=plain.maximum)
+            warnings = (*self._warnings, *own, *plain.doubts)
+            self._problem = replace(plain, doubts=warnings, found=plain.maximum)
         return self._problem
 
     def loglike(self, params: Mapping[str, float]) -> float:
         """The log-likelihood at `params`, a value for each parameter's name."""
-        return self._hidden.accurate_loglike(self._vector(params))
+        theta = self._vector(params)
+        if self._hidden.is_gaussian:
+            return float(guarded(self._hidden.kalman_loglike, theta[None])[0])
+        return self._hidden.finest_loglike(theta)
 
     def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
         """New counts under `params`, from the seed `rng`, with the same times, gaps and start."""
@@ -170,18 +174,18 @@ class CountModel(Model[CountMaximum, CountPosterior]):
             return f"{description}, {len(fitted)} columns as replicates"
         return f"{description}, {fitted[0]!r} alone" if self._table.shape[1] > 1 else description
 
-    def _series_doubts(self) -> list[str]:
+    def _series_warnings(self) -> list[str]:
         series, size = self._hidden.series, len(self.param_names)
-        doubts = list(series.doubts)
+        warnings = list(series.warnings)
         if series.count < 2 * size:
-            doubts.append(f"{series.count} counts are too few to trust {size} estimates.")
+            warnings.append(f"{series.count} counts are too few to trust {size} estimates.")
         if self.outline.hides_swings and self._hidden.growth_count > 1:
-            doubts.append(
+            warnings.append(
                 "The counts are nearly all at every other time, so they cannot show a "
                 "population that swings up and down in between. Distrust any estimate that says "
                 "it does; Gompertz's c is sought above 0."
             )
-        return doubts
+        return warnings
 
     def _starts(self) -> np.ndarray:
         noises = np.multiply(_SPLITS[self.outline.observation], self.outline.noise)
@@ -193,7 +197,9 @@ class CountModel(Model[CountMaximum, CountPosterior]):
     def _problem_for(self, method: str) -> Problem:
         if method == "marginal":
             return self.problem
-        return Problem(Guide(self._states()), self.space, self._starts(), doubts=self._doubts)
+        return Problem(
+            ProposalDensity(self._states()), self.space, self._starts(), doubts=self._warnings
+        )
 
     def _chains(
         self, method: str, target: Target, draws: int, generator: np.random.Generator

@@ -36,5 +36,5 @@ class Restricted(Model[MaximumLikelihood, Posterior]):
         means = [self._level + side * step for side in (-1, 0, 1)]
         rows = np.vstack([np.column_stack([(1 - c) * mean, c, noises]) for mean in means])
         below, middle, above = self._full.loglike(rows).reshape(3, -1)
-        slope, bend = (above - below) / 2, 2 * middle - above - below
-        return middle + slope**2 / (2 * bend) - 0.5 * np.log(bend / step**2)
+        slope, curvature = (above - below) / 2, 2 * middle - above - below
+        return middle + slope**2 / (2 * curvature) - 0.5 * np.log(curvature / step**2)

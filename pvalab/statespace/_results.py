@@ -12,14 +12,14 @@ from scipy import special, stats
 from pvalab._errors import DataError
 from pvalab._forecast import Forecast, future_times
 from pvalab._forecast_checks import checked_forecast
-from pvalab._limits import check_alpha
+from pvalab._limits import tails
 from pvalab._messages import InPython, Message
 from pvalab._progress import tick, working
 from pvalab._random import RNG, seeded
 from pvalab._results import Summary
 from pvalab.inference import Fit, MaximumLikelihood, Posterior
 from pvalab.statespace._grid import Step, grid_filter, smoothed_weights
-from pvalab.statespace._second_opinion import SecondOpinion
+from pvalab.statespace._second_opinion import AgainstAverage
 from pvalab.statespace._state_space import StateSpace
 
 _SMOOTHING_DRAWS = 200
@@ -75,7 +75,7 @@ class CountFit(Fit):
         if (column := self._column(series)) is None:
             own = self.for_series(series)
             return own.smooth(alpha, parameter_uncertainty=parameter_uncertainty, rng=rng)
-        levels = [0.5, check_alpha(alpha) / 2, 1 - alpha / 2]
+        levels = [0.5, *tails(alpha)]
         if parameter_uncertainty:
             theta = self._plausible(_SMOOTHING_DRAWS, seeded(rng)[0])
             steps = self._hidden.steps(column, theta, _COARSE_GRID)
@@ -158,15 +158,16 @@ class CountFit(Fit):
                 parameter_uncertainty=parameter_uncertainty,
                 rng=rng,
             )
-        hidden, (generator, seed) = self._hidden, seeded(rng)
+        hidden = self._hidden
+        generator, seed = seeded(rng)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
             process, data = hidden.process(theta), hidden.series.tracks[column].data
             for step in grid_filter(process, data, process.starts[column], _COARSE_GRID):
                 present = step
-            below = np.cumsum(present.weights, axis=0)[:-1, None] < generator.random(
-                paths.shape[1:]
-            )
+            # Each future starts from a node of the last step, picked by its weight.
+            picks = generator.random(paths.shape[1:])
+            below = np.cumsum(present.weights, axis=0)[:-1, None] < picks
             x = np.take_along_axis(present.nodes, below.sum(axis=0), axis=0)
             for abundance in paths:
                 abundance[:] = np.exp(x)
@@ -175,7 +176,7 @@ class CountFit(Fit):
                 tick()
 
         sizes = horizon, draws, replicates
-        paths, theta, doubts = self._futures(simulate, sizes, parameter_uncertainty, generator)
+        paths, theta, warnings = self._futures(simulate, sizes, parameter_uncertainty, generator)
         counts, horizon = hidden.series.table.iloc[:, column], len(paths) - 1
         return checked_forecast(
             paths.T,
@@ -186,8 +187,8 @@ class CountFit(Fit):
                 "Do not rely on this model. The model average weighs a trend against regulation.",
                 InPython("See pva.ModelAverage."),
             ),
-            rivals=SecondOpinion(counts, horizon, observed, paths[0].size, seed),
-            warnings=doubts,
+            rivals=AgainstAverage(counts, horizon, observed, paths[0].size, seed),
+            warnings=warnings,
             settings={"parameter draws": len(theta), "replicates": paths.shape[1], "seed": seed},
         )
 

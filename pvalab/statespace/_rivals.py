@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from pvalab._progress import tick
 from pvalab.inference import Parameter, Priors, Space
-from pvalab.statespace._trend_filter import Belief, Dynamics
+from pvalab.statespace._trend_filter import Dynamics, State
 
 _LEAST_NOISE = 1e-4  # counts on an exact curve would otherwise have an infinite likelihood
 _TAIL_FREEDOM = 4  # future shocks are Student's t, since real populations jump
@@ -101,7 +101,7 @@ RIVALS = {
 
 
 def futures(
-    model: Dynamics, now: Belief, horizon: int, replicates: int, generator: np.random.Generator
+    model: Dynamics, now: State, horizon: int, replicates: int, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """X as (time, replicate, batch), and the SD of the error with which it would be counted."""
     level, drift = now.draw(generator, replicates)

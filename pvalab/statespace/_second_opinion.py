@@ -18,7 +18,7 @@ _MOST_REPLICATES = 10
 
 
 @dataclass
-class SecondOpinion:
+class AgainstAverage:
     """Called with a threshold and each draw's risk. The average is fitted on the first call."""
 
     counts: pd.Series

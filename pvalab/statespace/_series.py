@@ -55,10 +55,10 @@ class Series:
         self.start = initial if isinstance(initial, str) else "known"
         self.known = None if isinstance(initial, str) else known_abundances(initial, table.shape[1])
         values = table.to_numpy(copy=True)
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         if self.known is not None:
             if (np.abs(values[0] - self.known) > 1e-9).any():
-                self.doubts.append(
+                self.warnings.append(
                     f"initial sets the abundance in {table.index.name} {table.index[0]}, so the "
                     "different count there is not used. If initial is for an earlier time, add an "
                     "empty row for that time."

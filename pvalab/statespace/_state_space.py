@@ -71,10 +71,8 @@ class StateSpace:
             max(_CHUNK // resolution**2, _SMALLEST_CHUNK),
         )
 
-    def accurate_loglike(self, theta: np.ndarray) -> float:
+    def finest_loglike(self, theta: np.ndarray) -> float:
         """At one point, with the grid doubled until it makes no difference."""
-        if self.is_gaussian:
-            return float(guarded(self.kalman_loglike, theta[None])[0])
         value = self._on_grid(_RESOLUTIONS[1], theta)
         for resolution in _RESOLUTIONS[1:]:
             coarser, value = value, self._on_grid(2 * resolution, theta)
@@ -98,6 +96,7 @@ class StateSpace:
             error = _gap(maximum.heights[0], self._on_grid(2 * resolution, maximum.peaks[0]))
             if error < _GOOD_FOR_FITS:
                 break
+            # Try again on a finer grid, from the peaks that its error could reorder.
             rivals = maximum.peaks[maximum.heights > maximum.heights[0] - _RIVAL_PEAK - 2 * error]
             search = replace(search, guide=None, starts=space.inside(rivals[:3]))
         return replace(

@@ -45,7 +45,7 @@ class LogCounts:
     origin: float
 
 
-class Belief(NamedTuple):
+class State(NamedTuple):
     """The normal distribution of (X, B)."""
 
     level: np.ndarray
@@ -54,10 +54,10 @@ class Belief(NamedTuple):
     covariance: np.ndarray
     drift_variance: np.ndarray
 
-    def advanced(self, model: Dynamics) -> "Belief":
+    def advanced(self, model: Dynamics) -> "State":
         c, phi = model.c, model.persistence
         with_drift = c * self.covariance + self.drift_variance
-        return Belief(
+        return State(
             c * self.level + self.drift,
             phi * self.drift,
             c * (c * self.level_variance + self.covariance) + with_drift + model.sigma**2,
@@ -71,24 +71,31 @@ class Belief(NamedTuple):
         on_drift: np.ndarray | int,
         value: np.ndarray,
         sd: np.ndarray,
-    ) -> "Belief":
+    ) -> "State":
         """After seeing `value` = on_level · X + on_drift · B + noise with this `sd`."""
         with_level = on_level * self.level_variance + on_drift * self.covariance
         with_drift = on_level * self.covariance + on_drift * self.drift_variance
         variance = (on_level * with_level + on_drift * with_drift) * (1 + _ROUNDING) + sd**2
-        surprise = value - on_level * self.level - on_drift * self.drift
-        return self.moved(with_level, with_drift, surprise / variance, 1 / variance)
+        innovation = value - on_level * self.level - on_drift * self.drift
+        return self.updated(with_level, with_drift, innovation / variance, 1 / variance)
 
-    def moved(
-        self, with_level: np.ndarray, with_drift: np.ndarray, pull: np.ndarray, gain: np.ndarray
-    ) -> "Belief":
-        """The Kalman update, for an observation that has these covariances with X and B."""
-        return Belief(
-            self.level + with_level * pull,
-            self.drift + with_drift * pull,
-            self.level_variance - gain * with_level**2,
-            self.covariance - gain * with_level * with_drift,
-            self.drift_variance - gain * with_drift**2,
+    def updated(
+        self,
+        with_level: np.ndarray,
+        with_drift: np.ndarray,
+        score: np.ndarray,
+        precision: np.ndarray,
+    ) -> "State":
+        """The Kalman update, for an observation that has these covariances with X and B.
+
+        Its `precision` is 1 / its variance, and its `score` is the innovation times that.
+        """
+        return State(
+            self.level + with_level * score,
+            self.drift + with_drift * score,
+            self.level_variance - precision * with_level**2,
+            self.covariance - precision * with_level * with_drift,
+            self.drift_variance - precision * with_drift**2,
         )
 
     def draw(
@@ -102,7 +109,7 @@ class Belief(NamedTuple):
         return self.level + shared * noise[0] + own * noise[1:], self.drift + drift_sd * noise[0]
 
 
-def beliefs(model: Dynamics, series: list[LogCounts]) -> Iterator[tuple[Belief, np.ndarray]]:
+def filtered_states(model: Dynamics, series: list[LogCounts]) -> Iterator[tuple[State, np.ndarray]]:
     """For each step of each series, the state given the counts so far, and their log-likelihood.
 
     A first count is taken as given. Replicates share a drift that never changes, so what one series
@@ -113,39 +120,42 @@ def beliefs(model: Dynamics, series: list[LogCounts]) -> Iterator[tuple[Belief, 
     for counts in series:
         first, *later = counts.values.tolist()
         opening = counts.limit if first == -np.inf else first
-        belief = Belief(zero + opening, drift, model.tau**2, zero, drift_variance)
-        yield belief, loglike
+        state = State(zero + opening, drift, model.tau**2, zero, drift_variance)
+        yield state, loglike
         for value in later:
-            belief = belief.advanced(model)
+            state = state.advanced(model)
             if not np.isnan(value):
-                belief, term = _after_count(belief, value, counts.limit, model.tau)
+                state, term = _after_count(state, value, counts.limit, model.tau)
                 loglike = loglike + term
-            yield belief, loglike
-        drift = np.where(model.wander > 0, 0, belief.drift)
-        drift_variance = np.where(model.wander > 0, model.drift_sd**2, belief.drift_variance)
+            yield state, loglike
+        drift = np.where(model.wander > 0, 0, state.drift)
+        drift_variance = np.where(model.wander > 0, model.drift_sd**2, state.drift_variance)
 
 
-def present(model: Dynamics, series: list[LogCounts]) -> tuple[Belief, np.ndarray]:
+def present(model: Dynamics, series: list[LogCounts]) -> tuple[State, np.ndarray]:
     """The state at the end of the last series, and the log-likelihood of all of them."""
-    for step in beliefs(model, series):
+    for step in filtered_states(model, series):
         last = step
     return last
 
 
 def _after_count(
-    belief: Belief, value: float, limit: float, tau: np.ndarray
-) -> tuple[Belief, np.ndarray]:
-    variance = belief.level_variance + tau**2
+    state: State, value: float, limit: float, tau: np.ndarray
+) -> tuple[State, np.ndarray]:
+    variance = state.level_variance + tau**2
     if value > -np.inf:
-        pull, gain = (value - belief.level) / variance, 1 / variance
-        loglike = -0.5 * (LOG_2PI + np.log(variance) + pull**2 * variance)
+        score, precision = (value - state.level) / variance, 1 / variance
+        loglike = -0.5 * (LOG_2PI + np.log(variance) + score**2 * variance)
     else:
         # The count's normal law is cut at the limit, and the state keeps the exact new moments.
-        z = (limit - belief.level) / np.sqrt(variance)
+        z = (limit - state.level) / np.sqrt(variance)
         loglike = log_ndtr(z)
         hazard = np.exp(-0.5 * (LOG_2PI + z**2) - loglike)
-        pull, gain = -hazard / np.sqrt(variance), np.clip(hazard * (z + hazard), 0, 1) / variance
-    return belief.moved(belief.level_variance, belief.covariance, pull, gain), loglike
+        score, precision = (
+            -hazard / np.sqrt(variance),
+            np.clip(hazard * (z + hazard), 0, 1) / variance,
+        )
+    return state.updated(state.level_variance, state.covariance, score, precision), loglike
 
 
 def draw_history(
@@ -155,13 +165,13 @@ def draw_history(
 
     Each state is drawn backwards, given the counts before it and the state after it.
     """
-    filtered = [belief for belief, _ in beliefs(model, series)][-len(series[-1].values) :]
+    filtered = [state for state, _ in filtered_states(model, series)][-len(series[-1].values) :]
     (level,), drift = filtered[-1].draw(generator)
     levels = [level]
-    for belief in filtered[-2::-1]:
-        belief = belief.given(model.c, 1, level, model.sigma)
-        belief = belief.given(0, model.persistence, drift, model.wander)
-        (level,), drift = belief.draw(generator)
+    for state in filtered[-2::-1]:
+        state = state.given(model.c, 1, level, model.sigma)
+        state = state.given(0, model.persistence, drift, model.wander)
+        (level,), drift = state.draw(generator)
         levels.append(level)
     return np.array(levels[::-1])
 

@@ -103,7 +103,8 @@ def bear_release() -> Explorer:
     """The risk of extinction over a century, for the female bears released at each age."""
 
     def draw(axes: list[Axes], **released: int) -> str:
-        (ax,), bears = axes, _bears()
+        (ax,) = axes
+        bears = _bears()
         curve = bears.extinction_curve(released, 100)
         ever = bears.extinction_probability(released).estimate
         risk_curve(curve, label="by this year", ax=ax)

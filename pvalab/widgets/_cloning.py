@@ -43,7 +43,8 @@ def gompertz_counts() -> Explorer:
     weather, miscounts = np.random.default_rng(1).standard_normal((2, len(years)))
 
     def draw(axes: list[Axes], c: float, sigma: float, tau: float) -> str:
-        (ax,), x = axes, np.full(len(years), level)
+        (ax,) = axes
+        x = np.full(len(years), level)
         for t in years[1:]:
             x[t] = level + c * (x[t - 1] - level) + sigma * weather[t]
         birds, counts = np.exp(x), np.exp(x + tau * miscounts)
@@ -81,10 +82,10 @@ def redstart_cloning() -> Explorer:
         priors = {"c": prior_for_c, "a": stats.norm(given["a_mean"], given["a_variance"] ** 0.5)}
         for name in ("sigma", "tau"):
             priors[name] = lognormal(given[f"{name}_mean"], log_variance=given[f"{name}_variance"])
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             fit = model.clone(k, priors, draws=3000, rng=1)
         # A second peak is this lab's subject, so the caption tells of it and no warning does.
-        warn(*(doubt for doubt in doubts if "separate peaks" not in doubt))
+        warn(*(doubt for doubt in warnings if "separate peaks" not in doubt))
         exact = (fit.draws.tau < _NO_ERROR).mean()
         peak = f" Of the draws, {percent(exact)} lie near τ = 0." if exact else ""
         if exact and k > 1:

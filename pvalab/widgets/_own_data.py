@@ -77,7 +77,9 @@ class OwnData(BoxWithStill):
 
     def _parts(self) -> list[ipw.Widget]:
         self._upload = Upload(self._uploaded)
-        self._preview, self._progress, self._verdict = ipw.HTML(), ipw.HTML(), ipw.HTML()
+        self._preview = ipw.HTML()
+        self._progress = ipw.HTML()
+        self._verdict = ipw.HTML()
         self._result = ipw.HTML().add_class("pvalab-result")
         self._corrections = _folded("Correct how the file is read", self._file, self._reading)
         self._advanced = _folded("Model, method, priors and seed", self._more, self._priors)
@@ -186,12 +188,12 @@ class OwnData(BoxWithStill):
                     else pva.io.guess_kind(self._source, **layout)
                 )
                 reader_controls(self._reading, reader, list(grid.columns))
-            with collected_warnings() as doubts:
+            with collected_warnings() as warnings:
                 self._read(with_picker=changed != "population")
             tables = self.data.values() if isinstance(self.data, dict) else [self.data]
             reading = reading_of(next(iter(tables)))
             self.set(kind=KINDS[reading.kind].analysis)
-            shown += [html_text(str(reading), "font-weight:bold"), *understood(self.data, doubts)]
+            shown += [html_text(str(reading), "font-weight:bold"), *understood(self.data, warnings)]
             forms = {"main": self._options, "what if": self._what_if, "more": self._more}
             analysis_controls(forms, self._table, self.data, reading)
         self._scenario.layout.display = None if self._what_if.controls else "none"
@@ -318,7 +320,8 @@ class OwnData(BoxWithStill):
             entered = {k: v for form in self._settings for k, v in form.arguments().items()}
             options = as_options(entered, self._table) | self._reading_options()
             result = report.from_file(self._source, **options)
-            result.title += f": {self._name}" * isinstance(self._source, bytes)
+            if isinstance(self._source, bytes):
+                result.title += f": {self._name}"
             result.code = as_call(self._source_code, options | {"rng": result.settings["seed"]})
             self._result.value = downloads(result.files()) + result._repr_html_()
             self._result.remove_class("pvalab-outdated")

@@ -41,7 +41,7 @@ def _add(form: Form, name: str, default: Any = None, *, key: str = "", label: st
         form.add(key, several(label, list(option.menu)), list, option.help)
     elif option.menu:
         entries = [(words, value) for value, words in option.menu.items()]
-        menu = choice(label, [AUTOMATIC] * (default is None) + entries, default)
+        menu = choice(label, [AUTOMATIC, *entries] if default is None else entries, default)
         form.add(key, menu, help=option.help)
     else:
         box = text(
@@ -119,7 +119,9 @@ def defaults_of(kind: Kind) -> dict[str, Any]:
 
 def analysis_controls(forms: Mapping[str, Form], kind: Kind, data: Any, reading: Reading) -> None:
     """Fill the `forms` "main", "what if" and "more"."""
-    main, more, defaults = forms["main"], forms["more"], defaults_of(kind)
+    main = forms["main"]
+    more = forms["more"]
+    defaults = defaults_of(kind)
     stages = _stages(kind, data)
     for name in [name for name in QUESTION if name in defaults]:
         label = OPTIONS[name].label
@@ -127,7 +129,7 @@ def analysis_controls(forms: Mapping[str, Form], kind: Kind, data: Any, reading:
             if len(stages) > 1:
                 _add_combine(main, ["separate", "sum", "replicates"])
         elif name in ("fertile", "counted"):
-            main.add(name, several(label, stages, stages[1:] * (name == "fertile")), list)
+            main.add(name, several(label, stages, stages[1:] if name == "fertile" else []), list)
         elif name == "newborn":
             main.add(name, named_choice(label, stages))
         elif name == "layout":

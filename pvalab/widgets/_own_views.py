@@ -35,17 +35,17 @@ def in_words(message: str) -> str:
     return spelt(message, for_the_form)
 
 
-def understood(data: Any, doubts: list[str]) -> list[str]:
+def understood(data: Any, warnings: list[str]) -> list[str]:
     if isinstance(data, dict):
         name, table = next(iter(data.items()))
         title = f"As understood (matrix {name}, the first of {len(data)})"
     else:
         title, table = "As understood", data
-    notes = [note for note in table.attrs.get("notes", []) if note not in doubts]
+    notes = [note for note in table.attrs.get("notes", []) if note not in warnings]
     return [
         glimpse(title, table),
         html_text(" ".join(map(in_words, notes))),
-        *map(html_warning, map(in_words, doubts)),
+        *map(html_warning, map(in_words, warnings)),
     ]
 
 

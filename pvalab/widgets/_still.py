@@ -36,7 +36,8 @@ class BoxWithStill(ipw.VBox):
 
     def __init__(self, children: list[ipw.Widget], **options: Any) -> None:
         super().__init__(children, **options)
-        self._still, self._outputs = Still(), list[DisplayHandle]()
+        self._still = Still()
+        self._outputs: list[DisplayHandle] = []
         self._live = f"pvalab-{self.model_id}"
         self.add_class(self._live)
 
