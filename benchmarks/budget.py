@@ -10,7 +10,7 @@ import psutil
 from nbclient import NotebookClient
 
 import pvalab as pva
-from pvalab._bundle import bundled
+from pvalab._basics.files import bundled
 
 # ru_maxrss would carry over this process's own peak.
 PEAK = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._random import repeat
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import repeat
 
 ALPHA = 0.1
 DRAWS = 500

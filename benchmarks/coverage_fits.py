@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._random import repeat
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import repeat
 
 GOMPERTZ = {"a": 0.4, "c": 0.8, "sigma": 0.3, "tau": 0.5}  # near the redstarts' estimates
 RICKER = {"a": 0.75, "b": -0.0014, "sigma": 0.14}

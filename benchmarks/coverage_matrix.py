@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import pvalab as pva
-from pvalab._random import repeat
+from pvalab._basics.randomness import repeat
 from pvalab.datasets import kestrel, kestrel_matrix
 
 TRUTH = np.array(kestrel_matrix(**kestrel()["mean"]))

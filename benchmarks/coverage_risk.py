@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._random import repeat
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import repeat
 
 YEARS, HORIZON, FUTURES = 25, 30, 2000
 SLACK = 0.01  # a band from 0.1 % is not said to miss a true risk of 0

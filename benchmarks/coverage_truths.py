@@ -8,8 +8,8 @@ import pandas as pd
 from coverage_fits import covered, inside
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._random import repeat
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import repeat
 
 YEARS = 25
 

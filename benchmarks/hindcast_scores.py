@@ -13,8 +13,8 @@ import numpy as np
 from coverage_risk import counted, gompertz_futures
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._random import repeat
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import repeat
 
 MODELS = [pva.ModelAverage, pva.Gompertz, pva.DensityIndependent]
 TRUTHS = {

@@ -8,7 +8,7 @@ import pandas as pd
 
 import pvalab as pva
 from pvalab import datasets
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 
 def repeated(table, times):

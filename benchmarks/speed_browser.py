@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from pvalab._bundle import bundled
+from pvalab._basics.files import bundled
 
 sys.path.append(str(Path(__file__).parent.parent / "tools"))
 from served_lab import FLAGS, find_chromium, open_notebook, served_lab  # noqa: E402

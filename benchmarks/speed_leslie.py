@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.leslie import horra_priors
 
 MODEL = """model {

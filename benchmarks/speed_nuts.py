@@ -17,7 +17,7 @@ from numpyro import distributions as dist  # noqa: E402
 from speed_leslie import ten_classes  # noqa: E402
 
 import pvalab as pva  # noqa: E402
-from pvalab._errors import collected_warnings  # noqa: E402
+from pvalab._basics.errors import collected_warnings  # noqa: E402
 
 numpyro.enable_x64()
 FLAT = dist.ImproperUniform(dist.constraints.real, (), ())

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 FUTURES, YEARS, LOOPED = 10_000, 100, 1000
 THREATS = {

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.statespace import lele_priors
 
 GOMPERTZ = """model {

@@ -4,10 +4,10 @@ from importlib import import_module
 from types import ModuleType
 
 from pvalab import branching, datasets, inference, io, leslie, matrix, scenario, statespace
-from pvalab._errors import DataError, PVAWarning
-from pvalab._forecast import Forecast
-from pvalab._red_list import RedList
-from pvalab._results import Estimate, Summary
+from pvalab._basics.errors import DataError, PVAWarning
+from pvalab._basics.results import Estimate, Summary
+from pvalab._forecasts.forecast import Forecast
+from pvalab._forecasts.red_list import RedList
 from pvalab.branching import BranchingProcess, GaltonWatson
 from pvalab.inference import compare
 from pvalab.io import (

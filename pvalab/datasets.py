@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from pvalab import io as _io
-from pvalab._bundle import bundled
-from pvalab._errors import unknown_name
+from pvalab._basics.errors import unknown_name
+from pvalab._basics.files import bundled
 
 __all__ = [
     "bear_females",

@@ -46,7 +46,7 @@ def cases():
 def case(cases):
     """Reads one of those tables of counts, whatever the reader has to say of it."""
     import pvalab as pva
-    from pvalab._errors import collected_warnings
+    from pvalab._basics.errors import collected_warnings
 
     def read(name, **options):
         with collected_warnings():

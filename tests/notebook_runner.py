@@ -6,7 +6,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from pvalab._bundle import bundled
+from pvalab._basics.files import bundled
 
 NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 SHIFT_SEEDS = f"__import__('runpy').run_path({str(Path(__file__).with_name('seed_shift.py'))!r});"

@@ -14,6 +14,9 @@ import pvalab as pva
 
 MODELS = {"inference", "matrix", "statespace", "leslie", "branching", "scenario"}
 ALLOWED = {
+    "_basics": set(),
+    "_tables": set(),
+    "_forecasts": set(),
     "inference": set(),
     "io": set(),
     "matrix": set(),
@@ -54,7 +57,8 @@ def test_a_package_is_used_through_its_front_door():
     for path in ROOT.rglob("*.py"):
         for module, name in imports_of(path):
             package, *inner = [*module.split(".")[1:], ""]
-            if (ROOT / package).is_dir() and package not in ("", path.relative_to(ROOT).parts[0]):
+            is_public = (ROOT / package).is_dir() and not package.startswith("_")
+            if is_public and package not in ("", path.relative_to(ROOT).parts[0]):
                 assert inner == [""] and name in import_module(module).__all__, (path.name, name)
 
 
@@ -75,6 +79,23 @@ def test_the_outer_layers_have_no_tools_for_statistics(folder):
         text = path.read_text(encoding="utf-8")
         tools = r"statsmodels|optimize|linalg|polyfit|special|stats\.(?!\{|norm\(|lognorm\(|beta\()"
         assert not re.search(tools, text), path.name  # a widget may build a prior
+
+
+def test_the_package_stays_easy_to_survey():
+    assert len(list(ROOT.glob("*.py"))) <= 6
+    lengths = {p.name: p.read_text(encoding="utf-8").count("\n") for p in ROOT.rglob("*.py")}
+    assert not {name: lines for name, lines in lengths.items() if lines > 400}
+
+
+def test_the_manual_points_at_real_code():
+    """Each `folder/file.py` on the architecture page exists, and has the name that follows it."""
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    places = re.findall(r"`(\w+/[\w/]+\.py)`(?:, `([\w.]+)`)?", page)
+    assert len(places) > 15
+    for file, name in places:
+        path = ROOT.parent / file if file.startswith(("tests", "tools")) else ROOT / file
+        text = path.read_text(encoding="utf-8")
+        assert all(re.search(rf"\b{part}\b", text) for part in name.split(".")), (file, name)
 
 
 def test_import_loads_no_plotting_or_widgets():

@@ -4,9 +4,9 @@ import os
 import nbformat
 import pytest
 
-from pvalab._bundle import bundled
+from pvalab._basics.files import bundled
 from pvalab.cli import main
-from pvalab.course._labs import growth_published
+from pvalab.course._labs import growth
 from pvalab.course._published import Row
 
 NAMES = sorted(path.name for path in bundled("notebooks").glob("*.ipynb"))
@@ -77,6 +77,6 @@ def test_published_results_are_reproduced_or_explained(lab, capsys):
     ids=["no reason", "not a number", "not the known difference"],
 )
 def test_an_unexplained_difference_fails(row, monkeypatch, capsys):
-    monkeypatch.setattr(growth_published, "rows", lambda: [row])
+    monkeypatch.setattr(growth, "rows", lambda: [row])
     assert main(["reproduce", "--lab", "1"]) == 1
     assert "UNEXPLAINED" in capsys.readouterr().out

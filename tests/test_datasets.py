@@ -4,7 +4,7 @@ import pytest
 
 import pvalab as pva
 from pvalab import datasets
-from pvalab._bundle import bundled
+from pvalab._basics.files import bundled
 
 
 def raw(name):

@@ -7,7 +7,7 @@ import pytest
 from public_names import PACKAGES
 
 import pvalab as pva
-from pvalab import _limits
+from pvalab._basics import limits as _limits
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

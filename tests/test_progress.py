@@ -3,7 +3,7 @@ import pytest
 from nbclient import NotebookClient
 
 import pvalab as pva
-from pvalab import _progress
+from pvalab._basics import progress as _progress
 
 JOBS = {
     "fitting": lambda: pva.Gompertz(pva.datasets.redstart()).fit(),

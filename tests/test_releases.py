@@ -60,7 +60,8 @@ def result_classes(module):
         if member.is_module:
             found |= result_classes(member)
         elif member.is_class and any(base.name == "Result" for base in member.mro()):
-            found[member.path.split(".")[1], member.name] = member
+            package = member.path.split(".")[1]  # a private one's classes are in `pvalab` itself
+            found["" if package.startswith("_") else package, member.name] = member
     return found
 
 

@@ -1,9 +1,10 @@
 """What the reference holds, and what the tests of the docstrings look at."""
 
 import inspect
+import re
 
 import pvalab
-from pvalab._results import Result
+from pvalab._basics.results import Result
 
 _FOLDERS = "io report matrix statespace leslie branching scenario inference plots datasets"
 PACKAGES = {"pvalab": pvalab} | {
@@ -27,7 +28,7 @@ def handed_out(package):
     return [
         kind
         for kind in dict.fromkeys(_descendants(Result))
-        if kind.__module__.rpartition(".")[0] == package.__name__
+        if re.sub(r"\._.*", "", kind.__module__) == package.__name__
         and kind not in public
         and not kind.__name__.startswith("_")
     ]

@@ -9,27 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError, unknown_name, warn
-from pvalab._forecast import Forecast, checked_sizes
-from pvalab._futures import MOST_ANIMALS, held_warnings, simulate
-from pvalab._limits import (
+from pvalab._basics.errors import DataError, unknown_name, warn
+from pvalab._basics.limits import (
     MAX_DRAWS,
     MAX_HORIZON,
+    MAX_OFFSPRING,
     check_alpha,
     checked_horizon,
     tails,
     whole_number,
 )
-from pvalab._progress import working
-from pvalab._random import RNG, seeded
-from pvalab._results import Estimate, Result, Summary
-from pvalab._tables import chosen_stages
-from pvalab.branching._bounds import Bounds
-from pvalab.branching._known import known_laws
-from pvalab.branching._offspring import ROUNDING, Offspring, all_die_out, average
-from pvalab.branching._records import numbers_of
+from pvalab._basics.progress import working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import Estimate, Result, Summary
+from pvalab._forecasts.forecast import Forecast, checked_sizes
+from pvalab._forecasts.simulation import MOST_ANIMALS, held_warnings, simulate
+from pvalab._tables.stages import chosen_stages
+from pvalab.branching._checks import chances, numbers_of, pair_names, pair_positions, type_names
+from pvalab.branching._conjugate import family, positive
+from pvalab.branching._extinction_time import Bounds, survival_by_time, time_limits
+from pvalab.branching._generating_function import ROUNDING, Offspring, all_die_out, average
+from pvalab.branching._offspring_laws import Law, Poisson, Tabled
 from pvalab.branching._release import Outlook, ReleasePlan, plan
-from pvalab.branching._times import survival_by_time, time_limits
 from pvalab.matrix import ProjectionMatrix
 
 _FUTURES = 10_000
@@ -64,7 +65,7 @@ class BranchingProcess(Result):
     offspring: Offspring
 
     def __init__(self, laws: Any) -> None:
-        ready = laws if isinstance(laws, ReadyLaws) else ReadyLaws(*known_laws(laws), (), {})
+        ready = laws if isinstance(laws, ReadyLaws) else ReadyLaws(*_known_laws(laws), (), {})
         self.types, self.offspring, self.warnings, self.settings = ready
 
     @cached_property
@@ -297,3 +298,31 @@ class BranchingProcess(Result):
 def _by_time(values: Iterator[np.ndarray], horizon: int, columns: list[str]) -> pd.DataFrame:
     times = pd.RangeIndex(checked_horizon(horizon, least=0) + 1, name="time")
     return pd.DataFrame(map(average, islice(values, len(times))), times, columns)
+
+
+# Offspring laws that the user states.
+
+
+def _known_laws(given: Any) -> tuple[tuple[str, ...], Offspring]:
+    """The types and the laws, as a single draw."""
+    if not isinstance(given, Mapping):
+        given = {("individual", "individual"): given}
+    if not given:
+        raise DataError("Give at least one offspring law.")
+    parents, young = zip(*map(pair_names, given), strict=True)
+    types = type_names(parents, young, "Add a law from it: [1] if it always dies.")
+    laws: list[Law] = []
+    for key, law in given.items():
+        pair, name = pair_positions(key, types), " → ".join(pair_names(key))
+        kind, arguments = family(law)
+        if kind == "poisson" and arguments["loc"] == 0:
+            mean = positive(arguments["mu"], f"The Poisson mean for {name}")
+            laws.append(Poisson(*pair, np.array([mean])))
+            continue
+        if kind:
+            raise DataError(f"The law for {name} must be a list of chances or a plain Poisson.")
+        values = chances(law, f"The probabilities for {name}")
+        if len(values) > MAX_OFFSPRING + 1:
+            raise DataError(f"The law for {name} passes the limit of {MAX_OFFSPRING:,} offspring.")
+        laws.append(Tabled(*pair, values[None, :, None]))
+    return types, Offspring(laws, len(types))

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvalab._batches import least_whole
-from pvalab._errors import DataError, warn
-from pvalab._results import Estimate, Result, Summary
-from pvalab.branching._offspring import all_die_out
-from pvalab.branching._priors import positive
-from pvalab.branching._records import position, probability
+from pvalab._basics.batches import least_whole
+from pvalab._basics.errors import DataError, warn
+from pvalab._basics.results import Estimate, Result, Summary
+from pvalab.branching._checks import position, probability
+from pvalab.branching._conjugate import positive
+from pvalab.branching._generating_function import all_die_out
 
 _MOST_ANIMALS = 1_000_000
 _MOST_ROUNDS = 60

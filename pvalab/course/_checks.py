@@ -1,12 +1,18 @@
-"""Checks of the answers to the exercises."""
+"""Checks of the answers to the exercises, and their summary at the end of a lab."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from pvalab._errors import DataError, collected_warnings, unknown_name
+import pandas as pd
+
+from pvalab._basics.errors import DataError, collected_warnings, unknown_name
+from pvalab._basics.results import Summary
 from pvalab.course import _retired
 from pvalab.course._exercise import Exercise, Feedback, FunctionExercise
 from pvalab.course._labs import LABS, lab_module
+from pvalab.course._saved_work import NOT_RUN, STATUS, read_work
 
 #: The latest outcome of each exercise that this kernel has checked.
 outcomes: dict[str, bool | None] = {}
@@ -14,11 +20,7 @@ outcomes: dict[str, bool | None] = {}
 
 def exercises() -> dict[str, Exercise | FunctionExercise]:
     """Those that today's labs ask. A name starts with the number of its lab."""
-    return {
-        name: exercise
-        for lab in ["start", *LABS.values(), "what_if"]
-        for name, exercise in lab_module(lab, "exercises").EXERCISES.items()
-    }
+    return {name: exercise for lab in LABS for name, exercise in lab_module(lab).EXERCISES.items()}
 
 
 def _named(name: str) -> Exercise | FunctionExercise:
@@ -50,3 +52,34 @@ def yours(exercise: str, function: Callable[..., Any]) -> Callable[..., Any]:
         return function
     print(f"Until exercise {exercise} is solved, the package's function stands in for yours.")
     return task.solution
+
+
+def progress(lab: int) -> Summary:
+    """Which exercises of the `lab` are solved, and what is written in the saved notebook."""
+    tasks = {name: task for name, task in exercises().items() if name[0] == str(lab)}
+    if not tasks:
+        raise unknown_name("lab", lab, dict.fromkeys(name[0] for name in exercises()))
+    rows = {}
+    for name, task in tasks.items():
+        label = f"Exercise {name}{' (going further)' if task.optional else ''}"
+        rows[label] = STATUS[outcomes[name]] if name in outcomes else NOT_RUN
+    core = [outcomes.get(name) for name, task in tasks.items() if not task.optional]
+    texts = _saved_texts(str(lab))
+    rows |= {label: "written" if text else "not written" for label, text in texts.items()}
+    note = (
+        "Writing shows here once it is saved: press Ctrl+S, and run this cell again."
+        if texts
+        else "Check for yourself that you have written in each place marked ✎."
+    )
+    title = f"Lab {lab}: {core.count(True)} of {len(core)} core exercises are correct"
+    table = pd.DataFrame({"status": rows})
+    return Summary(title, table, [note, "Save before you hand in. On Binder, download the file."])
+
+
+def _saved_texts(lab: str) -> dict[str, str]:
+    """Jupyter tells a kernel which file it serves. Other programs may not."""
+    try:
+        work = read_work(Path(os.environ.get("JPY_SESSION_NAME", "")))
+    except DataError:
+        return {}
+    return work.texts if work.lab == lab else {}

@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pvalab._bundle import bundled
-from pvalab._errors import DataError
-from pvalab._files import write_new
-from pvalab.course._work import PLACE
+from pvalab._basics.errors import DataError
+from pvalab._basics.files import bundled, write_new
+from pvalab.course._saved_work import PLACE
 
 # Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
 Cell = dict[str, Any]

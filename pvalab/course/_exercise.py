@@ -1,17 +1,19 @@
 """The two kinds of exercise: one asks for a value, and the other for a function."""
 
+import math
+import re
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pvalab._messages import plural
-from pvalab._results import html_text
-from pvalab.course._answers import decimals_for, distance, near_miss, numbers_in, word_in
+from pvalab._basics.errors import plural
+from pvalab._basics.results import html_text
 
 Answer = Callable[[], Any]
 Function = Callable[..., Any]
@@ -58,7 +60,7 @@ class Exercise:
     def precision(self) -> str:
         if not self.tolerance:  # a year or a word
             return ""
-        places = decimals_for(self.tolerance)
+        places = _decimals_for(self.tolerance)
         if not places:
             return "The nearest whole number will do."
         return f"Give {places} {plural(places, 'decimal')} or more."
@@ -70,25 +72,25 @@ class Exercise:
     def judge(self, answer: Any) -> Feedback:
         rights = [right() for right in (self.answer, *self.also)]
         if isinstance(rights[0], str):
-            return self._judge_word(word_in(answer), rights)
-        given, wanted = numbers_in(answer), [numbers_in(right) for right in rights]
+            return self._judge_word(_word_in(answer), rights)
+        given, wanted = _numbers_in(answer), [_numbers_in(right) for right in rights]
         # Where a mistake lies close to the answer, the nearer of the two wins.
-        gaps = {self.praise: min(distance(given, right, self.tolerance) for right in wanted)}
+        gaps = {self.praise: min(_distance(given, right, self.tolerance) for right in wanted)}
         for hint, mistake in self.mistakes.items():
-            gaps[hint] = distance(given, numbers_in(mistake()), self.tolerance)
+            gaps[hint] = _distance(given, _numbers_in(mistake()), self.tolerance)
         nearest = min(gaps, key=gaps.__getitem__)
         if gaps[nearest] <= 1:
             return Feedback(nearest == self.praise, nearest)
         if given.size != wanted[0].size:
             size = "one number" if wanted[0].size == 1 else f"{wanted[0].size} numbers"
             return Feedback(False, f"The answer is {size}. {self.hint} {self.precision}".strip())
-        misses = (near_miss(given, right, self.tolerance) for right in wanted)
+        misses = (_near_miss(given, right, self.tolerance) for right in wanted)
         return Feedback(False, f"{next(filter(None, misses), self.hint)} {self.precision}".strip())
 
     def _judge_word(self, word: str, rights: list[str]) -> Feedback:
-        if word in map(word_in, rights):
+        if word in map(_word_in, rights):
             return Feedback(True, self.praise)
-        hints = (hint for hint, mistake in self.mistakes.items() if word == word_in(mistake()))
+        hints = (hint for hint, mistake in self.mistakes.items() if word == _word_in(mistake()))
         return Feedback(False, next(hints, self.hint))
 
 
@@ -147,7 +149,7 @@ class FunctionExercise:
         ]
 
         def misfits(outcomes: list[np.ndarray]) -> np.ndarray:
-            return np.array(list(map(distance, given, outcomes, allowed))) > 1
+            return np.array(list(map(_distance, given, outcomes, allowed))) > 1
 
         if not misfits(wanted).any():
             return Feedback(True, f"It passed {len(self.trials)} trials. {self.praise}")
@@ -162,11 +164,11 @@ class FunctionExercise:
         if self.is_random:
             return Feedback(False, f"{shown} {self.hint}")
         misses = {
-            near_miss(given[trial], wanted[trial], self.tolerance)
+            _near_miss(given[trial], wanted[trial], self.tolerance)
             for trial in np.flatnonzero(misfits(wanted))
         }
         miss = misses.pop() if len(misses) == 1 else None
-        precision = f"It must be right to {decimals_for(self.tolerance)} decimals."
+        precision = f"It must be right to {_decimals_for(self.tolerance)} decimals."
         return Feedback(False, f"{shown} {miss or self.hint} {precision}")
 
     def _call(self, function: Function, trial: tuple[Any, ...], rng: np.random.Generator) -> Any:
@@ -177,8 +179,8 @@ class FunctionExercise:
     def _outcome(self, function: Function, trial: tuple[Any, ...]) -> np.ndarray:
         rng = np.random.default_rng(1)
         if not self.is_random:
-            return numbers_in(self._call(function, trial, rng))
-        draws = np.array([numbers_in(self._call(function, trial, rng)) for _ in range(_CALLS)])
+            return _numbers_in(self._call(function, trial, rng))
+        draws = np.array([_numbers_in(self._call(function, trial, rng)) for _ in range(_CALLS)])
         if draws.shape[1] > 1:  # their sum shows whether several numbers were drawn independently
             draws = np.column_stack([draws, draws.sum(axis=1)])
         with np.errstate(all="ignore"):
@@ -206,3 +208,87 @@ class FunctionExercise:
 
 def _short(value: Any) -> str:
     return reprlib.repr(np.round(np.squeeze(value), 4).tolist())
+
+
+# The many forms that a right answer can take, and the near misses that deserve a kind word.
+
+_ROUNDING = 1 + 1e-9
+
+
+def _numbers_in(answer: Any) -> np.ndarray:
+    """The answer as a flat array, which is empty if it is not made of numbers.
+
+    Lists, tables, dicts and `Estimate`s serve, and so does text such as "16 %" or "1.01 to 1.06".
+    Of a row of a risk table, the probability is taken.
+    """
+    if isinstance(answer, pd.Series | pd.DataFrame) and "probability" in answer:
+        answer = answer["probability"]
+    elif isinstance(answer, Mapping):
+        answer = list(answer.values())
+    elif isinstance(answer, Iterator):
+        return np.empty(0)  # it might never end
+    try:
+        if isinstance(answer, str):
+            parts = re.split(r",|;| to | and ", answer.strip(" ()[]"))
+            return np.array([_number(part.strip()) for part in parts])
+        if isinstance(answer, list | tuple):
+            return np.concatenate([_numbers_in(part) for part in answer])
+        values = np.real_if_close(answer)  # an eigenvalue may come as 1.03 + 0j
+        return np.empty(0) if np.iscomplexobj(values) else values.astype(float).ravel()
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
+
+
+def _number(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text.replace("−", "-"))
+
+
+def _word_in(answer: Any) -> str:
+    """Only the letters, so that "Non-identifiable." and "nonidentifiable" are the same."""
+    is_word = isinstance(answer, str | bool | np.bool_)
+    return re.sub(r"[^a-z]", "", str(answer).casefold()) if is_word else ""
+
+
+def _distance(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> float:
+    """The largest gap, in tolerances. Up to 1 is a match."""
+    if given.shape != wanted.shape:
+        return np.inf
+    with np.errstate(all="ignore"):
+        gaps = np.abs(given - wanted) / (_ROUNDING * tolerance + 1e-12)
+    gaps[np.isnan(given) & np.isnan(wanted)] = 0  # some known mistakes give nan
+    return float(np.nan_to_num(gaps, nan=np.inf).max())
+
+
+def _decimals_for(tolerance: float) -> int:
+    """The fewest decimals at which a rounded right answer is still within `tolerance`."""
+    return max(math.ceil(-math.log10(2 * tolerance * _ROUNDING)), 0)
+
+
+def _lacks_digits(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> bool:
+    """Whether each number is the wanted one, rounded too far or cut short."""
+    if given.shape != wanted.shape or not np.isfinite(given).all():
+        return False
+    fits = np.abs(given - wanted) <= _ROUNDING * tolerance
+    telling = ~np.isin(given, (0, 1))  # these keep too little to show that the answer was found
+    for places in range(4):
+        scale = 10.0**places
+        for short in (np.round(wanted * scale), np.trunc(wanted * scale)):
+            fits |= telling & np.isclose(given * scale, short, rtol=1e-12, atol=0)
+    return bool(fits.all())
+
+
+def _near_miss(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> str | None:
+    """What to say if only the digits, a factor of 100 or the order are wrong."""
+
+    def fits(values: np.ndarray) -> bool:
+        return _distance(values, wanted, tolerance) <= 1 or _lacks_digits(values, wanted, tolerance)
+
+    if fits(given):
+        return "Only digits are lacking: do not round so far."
+    if fits(given / 100):
+        return "That is 100 times too large. Give a share, not a percentage."
+    if _distance(given * 100, wanted, tolerance) <= 1:
+        return "That is 100 times too small."
+    if fits(given[::-1]):
+        return "Those are the right numbers, in the wrong order."
+    return None

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from pvalab._bundle import bundled
-from pvalab._errors import collected_warnings, unknown_name
+from pvalab._basics.errors import collected_warnings, unknown_name
+from pvalab._basics.files import bundled
 from pvalab.course._labs import LABS, lab_module
 
 
@@ -54,10 +54,11 @@ def reproduce(labs: Iterable[int] | None = None) -> pd.DataFrame:
     is not even the value that an independent calculation gave.
     """
     records = []
-    for lab in LABS if labs is None else labs:
-        if lab not in LABS:
-            raise unknown_name("lab", lab, LABS)
-        module = lab_module(LABS[lab], "published")
+    with_papers = [lab for lab in LABS if hasattr(lab_module(lab), "rows")]
+    for lab in with_papers if labs is None else labs:
+        if lab not in with_papers:
+            raise unknown_name("lab", lab, with_papers)
+        module = lab_module(lab)
         with collected_warnings():
             rows: list[Row] = list(module.rows())
         records += [

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from pvalab._errors import PVAWarning
-from pvalab._results import format_number, html_image, html_warning
+from pvalab._basics.errors import PVAWarning
+from pvalab._basics.results import format_number, html_image, html_warning
 
 
 class _Notice:

@@ -1,8 +1,9 @@
-"""What all fitted models answer, and the maximum-likelihood fit."""
+"""What all fitted models answer, and what follows from a maximum-likelihood fit."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -11,23 +12,94 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from pvalab._errors import DataError, collected_warnings, unknown_name, warn
-from pvalab._forecast import checked_sizes
-from pvalab._limits import check_alpha
-from pvalab._messages import InPython, Message
-from pvalab._progress import working
-from pvalab._random import RNG
-from pvalab._results import (
+from pvalab._basics.errors import (
+    DataError,
+    InPython,
+    Message,
+    collected_warnings,
+    unknown_name,
+    warn,
+)
+from pvalab._basics.limits import MAX_DRAWS, check_alpha, whole_number
+from pvalab._basics.progress import working
+from pvalab._basics.randomness import RNG, repeat, seeded
+from pvalab._basics.results import (
     Estimate,
     Result,
     Summary,
     estimates_table,
     interval_labels,
+    percentile_limits,
 )
-from pvalab.inference._bootstrap import Bootstrap
-from pvalab.inference._maximum import Maximum
-from pvalab.inference._problem import Fittable, Problem
+from pvalab._forecasts.forecast import checked_sizes
+from pvalab.inference._maximum import Fittable, Maximum, Problem
 from pvalab.inference._profile import profile, profile_limits
+
+# The parametric bootstrap.
+
+
+class Bootstrap(Result):
+    """The estimates from each simulated data set (`draws`), and their percentile intervals.
+
+    It is made by `MaximumLikelihood.bootstrap`.
+    """
+
+    def __init__(
+        self,
+        model: Fittable,
+        params: pd.Series,
+        refits: int,
+        rng: RNG,
+        executor: Executor | None,
+        progress: bool,
+    ) -> None:
+        refits = whole_number("refits", refits, 10, MAX_DRAWS)
+        generator, seed = seeded(rng)
+        if (simulate := model.problem.simulate) is None:
+            raise DataError("A Likelihood cannot simulate data, so it has no parametric bootstrap.")
+        job = partial(_refit, simulate, params.to_numpy())
+        results = repeat(job, refits, generator, executor=executor, progress=progress)
+        fitted = [result for result in results if not isinstance(result, str)]
+        failures = [result for result in results if isinstance(result, str)]
+        if len(fitted) < refits / 2:
+            raise DataError(f"Most simulated data sets could not be fitted. {failures[0]}")
+        self.params = params
+        self.draws = pd.DataFrame([theta for theta, _ in fitted], columns=params.index)
+        self.bse = self.draws.std().rename("SE")
+        self.settings = {"method": "parametric bootstrap", "refits": refits, "seed": seed}
+        self.warnings: tuple[str, ...] = ()
+        if failures:
+            self.warnings = (
+                f"{len(failures)} of {refits} simulated data sets could not be fitted and are left "
+                f"out. The first reason was: {failures[0]}",
+            )
+        self._on_bound = np.mean([on_bound for _, on_bound in fitted], axis=0)
+        self._title = model.description
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The percentile limits, `lower` and `upper`, that leave out `alpha`."""
+        return percentile_limits(self.draws, alpha)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates, with limits that leave out `alpha`, and how often each was on a bound."""
+        table = estimates_table(self, alpha)
+        table["share on a bound"] = self._on_bound
+        return Summary(self._title, table, (), self.warnings, self.settings)
+
+
+def _refit(
+    simulate: Callable[[np.ndarray, np.random.Generator], Problem],
+    theta: np.ndarray,
+    generator: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray] | str:
+    try:
+        maximum = simulate(theta, generator).maximum
+    except DataError as error:
+        return str(error)
+    return maximum.peaks[0], maximum.on_bound
+
+
+# The fits themselves.
 
 _FEWEST_DRAWS = 4000  # of the posterior that stands behind a forecast
 _RIVAL_PEAK = 2  # a peak less far below the best, in log-likelihood, is worth a note
@@ -155,7 +227,7 @@ def flat_warnings(names: list[str], maximum: Maximum) -> list[str]:
     ]
 
 
-def tied_names(names: list[str], maximum: Maximum) -> str:
+def _tied_names(names: list[str], maximum: Maximum) -> str:
     """The parameters that are not on a ridge, and still have rival values that fit as well."""
     unfixed = [i for i in range(len(names)) if not maximum.fixes(itemgetter((..., i)))]
     return "" if maximum.flat.any() else ", ".join(names[i] for i in unfixed)
@@ -178,7 +250,7 @@ class MaximumLikelihood(Fit):
             *bound_warnings(names, maximum),
             *flat_warnings(names, maximum),
         ]
-        if tied := tied_names(names, maximum):
+        if tied := _tied_names(names, maximum):
             warnings.append(
                 Message(
                     f"Separate peaks of the likelihood are equally high, and differ in {tied}. The "
@@ -273,3 +345,43 @@ class MaximumLikelihood(Fit):
         result = Bootstrap(self.model, self.params, refits, rng, executor, progress)
         warn(*result.warnings)
         return result
+
+
+# Model comparison by AIC.
+
+
+def compare(fits: Mapping[str, MaximumLikelihood]) -> Summary:
+    """Rank `fits`, a dict by name, by AIC = 2 · parameters − 2 · log-likelihood, the best first.
+
+    Refuses fits whose likelihoods are of different data, or on different scales.
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise DataError("compare needs a dict of two or more fits, by name.")
+    first = next(iter(fits))
+    for name, fit in fits.items():
+        if not isinstance(fit, MaximumLikelihood):
+            raise DataError(f"{name!r} has no maximised likelihood. Pass the result of fit().")
+        expected, evidence = fits[first].model.problem.evidence, fit.model.problem.evidence
+        if expected is None or evidence is None:
+            raise DataError(
+                "compare cannot tell what data a Likelihood describes. Use each fit's aic."
+            )
+        for reason, value in evidence.items():
+            if expected.get(reason) != value:
+                raise DataError(f"{first!r} and {name!r} cannot be compared by AIC: {reason}")
+    table = ranked({name: (len(fit.params), fit.llf) for name, fit in fits.items()})
+    doubted = ", ".join(str(name) for name, fit in fits.items() if fit.warnings)
+    notes = (
+        [f"AIC is only a rough guide for fits that gave warnings: {doubted}."] if doubted else []
+    )
+    return Summary("Models ranked by AIC", table, notes)
+
+
+def ranked(rows: Mapping[str, tuple[int, float]]) -> pd.DataFrame:
+    """The AIC table, from `rows` that map each model to its (parameters, log-likelihood)."""
+    table = pd.DataFrame.from_dict(rows, "index", columns=["parameters", "log-likelihood"])
+    table["AIC"] = 2 * table["parameters"] - 2 * table["log-likelihood"]
+    table = table.sort_values("AIC")
+    table["ΔAIC"] = table.AIC - table.AIC.min()
+    table["weight"] = np.exp(-table["ΔAIC"] / 2) / np.exp(-table["ΔAIC"] / 2).sum()
+    return table

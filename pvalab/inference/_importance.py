@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from pvalab._batches import Batched, guarded
-from pvalab._errors import DataError
+from pvalab._basics.batches import Batched, guarded
+from pvalab._basics.errors import DataError
 
 _PILOT = 600  # points in a round of adaptation: ample for a few dimensions
 _MOST_ROUNDS = 40  # thousands of counts take about ten

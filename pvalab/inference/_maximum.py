@@ -1,15 +1,16 @@
-"""The peaks of a likelihood, and the information at the highest."""
+"""A `Problem`, the peaks of its likelihood, and the information at the highest."""
 
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
-from pvalab._batches import Batched, guarded
-from pvalab._errors import DataError
-from pvalab.inference._coordinates import Folded
+from pvalab._basics.batches import Batched, guarded
+from pvalab._basics.errors import DataError
 from pvalab.inference._newton import Modes, climb
-from pvalab.inference._ridges import shape_of
-from pvalab.inference._space import Space
+from pvalab.inference._parameters import Folded, Space
 
 EXACT = 1e-6  # the precision of a log-likelihood that has only rounding error
 
@@ -54,7 +55,7 @@ class Maximum:
             return bool(((best == best[0]) | (np.abs(best - best[0]) <= precision)).all())
 
 
-def maximise(
+def _maximise(
     loglike: Batched,
     space: Space,
     starts: np.ndarray,
@@ -77,7 +78,7 @@ def maximise(
     peaks, on_bound = _onto_bounds(loglike, folded, modes, precision)
 
     top = modes.take([0])
-    shape = shape_of(
+    shape = _shape_of(
         folded.wrap(loglike), top.points[0], top.values[0], top.curvature[0], ~on_bound
     )
     root = _slopes(folded, top.points)[0] @ shape.root
@@ -158,3 +159,110 @@ def _slopes(folded: Folded, points: np.ndarray) -> np.ndarray:
     steps = _SLOPE_STEP * np.eye(points.shape[1])
     changes = [folded.to_theta(points + step) - folded.to_theta(points - step) for step in steps]
     return np.stack(changes, axis=2) / (2 * _SLOPE_STEP)
+
+
+# All that fitting and sampling need to know of a model.
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that fitting and sampling need to know of a model.
+
+    Args:
+        loglike: gives a value for each row of parameters.
+        space: the parameters' ranges and scales.
+        starts: rows from which to search, the most plausible first.
+        guide: a quick approximation to `loglike`, which does the long part of each search.
+        precision: the error of `loglike`, below which a difference means nothing.
+        doubts: warnings that hold for every fit.
+        evidence: what the likelihood is a probability of, as {why fits differ: a value}, for
+            `compare`.
+        simulate: from parameters and a generator to the problem for simulated data, for the
+            bootstrap.
+        found: the maximum, if the model has had to find it already.
+    """
+
+    loglike: Batched
+    space: Space
+    starts: np.ndarray
+    guide: Batched | None = None
+    precision: float = EXACT
+    doubts: tuple[str, ...] = ()
+    evidence: Mapping[str, Hashable] | None = None
+    simulate: Callable[[np.ndarray, np.random.Generator], "Problem"] | None = None
+    found: Maximum | None = None
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The likelihood's peaks, searched for once."""
+        return self.found or _maximise(
+            self.loglike, self.space, self.starts, guide=self.guide, precision=self.precision
+        )
+
+
+class Fittable(Protocol):
+    """What a result may ask of its model. Any other public name is there for the user."""
+
+    description: str
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def sample(self, *, draws: int | None, rng: Any) -> Any: ...
+
+
+# Whether other parameter values fit as well as a likelihood's peak.
+
+# Curvatures are of the information scaled to a unit diagonal, so 1 means uncorrelated.
+_FLAT = 2e-5  # no data set tells apart values on a ridge with less curvature
+_SUSPECT = 2e-3  # on a curved ridge, finite differences can be wrong by this much
+_LEAST_INFORMATION = 1e-2  # keeps a parameter with no information from dividing by zero
+_INVOLVED = 0.02  # the share of a flat direction that makes a parameter part of it
+_STRIDE_SDS, _LONGEST_STRIDE = 3, 0.3  # how far along a suspected ridge to look
+_PRECISION = 1e-9  # of the climbs back onto the ridge, in log-likelihood
+_NO_FALL = 1e-6
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A peak's surroundings, in the coordinates of the search.
+
+    `root` @ `root`.T is the inverse information in the directions that are not flat. `flat` marks
+    the parameters that move along a ridge, and `ridge` holds points on it. `nearby` holds points
+    that are about one standard error away, one parameter at a time.
+    """
+
+    root: np.ndarray
+    flat: np.ndarray
+    ridge: np.ndarray
+    nearby: np.ndarray
+
+
+def _shape_of(
+    function: Batched, peak: np.ndarray, height: float, curvature: np.ndarray, free: np.ndarray
+) -> Shape:
+    """Only the `free` parameters, those not on a bound, are considered."""
+    sharpness = np.sqrt(np.maximum(np.diag(curvature), _LEAST_INFORMATION))
+    strides = np.minimum(_STRIDE_SDS / sharpness, _LONGEST_STRIDE)
+    scaled = (curvature / np.outer(sharpness, sharpness))[np.ix_(free, free)]
+    curvatures, directions = np.linalg.eigh(scaled)
+    axes = np.zeros((len(peak), len(curvatures)))
+    axes[free] = directions
+
+    # Curvature alone cannot be trusted near 0, so walk along each suspect and see if it falls.
+    is_flat, ridge = curvatures < _FLAT, [np.empty((0, len(peak)))]
+    for which in np.flatnonzero(curvatures < _SUSPECT):
+        lead = int(np.abs(axes[:, which]).argmax())
+        step = axes[:, which] / sharpness
+        step *= strides[lead] / step[lead]
+        ends = climb(function, peak + [step, -step], fixed=[lead], tolerance=_PRECISION)
+        allowed = max(_FLAT / 2 * np.sum((step * sharpness) ** 2), _NO_FALL)
+        is_level = np.abs(height - ends.values) < allowed
+        is_flat[which] |= is_level.any()
+        ridge.append(ends.points[is_level])
+    return Shape(
+        root=axes[:, ~is_flat] / sharpness[:, None] / np.sqrt(curvatures[~is_flat]),
+        flat=np.asarray((np.abs(axes[:, is_flat]) > _INVOLVED).any(axis=1)),
+        ridge=np.vstack(ridge),
+        nearby=peak + np.diag(strides / _STRIDE_SDS),
+    )

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from pvalab._batches import Batched, guarded
+from pvalab._basics.batches import Batched, guarded
 
 _MOST_STEPS = 200
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.5, 20  # coordinates are scaled so that a step of 1 is large

@@ -9,15 +9,13 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import ndtri
 
-from pvalab._distributions import in_one_line
-from pvalab._errors import DataError, unknown_name
-from pvalab._limits import check_alpha, tails
-from pvalab._messages import InPython, Message
-from pvalab._results import Estimate, Summary
+from pvalab._basics.errors import DataError, InPython, Message, unknown_name
+from pvalab._basics.limits import check_alpha, tails
+from pvalab._basics.randomness import in_one_line
+from pvalab._basics.results import Estimate, Summary
+from pvalab.inference._cloned_posterior import Target
 from pvalab.inference._fit import Fit, bound_warnings, flat_warnings, some_rows
-from pvalab.inference._maximum import Maximum
-from pvalab.inference._problem import Fittable
-from pvalab.inference._target import Target
+from pvalab.inference._maximum import Fittable, Maximum
 
 _MOST_RHAT, _FEWEST_EFFECTIVE = 1.05, 200
 _MINOR_PEAKS, _WIDER_SD = 0.01, 1.05  # a share of the draws, or an effect, that is worth a warning

@@ -6,11 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from pvalab._errors import DataError
-from pvalab._evidence import plain
-from pvalab._limits import MAX_STAGES
-from pvalab._messages import Offer, listed
-from pvalab._tables import numbered
+from pvalab._basics.errors import DataError, Offer, listed
+from pvalab._basics.limits import MAX_STAGES
+from pvalab._tables.evidence import plain
+from pvalab._tables.stages import numbered
 from pvalab.io._cells import TOTAL, is_date, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
 from pvalab.io._notes import quoted

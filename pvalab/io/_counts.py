@@ -9,10 +9,9 @@ from typing import Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError
-from pvalab._evidence import COUNT_WORDS, TIME_WORDS, gap_code
-from pvalab._limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
-from pvalab._messages import Offer, listed, plural
+from pvalab._basics.errors import DataError, Offer, listed, plural
+from pvalab._basics.limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
+from pvalab._tables.evidence import COUNT_WORDS, TIME_WORDS, gap_code
 from pvalab.io._cells import centre_readings, readings
 from pvalab.io._count_layout import (
     NAME_THEM,
@@ -22,6 +21,8 @@ from pvalab.io._count_layout import (
     find_effort,
     find_series,
     omits_zeros,
+    times_across,
+    turned,
     ways_to_part,
 )
 from pvalab.io._file import File, Options, opened
@@ -29,10 +30,9 @@ from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._populations import ManyPopulations, chosen_population, keep_rows
 from pvalab.io._series import SCALES, find_scale, unscaled
-from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, find_table
+from pvalab.io._text import Source, check_table_size
 from pvalab.io._times import BY_ROWS, find_time, join_parts_of_years, read_times
-from pvalab.io._wide import times_across, turned
 
 
 def read_counts(

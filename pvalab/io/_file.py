@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TypedDict
 
-from pvalab._errors import unknown_name
-from pvalab._options import OPTIONS
-from pvalab._reading import checked_step
+from pvalab._basics.errors import unknown_name
+from pvalab._tables.options import OPTIONS
+from pvalab._tables.reading import checked_step
 from pvalab.io._grid import Grid, first_of, load_all
 from pvalab.io._notes import Notes
 from pvalab.io._numbers import Missing, Numbers, as_list
-from pvalab.io._source import Source
+from pvalab.io._text import Source
 
 
 class Options(TypedDict, total=False):

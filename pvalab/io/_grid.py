@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from pvalab._errors import DataError
-from pvalab._limits import MAX_TABLE_COLUMNS
-from pvalab._messages import Offer, listed
+from pvalab._basics.errors import DataError, Offer, listed
+from pvalab._basics.limits import MAX_TABLE_COLUMNS
 from pvalab.io import _workbook
 from pvalab.io._cells import is_value
 from pvalab.io._notes import Notes, letter, quoted
-from pvalab.io._source import Source, check_table_size, decode, read_bytes
-from pvalab.io._text import split_text
+from pvalab.io._text import Source, check_table_size, decode, read_bytes, split_text
 
 SEARCHED_ROWS = 50  # from the top, for the headings that mark a kind of table
 

@@ -8,8 +8,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, Offer, listed
+from pvalab._basics.limits import MAX_MATRICES
+from pvalab._tables.evidence import (
     LONG_MATRICES,
     MATRIX_PARTS,
     PLACE_WORDS,
@@ -18,10 +19,8 @@ from pvalab._evidence import (
     TIME_WORDS,
     plain,
 )
-from pvalab._limits import MAX_MATRICES
-from pvalab._messages import Offer, listed
-from pvalab._reading import matrices_in_words
-from pvalab._tables import numbered
+from pvalab._tables.reading import matrices_in_words
+from pvalab._tables.stages import numbered
 from pvalab.io._blocks import Matrix, check_stages, read_blocks
 from pvalab.io._cells import MATRIX_TEXT, readings
 from pvalab.io._file import Options, opened
@@ -34,8 +33,8 @@ from pvalab.io._populations import joined, keep_rows
 from pvalab.io._records import read_stages
 from pvalab.io._roles import find_records, require, roles_in, unexplained
 from pvalab.io._schedule import is_schedule, read_schedule, with_ages_down
-from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import set_aside
+from pvalab.io._text import Source, check_table_size
 
 _NAME_WORDS = (*TIME_WORDS, "name", *PLACE_WORDS, *SPECIES_WORDS)
 _USED_IN = {

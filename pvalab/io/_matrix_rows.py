@@ -6,9 +6,9 @@ from math import isqrt
 
 import numpy as np
 
-from pvalab._errors import DataError
-from pvalab._evidence import MATRIX_PARTS, PLACE_WORDS, TIME_WORDS, plain
-from pvalab._tables import numbered
+from pvalab._basics.errors import DataError
+from pvalab._tables.evidence import MATRIX_PARTS, PLACE_WORDS, TIME_WORDS, plain
+from pvalab._tables.stages import numbered
 from pvalab.io._blocks import Matrix, check_stages
 from pvalab.io._cells import is_gap, is_value, readings
 from pvalab.io._grid import SEARCHED_ROWS, Grid

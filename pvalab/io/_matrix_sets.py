@@ -7,8 +7,8 @@ from functools import reduce
 
 import numpy as np
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, Offer, listed, unknown_name
+from pvalab._tables.evidence import (
     DERIVED_WORDS,
     MATRIX_PARTS,
     MEAN_WORDS,
@@ -19,8 +19,7 @@ from pvalab._evidence import (
     says,
     unit_in,
 )
-from pvalab._messages import Offer, listed
-from pvalab._reading import checked_step, in_words
+from pvalab._tables.reading import checked_step, in_words
 from pvalab.io._blocks import Matrix
 from pvalab.io._notes import Notes, quoted
 from pvalab.io._populations import ManyPopulations, chosen_population, one_of

@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pvalab._errors import DataError, warn
-from pvalab._messages import Message, Offer
-from pvalab._reading import Reading
+from pvalab._basics.errors import DataError, Message, Offer, warn
+from pvalab._tables.reading import Reading
 
 
 @dataclass

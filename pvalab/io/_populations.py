@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._evidence import SPECIES_WORDS
-from pvalab._messages import Offer, listed
+from pvalab._basics.errors import DataError, Offer, listed, unknown_name
+from pvalab._tables.evidence import SPECIES_WORDS
 from pvalab.io._cells import TOTAL, is_value
 from pvalab.io._notes import quoted
 from pvalab.io._numbers import as_list

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from inspect import signature
 from typing import Any, Literal
 
-from pvalab._errors import DataError, collected_warnings
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, Offer, collected_warnings, listed, offers_of
+from pvalab._tables.evidence import (
     CLASS_WORDS,
     DEATHS,
     FATES,
@@ -17,10 +17,10 @@ from pvalab._evidence import (
     VITAL_RATES,
     plain,
 )
-from pvalab._messages import Offer, listed, offers_of
-from pvalab._options import KINDS, added, checked_kind, no_meaning
+from pvalab._tables.options import KINDS, added, checked_kind, no_meaning
 from pvalab.io._blocks import read_blocks
 from pvalab.io._cells import is_date, is_value, is_year
+from pvalab.io._count_layout import times_across
 from pvalab.io._counts import read_counts
 from pvalab.io._file import File, Options
 from pvalab.io._grid import SEARCHED_ROWS, Grid
@@ -32,9 +32,8 @@ from pvalab.io._records import read_fates, read_offspring_table, read_vital_rate
 from pvalab.io._roles import roles_in
 from pvalab.io._schedule import NO_BIRTHS, is_schedule, with_ages_down
 from pvalab.io._series import as_one_kind
-from pvalab.io._source import Source, read_bytes
+from pvalab.io._text import Source, read_bytes
 from pvalab.io._times import looks_like_years
-from pvalab.io._wide import times_across
 
 Kind = Literal["counts", "matrices", "vital_rates", "fates", "life_table"]
 

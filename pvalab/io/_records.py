@@ -7,8 +7,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, InPython, Offer, listed
+from pvalab._basics.limits import MAX_OFFSPRING, MAX_STAGES
+from pvalab._tables.evidence import (
     DEATHS,
     FATES,
     OFFSPRING_TABLE,
@@ -17,16 +18,14 @@ from pvalab._evidence import (
     role_in,
     says,
 )
-from pvalab._limits import MAX_OFFSPRING, MAX_STAGES
-from pvalab._messages import InPython, Offer, listed
 from pvalab.io._cells import is_gap, is_word
 from pvalab.io._file import Options, opened
 from pvalab.io._notes import quoted
 from pvalab.io._numbers import Numbers, as_list
 from pvalab.io._roles import as_role, find_records, require, unexplained
 from pvalab.io._schedule import is_schedule
-from pvalab.io._source import Source, check_table_size
 from pvalab.io._table import Table, set_aside
+from pvalab.io._text import Source, check_table_size
 from pvalab.io._times import read_times
 
 _MOST_INDIVIDUALS = 10**12  # sums of counts stay exact as integers and as floats

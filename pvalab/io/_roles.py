@@ -2,9 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._evidence import HARMLESS, Roles, plain, role_in
-from pvalab._messages import Offer
+from pvalab._basics.errors import DataError, Offer, unknown_name
+from pvalab._tables.evidence import HARMLESS, Roles, plain, role_in
 from pvalab.io._cells import is_value
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, quoted

@@ -8,10 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._evidence import PERCENT_WORDS, SCHEDULE, role_in, says, unit_in
-from pvalab._messages import Offer
-from pvalab._reading import checked_step
+from pvalab._basics.errors import DataError, Offer, unknown_name
+from pvalab._tables.evidence import PERCENT_WORDS, SCHEDULE, role_in, says, unit_in
+from pvalab._tables.reading import checked_step
 from pvalab.io._blocks import Matrix, check_stages
 from pvalab.io._cells import readings
 from pvalab.io._grid import SEARCHED_ROWS, Grid

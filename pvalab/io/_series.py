@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, Offer, listed
+from pvalab._tables.evidence import (
     CLASS_WORDS,
     THOUSANDS_WORDS,
     age_rank,
@@ -16,7 +16,6 @@ from pvalab._evidence import (
     logarithm_in,
     says,
 )
-from pvalab._messages import Offer, listed
 from pvalab.io._count_layout import per_unit
 from pvalab.io._notes import Notes, quoted
 from pvalab.io._populations import one_of

@@ -6,10 +6,9 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._evidence import TIME_WORDS, plain, role_in
-from pvalab._limits import whole_number
-from pvalab._messages import Offer, listed
+from pvalab._basics.errors import DataError, Offer, listed, unknown_name
+from pvalab._basics.limits import whole_number
+from pvalab._tables.evidence import TIME_WORDS, plain, role_in
 from pvalab.io._cells import TOTAL, clean, is_gap, is_value, is_word, is_year
 from pvalab.io._grid import Grid
 from pvalab.io._notes import Notes, letter, quoted

@@ -7,8 +7,9 @@ import statistics
 from collections.abc import Callable
 from itertools import pairwise
 
-from pvalab._errors import DataError
-from pvalab._evidence import (
+from pvalab._basics.errors import DataError, InPython, Message, Offer, plural
+from pvalab._basics.limits import MAX_TIME_SPAN
+from pvalab._tables.evidence import (
     CENSUS_WORDS,
     DATE_WORDS,
     MONTHS,
@@ -19,9 +20,7 @@ from pvalab._evidence import (
     says,
     unit_in,
 )
-from pvalab._limits import MAX_TIME_SPAN
-from pvalab._messages import InPython, Message, Offer, plural
-from pvalab._reading import checked_step
+from pvalab._tables.reading import checked_step
 from pvalab.io._cells import (
     DATE,
     QUARTER,

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pvalab._limits import check_cells
-from pvalab._progress import tick
-from pvalab._random import log_uniform
+from pvalab._basics.limits import check_cells
+from pvalab._basics.progress import tick
+from pvalab._basics.randomness import log_uniform
 from pvalab.inference import Target
-from pvalab.leslie._filter import Filter
+from pvalab.leslie._likelihood import Filter
 
 _CHAINS = 20  # side by side, they cost little more than one
 _WARMUP, _THIN = 200, 2  # sweeps; the chains start at the modes

@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._counts import is_whole
-from pvalab._errors import warn
-from pvalab._forecast import Forecast, future_times
-from pvalab._forecast_checks import checked_forecast
-from pvalab._limits import MAX_DRAWS, check_cells, whole_number
-from pvalab._messages import InPython, Message
-from pvalab._progress import tick, working
-from pvalab._random import RNG, seeded
-from pvalab._results import Estimate, Summary
-from pvalab._tables import chosen_stages
+from pvalab._basics.errors import InPython, Message, warn
+from pvalab._basics.limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._basics.progress import tick, working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import Estimate, Summary
+from pvalab._forecasts.checks import checked_forecast
+from pvalab._forecasts.forecast import Forecast, future_times
+from pvalab._tables.counts import is_whole
+from pvalab._tables.stages import chosen_stages
 from pvalab.inference import Fit, MaximumLikelihood, Posterior, limits_of
-from pvalab.leslie._life_cycle import LifeCycle
-from pvalab.leslie._stochastic import stochastic_rates
-from pvalab.matrix import ProjectionMatrix, growth_rates, stable_stages
+from pvalab.leslie._likelihood import LifeCycle
+from pvalab.matrix import ProjectionMatrix, growth_rates, reproductive_values, stable_stages
 
 
 class LeslieFit(Fit):
@@ -290,3 +288,36 @@ class LesliePosterior(LeslieFit, Posterior):
         rates = self._stochastic_rates(self.draws.to_numpy(), generator)
         name = "P(stochastic λ < 1)" if self._life.on_logs else "P(λ < 1)"
         return self._probability(rates < 1, name)
+
+
+# The long-run growth of a Leslie model whose classes are multiplied by lognormal noise.
+
+_BURN_IN = 20  # steps for the class shares to spread out from the stable ones
+_STEPS = 200
+
+
+def stochastic_rates(
+    matrices: np.ndarray, sigma: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    """λs = exp(lim log N(t) / t) for each of `matrices` (batch, to, from), by one long run.
+
+    Animals are counted by their reproductive value, so that without noise every step gives exactly
+    λ. The part of a step's log growth that is linear in the noise has mean 0, and is taken out.
+    """
+    rates = growth_rates(matrices)
+    growing = rates > 0
+    matrices, sigma = matrices[growing], sigma[growing].T
+    value, numbers = reproductive_values(matrices).T, stable_stages(matrices).T
+    numbers = numbers / (value * numbers).sum(axis=0)
+    by_entry, total = np.ascontiguousarray(np.moveaxis(matrices, 0, 2)), np.zeros(len(matrices))
+    for step in range(_BURN_IN + _STEPS):
+        expected = np.einsum("ijn,jn->in", by_entry, numbers)
+        noise = sigma * generator.standard_normal(expected.shape)
+        numbers = expected * np.exp(noise)
+        growth = (value * numbers).sum(axis=0)
+        numbers /= growth
+        if step >= _BURN_IN:
+            total += np.log(growth) - (value * expected * noise).sum(axis=0) / rates[growing]
+    rates = rates.copy()
+    rates[growing] = np.exp(total / _STEPS)
+    return rates

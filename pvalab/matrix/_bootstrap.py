@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._batches import blocks
-from pvalab._errors import DataError, unknown_name
-from pvalab._limits import BLOCK_CELLS, MAX_DRAWS, check_cells, whole_number
-from pvalab._messages import InPython
-from pvalab._progress import working
-from pvalab._random import RNG, seeded
+from pvalab._basics.batches import blocks
+from pvalab._basics.errors import DataError, InPython, unknown_name
+from pvalab._basics.limits import BLOCK_CELLS, MAX_DRAWS, check_cells, whole_number
+from pvalab._basics.progress import working
+from pvalab._basics.randomness import RNG, seeded
 from pvalab.matrix._estimates import BootstrapEstimate, Statistic, evaluate, statistic_name
-from pvalab.matrix._rates import Rates
-from pvalab.matrix._recipe import Build, MatrixBuilder
+from pvalab.matrix._formula import Build, MatrixBuilder
+from pvalab.matrix._vital_rates import Rates
 
 
 class ParametricEstimate(BootstrapEstimate):

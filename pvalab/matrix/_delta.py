@@ -1,19 +1,20 @@
 """The delta method: Var(λ) ≈ Σᵢ Σⱼ Cov(xᵢ, xⱼ) ∂λ/∂xᵢ ∂λ/∂xⱼ (Caswell 2001)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._messages import Message, Offer
-from pvalab._tables import Stages, entry_name, stacked
+from pvalab._basics.errors import DataError, Message, Offer, unknown_name, warn
+from pvalab._tables.stages import Stages, entry_name, finite, stacked
+from pvalab.matrix._eigen import growth_rates
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
-from pvalab.matrix._projection import ProjectionMatrix, Ready
-from pvalab.matrix._rates import Rates
-from pvalab.matrix._recipe import Build, MatrixBuilder
+from pvalab.matrix._formula import Build, MatrixBuilder
+from pvalab.matrix._projection import ProjectionMatrix, Ready, need_growth
+from pvalab.matrix._vital_rates import Rates
 
 
 class DeltaEstimate(MatrixEstimate):
@@ -148,7 +149,7 @@ def delta_method_from_rates(
     """
     given = Rates(rates, correlations)
     builder = MatrixBuilder(build, given, stages)
-    slopes = rate_sensitivities(builder, given)
+    slopes = _rate_sensitivities(builder, given)
     covariance = given.score_correlations * np.outer(given.sds, given.sds)
     table = pd.DataFrame(
         {"mean": list(given.means.values()), "sd": given.sds, "sensitivity": slopes},
@@ -158,7 +159,7 @@ def delta_method_from_rates(
     return DeltaEstimate(builder.centre, table, covariance, builder.warnings, settings=settings)
 
 
-def rate_sensitivities(builder: MatrixBuilder, rates: Rates) -> np.ndarray:
+def _rate_sensitivities(builder: MatrixBuilder, rates: Rates) -> np.ndarray:
     """∂λ/∂x for each rate x, with the matrix's slope in x taken by a central difference."""
     sensitivity = builder.centre.sensitivity.to_numpy()
     slopes = []
@@ -205,3 +206,60 @@ def _checked_covariance(given: Any, stages: Stages) -> np.ndarray:
             "variance. Check it for typing or rounding errors."
         )
     return covariance
+
+
+# How far each vital rate must move, alone, to bring λ to a target.
+
+_STRIDES = 2.0 ** np.arange(-6, 11)  # from the mean, in multiples of the mean
+
+
+def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame:
+    """By rate: its `mean`, the `elasticity` of λ to it, and the value `needed` for λ = `target`.
+
+    The other rates stay at their means. `change` is needed / mean − 1. A rate stays at 0 or more, a
+    beta rate at 1 or less, and any other within about a thousand times its mean. Where no such
+    value will do, `possible` is False, and `needed` and `change` are NaN. `build` and `rates` are
+    as for `bootstrap`.
+    """
+    if finite("The target", target) <= 0:
+        raise DataError(f"The target growth rate must be above 0, not {target:g}.")
+    given = Rates(rates)
+    builder = MatrixBuilder(build, given, None)
+    need_growth(builder.centre, "elasticities")
+    growth, slopes = builder.centre.growth_rate, _rate_sensitivities(builder, given)
+    warn(*builder.warnings)
+
+    def needed(name: str, slope: float) -> float:
+        def miss(value: float) -> float:
+            return float(growth_rates(builder.at(given.means | {name: value}))) - target
+
+        mean = given.means[name]
+        direction = 1 if slope * (target - growth) >= 0 else -1
+        bounds = (0 if mean >= 0 else -np.inf, 1 if given.is_probability(name) else np.inf)
+        path = np.clip(mean + direction * (abs(mean) or 1) * _STRIDES, *bounds)
+        return _first_root(miss, mean, path)
+
+    table = pd.Series(given.means, name="mean").rename_axis("rate").to_frame()
+    table["elasticity"] = slopes * table["mean"] / growth
+    table["needed"] = list(map(needed, given.names, slopes))
+    table["change"] = table.needed / table["mean"] - 1
+    table["possible"] = table.needed.notna()
+    return table
+
+
+def _first_root(miss: Callable[[float], float], start: float, path: np.ndarray) -> float:
+    """The first zero of `miss` along `path`, or NaN if there is none while the matrix is valid."""
+    sign = np.sign(miss(start))
+
+    def short(value: float) -> float:
+        try:
+            return sign * miss(value)
+        except DataError:  # past here some entry is negative
+            return -1.0
+
+    for end in path:
+        if short(end) <= 0:
+            root = brentq(short, start, end, xtol=1e-14)
+            return float(root) if abs(short(root)) < 1e-8 else np.nan
+        start = end
+    return np.nan

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import stdtr, stdtrit
 
-from pvalab._errors import DataError, collected_warnings, warn
-from pvalab._files import csv_bytes, write_new
-from pvalab._limits import check_alpha
-from pvalab._progress import tick
-from pvalab._results import Estimate, Summary
-from pvalab._tables import Stages, finite
+from pvalab._basics.errors import DataError, collected_warnings, warn
+from pvalab._basics.files import csv_bytes, write_new
+from pvalab._basics.limits import check_alpha
+from pvalab._basics.progress import tick
+from pvalab._basics.results import Estimate, Summary
+from pvalab._tables.stages import Stages, entry_name, finite, stacked
 from pvalab.matrix._eigen import growth_rates
 from pvalab.matrix._projection import ProjectionMatrix, Ready
 
@@ -171,3 +171,94 @@ def evaluate(
             values[n] = finite("The statistic of each matrix", value)
             tick()
     return values
+
+
+# Do two populations differ, and in which entries?
+
+
+class Comparison(TestableEstimate):
+    """The first estimate minus the second. `p_value()` tests for no difference."""
+
+    _null = 0.0
+
+    def __init__(self, first: MatrixEstimate, second: MatrixEstimate) -> None:
+        self._pair = first, second
+        se = float(np.hypot(first.se, second.se))
+        draws = None
+        df = np.inf
+        if first.draws is not None and second.draws is not None:
+            # Two runs from one seed move together. Reversing one makes each pair independent.
+            count = min(first.draws.size, second.draws.size)
+            draws = first.draws[:count] - second.draws[:count][::-1]
+            limits = "percentiles of the differences"
+        elif doubt := sum(one.se**4 / one.df for one in self._pair):
+            df = se**4 / doubt
+            limits = f"Welch's t, {df:.3g} degrees of freedom"
+        else:
+            limits = "normal"
+        super().__init__(
+            first.estimate - second.estimate,
+            se,
+            df=df,
+            draws=draws,
+            name="first − second",
+            title=f"Difference in {first.name} between two independent populations",
+            warnings=list(dict.fromkeys(first.warnings + second.warnings)),
+            settings={"limits": limits},
+        )
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """Each entry's part in the difference in λ: the `ltre` of the two matrices."""
+        first, second = self._pair
+        if first.name != GROWTH:
+            raise DataError(f"Contributions are defined for λ, not for {first.name}.")
+        return ltre(first.matrix, second.matrix)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Both estimates and their difference, with limits that leave out `alpha`."""
+        plain = super().summary(alpha)
+        rows = [[one.estimate, one.se, *one.conf_int(alpha)] for one in (*self._pair, self)]
+        table = pd.DataFrame(rows, ["first", "second", self.name], plain.table.columns)
+        return replace(plain, table=table)
+
+    def _readings(self) -> tuple[str, str, str]:
+        return "the first is lower", "it cannot tell the two apart", "the first is higher"
+
+
+def compare(first: MatrixEstimate, second: MatrixEstimate) -> Comparison:
+    """`first` minus `second`, two independent estimates, with SE = √(SE₁² + SE₂²).
+
+    Each comes from `delta_method`, `delta_method_from_rates`, `bootstrap` or `resample`.
+    """
+    if not isinstance(first, MatrixEstimate) or not isinstance(second, MatrixEstimate):
+        raise DataError(
+            "compare needs two estimates with standard errors, from the delta method or a "
+            "bootstrap. Two bare matrices cannot be tested, but ltre shows where they differ."
+        )
+    if first.name != second.name:
+        raise DataError(f"{first.name} cannot be compared with {second.name}. Use one statistic.")
+    return Comparison(first, second)
+
+
+def ltre(first: Any, second: Any) -> pd.DataFrame:
+    """A life table response experiment: λ₁ − λ₂ ≈ Σ (a₁ − a₂) × ∂λ/∂a at the midway matrix.
+
+    There is a row for each entry in which the matrices `first` and `second` differ, the largest
+    contribution first.
+    """
+    (one, other), stages, _ = stacked({"first": first, "second": second})
+    midway = ProjectionMatrix(Ready((one + other) / 2, stages))
+    differs = np.nonzero(one != other)
+    slopes = midway.sensitivity.to_numpy()[differs]
+    names = [entry_name(stages, row, column) for row, column in zip(*differs, strict=True)]
+    table = pd.DataFrame(
+        {
+            "first": one[differs],
+            "second": other[differs],
+            "sensitivity": slopes,
+            "contribution": (one - other)[differs] * slopes + 0.0,  # adding 0 turns −0 into 0
+        },
+        index=pd.Index(names, name="entry"),
+    )
+    return table.sort_values("contribution", key=abs, ascending=False, kind="stable")

@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._errors import DataError, warn
-from pvalab._forecast import Forecast
-from pvalab._forecast_checks import ContinuousForecast
-from pvalab._futures import FUTURES_PER_DRAW, simulate, stable_numbers
-from pvalab._limits import MAX_DRAWS, check_cells, checked_horizon, whole_number
-from pvalab._messages import InPython, Message
-from pvalab._progress import tick, working
-from pvalab._random import RNG, seeded
-from pvalab._results import Estimate, Result, Summary
-from pvalab._tables import amounts, chosen_stages, labelled, stacked, year_weights
+from pvalab._basics.errors import DataError, InPython, Message, warn
+from pvalab._basics.limits import MAX_DRAWS, check_cells, checked_horizon, whole_number
+from pvalab._basics.progress import tick, working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import Estimate, Result, Summary
+from pvalab._forecasts.checks import ContinuousForecast
+from pvalab._forecasts.forecast import Forecast
+from pvalab._forecasts.simulation import FUTURES_PER_DRAW, simulate, stable_numbers
+from pvalab._tables.stages import amounts, chosen_stages, labelled, stacked, year_weights
 from pvalab.matrix._eigen import growth_rates, reproductive_values, stable_stages, stage_groups
 from pvalab.matrix._projection import ProjectionMatrix, Ready
-from pvalab.matrix._stochastic_elasticity import elasticities_by_run
 
 _RUNS = 100  # independent runs, whose spread gives the Monte Carlo error
 _BURN_IN = 200  # years that each run takes to forget its start
@@ -98,7 +96,7 @@ class YearlyMatrices(Result):
         generator, seed = seeded(rng)
         sequence = generator.choice(len(self._stack), (length, _RUNS), p=self._chances)
         kept = np.ix_(self._breeds, self._breeds)
-        runs = elasticities_by_run(self._stack[:, kept[0], kept[1]], sequence, _BURN_IN)
+        runs = _elasticities_by_run(self._stack[:, kept[0], kept[1]], sequence, _BURN_IN)
         whole = np.zeros_like(self.mean.matrix)
         whole[kept] = runs.mean(axis=0)
         table = labelled(whole, self.stages)
@@ -226,3 +224,36 @@ class YearlyMatrices(Result):
             return np.ones(len(self.stages), dtype=bool), []
         names = ", ".join(self._breeders.stages)
         return self._breeds, [f"The forecast counts only the stages that can breed: {names}."]
+
+
+# Elasticities of the stochastic growth rate (Tuljapurkar 1990).
+
+
+def _elasticities_by_run(stack: np.ndarray, sequence: np.ndarray, burn_in: int) -> np.ndarray:
+    """For each column of years in `sequence`, the mean of v(i) a(i, j) w(j) / (v · A w).
+
+    A year's stage shares w come from the years before it, and its reproductive values v from the
+    years after it. So both ends of the sequence need a `burn_in`.
+    """
+    (length, runs), size = sequence.shape, stack.shape[1]
+    shares = np.ones((length, runs, size))
+    for time in range(length - 1):
+        shares[time + 1] = _scaled(np.einsum("rij,rj->ri", stack[sequence[time]], shares[time]))
+    values, total = np.ones((runs, size)), np.zeros((runs, size, size))
+    for time in range(length - 1, burn_in - 1, -1):
+        matrices = stack[sequence[time]]
+        if time < length - burn_in:
+            terms = values[:, :, None] * matrices * shares[time][:, None, :]
+            total += _scaled(terms.reshape(runs, -1)).reshape(terms.shape)
+        values = _scaled(np.einsum("ri,rij->rj", values, matrices))
+    return total / (length - 2 * burn_in)
+
+
+def _scaled(rows: np.ndarray) -> np.ndarray:
+    tick()
+    sums = rows.sum(axis=1, keepdims=True)
+    if not sums.all():
+        raise DataError(
+            "Some run of these years leaves no survivors, so there are no elasticities."
+        )
+    return rows / sums

@@ -1,9 +1,9 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the Axes."""
 
 from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
-from pvalab.plots._common import density, forecast, intervals, risk_curve
+from pvalab.plots._common import COLORS, density, forecast, intervals, risk_curve, styled, use_style
 from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior
-from pvalab.plots._forecasts import hindcast, red_list, risk_by_model
+from pvalab.plots._forecasts import hindcast, red_list, risk_by_model, scenario_curves, scenarios
 from pvalab.plots._matrix import (
     contributions,
     entry_map,
@@ -11,8 +11,6 @@ from pvalab.plots._matrix import (
     life_cycle,
     stage_bars,
 )
-from pvalab.plots._scenarios import scenario_curves, scenarios
-from pvalab.plots._style import COLORS, styled, use_style
 
 __all__ = [
     "COLORS",

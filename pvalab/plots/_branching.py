@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from pvalab.branching import BranchingProcess, ReleasePlan
-from pvalab.plots._common import histogram, time_axis
-from pvalab.plots._style import COLORS, axes, plain, shortened
+from pvalab.plots._common import COLORS, axes, histogram, plain, shortened, time_axis
 
 _MOST_CURVES = 6
 

@@ -5,10 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pvalab._errors import unknown_name
+from pvalab._basics.errors import unknown_name
 from pvalab.inference import CloneSequence, Posterior
-from pvalab.plots._common import histogram, time_axis
-from pvalab.plots._style import COLORS, axes, plain
+from pvalab.plots._common import COLORS, axes, histogram, plain, time_axis
 
 
 def counts(

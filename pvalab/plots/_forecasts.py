@@ -1,16 +1,17 @@
-"""Pictures that set forecasts beside one another, and beside what happened."""
+"""Pictures that set forecasts and scenarios beside one another, and beside what happened."""
 
 from collections.abc import Hashable
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from pvalab._errors import unknown_name
-from pvalab._results import percent
-from pvalab.plots._common import intervals, log_axis, time_axis
-from pvalab.plots._style import COLORS, axes, plain
+from pvalab._basics.errors import unknown_name
+from pvalab._basics.results import percent
+from pvalab.plots._common import COLORS, axes, intervals, log_axis, plain, time_axis
+from pvalab.scenario import Comparison
 from pvalab.statespace import Hindcast
 
 _CATEGORY_COLORS = [COLORS["red"], COLORS["orange"], "#F0E442", "#DDDDDD"]
@@ -87,5 +88,32 @@ def _calibration(scores: pd.DataFrame, ax: Axes) -> Axes:
     ax.set(xlabel="forecast risk of halving (larger dots: more series)", ylabel="share that halved")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
+    ax.legend(loc="upper left")
+    return ax
+
+
+def scenarios(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw on `ax` the final risks in a `comparison`, with their ranges if rates are uncertain."""
+    table = comparison.table
+    band = table.reindex(columns=["lower", "upper"])
+    lower, upper = band.lower.fillna(table.risk), band.upper.fillna(table.risk)
+    rows = {name: (risk, lower[name], upper[name]) for name, risk in table.risk.items()}
+    label = f"risk within {comparison.settings['horizon']} years"
+    if "lower" in table:
+        label += " (line: its plausible range)"
+    ax = intervals(rows, xlabel=label, ax=ax)
+    ax.set_xlim(-0.02, 1.02)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    return ax
+
+
+def scenario_curves(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw on `ax` the risk through time of each scenario in a `comparison`."""
+    ax = axes(ax)
+    for (name, curve), dashes in zip(comparison.curves.items(), cycle(["-", "--", "-.", ":"])):
+        ax.plot(curve, dashes, label=plain(name))
+    ax.set(xlabel="years ahead", ylabel="risk of reaching the threshold")
+    ax.set_ylim(0, min(max(1.5 * comparison.curves.to_numpy().max(), 0.05), 1.02))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.legend(loc="upper left")
     return ax

@@ -10,11 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse
 
-from pvalab._errors import DataError
-from pvalab._results import Estimate
-from pvalab._tables import square
-from pvalab.plots._common import density
-from pvalab.plots._style import COLORS, axes, plain, shortened
+from pvalab._basics.errors import DataError
+from pvalab._basics.results import Estimate
+from pvalab._tables.stages import square
+from pvalab.plots._common import COLORS, axes, density, plain, shortened
 
 _NAMED_NODES = 6  # more stages than this are named on the axis, not inside their nodes
 _LABELLED_ARROWS = 20

@@ -1,14 +1,13 @@
 """A whole analysis of one table in one call, as a `Report` to read, save and cite."""
 
-from pvalab._reading import Reading
+from pvalab._tables.reading import Reading
 from pvalab.report._age_classes import age_classes
-from pvalab.report._from_file import from_file
+from pvalab.report._from_file import from_file, suggest
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
 from pvalab.report._models import meaning
 from pvalab.report._report import Report
 from pvalab.report._series import GROWTH_MODELS, count_series
-from pvalab.report._suggest import suggest
 
 __all__ = [
     "GROWTH_MODELS",

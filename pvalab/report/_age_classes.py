@@ -8,24 +8,24 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, ModelAverage, Summary, leslie, plots
-from pvalab._errors import collected_warnings
-from pvalab._forecast_checks import are_far_apart
-from pvalab._random import RNG, seeded
-from pvalab._results import percent
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import percent
+from pvalab._forecasts.checks import are_far_apart
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
-from pvalab.report._models import leslie_model
-from pvalab.report._parts import (
+from pvalab.report._findings import (
     CASWELL,
     HORRA,
     LELE,
+    add_counted_red_list,
     add_forecast,
     growth_finding,
     log_limits,
     trend_finding,
 )
-from pvalab.report._red_list import add_counted_red_list
+from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
+from pvalab.report._models import leslie_model
 from pvalab.report._report import Report
 
 _LEVER = "The rates are held constant, so a lasting change in survival or breeding would."

@@ -15,15 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pvalab import Summary
-from pvalab._errors import collected_warnings
-from pvalab._messages import Message
-from pvalab._progress import working
-from pvalab._reading import Reading
-from pvalab._red_list import checked_generation_length
+from pvalab._basics.errors import Message, collected_warnings
+from pvalab._basics.progress import working
+from pvalab._forecasts.red_list import checked_generation_length
+from pvalab._tables.reading import Reading
 from pvalab.inference import describe_priors
 from pvalab.plots import styled
-from pvalab.report._page import Layout, Part, Picture
-from pvalab.report._report import Report
+from pvalab.report._report import Layout, Part, Picture, Report
 
 P = ParamSpec("P")
 

@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, Gompertz, Summary, plots
-from pvalab._counts import count_table
-from pvalab._distributions import in_one_line
-from pvalab._errors import collected_warnings, unknown_name
-from pvalab._limits import MAX_CLONES, whole_number
-from pvalab._messages import Offer
-from pvalab._reading import Reading, reading_of_counts, step_name
+from pvalab._basics.errors import Offer, collected_warnings, unknown_name
+from pvalab._basics.limits import MAX_CLONES, whole_number
+from pvalab._basics.randomness import in_one_line
+from pvalab._tables.counts import count_table
+from pvalab._tables.reading import Reading, reading_of_counts, step_name
 from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors
 from pvalab.report._draft import Draft
 

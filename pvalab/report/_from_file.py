@@ -10,18 +10,17 @@ import numpy as np
 import pandas as pd
 
 from pvalab import Catastrophe, DataError, io, matrix
-from pvalab._entries import number
-from pvalab._errors import collected_warnings, unknown_name
-from pvalab._evidence import most_surviving
-from pvalab._limits import MAX_HORIZON
-from pvalab._messages import Offer, Question
-from pvalab._options import FILE, KINDS, OPTIONS, TABLE, WHAT_IF, added, as_call, no_meaning
-from pvalab._reading import Reading, reading_of
-from pvalab._tables import finite
+from pvalab._basics.errors import Offer, Question, collected_warnings, unknown_name
+from pvalab._basics.limits import MAX_HORIZON
+from pvalab._tables.entries import number
+from pvalab._tables.evidence import are_age_classes, most_surviving
+from pvalab._tables.options import FILE, KINDS, OPTIONS, TABLE, WHAT_IF, added, as_call, no_meaning
+from pvalab._tables.reading import Reading, reading_of
+from pvalab._tables.stages import finite
 from pvalab.report._age_classes import age_classes
+from pvalab.report._findings import HORIZON
 from pvalab.report._individuals import fates, life_table
 from pvalab.report._matrices import matrices, vital_rates
-from pvalab.report._parts import HORIZON
 from pvalab.report._report import Report
 from pvalab.report._series import count_series
 
@@ -203,3 +202,21 @@ def _check_growth(rate: float, reading: Reading, options: Mapping[str, Any]) -> 
             f"{reading.period}. That is more likely a misreading than a finding. Check the units, "
             "and that rates are for each individual.",
         )
+
+
+def suggest(data: Any) -> str:
+    """The name of the analysis in `pva.report` that suits `data`, a reader's result.
+
+    Counts are taken for age classes if every column is named like one.
+    """
+    if isinstance(data, Mapping):
+        return "matrices"
+    names = [str(name) for name in data.columns]
+    for analysis, columns in (
+        ("fates", {"stage", "fate", "offspring"}),
+        ("life_table", {"from", "to", "offspring", "count"}),
+        ("vital_rates", {"distribution", "mean", "sd"}),
+    ):
+        if columns <= set(names):
+            return analysis
+    return "age_classes" if are_age_classes(names) else "count_series"

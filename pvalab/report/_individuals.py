@@ -7,25 +7,25 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, GaltonWatson, Scenario, Summary, matrix, plots
-from pvalab._counts import is_whole
-from pvalab._errors import collected_warnings
-from pvalab._messages import InPython, plural
-from pvalab._random import RNG, seeded
-from pvalab._reading import reading_of
-from pvalab._results import percent
+from pvalab._basics.errors import InPython, collected_warnings, plural
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import percent
+from pvalab._tables.counts import is_whole
+from pvalab._tables.reading import reading_of
 from pvalab.branching import Posterior, ReleasePlan
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._matrices import add_matrix
-from pvalab.report._models import BRANCHING, per
-from pvalab.report._parts import (
+from pvalab.report._findings import (
     CASWELL,
     CLOEZ,
     add_forecast,
+    add_red_list,
     growth_finding,
     log_limits,
+    steps_for_red_list,
     usual_horizons,
 )
-from pvalab.report._red_list import add_red_list, steps_for_red_list
+from pvalab.report._matrices import add_matrix
+from pvalab.report._models import BRANCHING, per
 from pvalab.report._report import Report
 from pvalab.report._what_if import add_what_if
 

@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Summary, matrix, plots
-from pvalab._errors import collected_warnings
-from pvalab._evidence import lacks_births
-from pvalab._messages import InPython, Message, Offer
-from pvalab._random import RNG, seeded
-from pvalab._reading import matrices_in_words, reading_of
-from pvalab._results import percent
-from pvalab._tables import square, stacked
+from pvalab._basics.errors import InPython, Message, Offer, collected_warnings
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import percent
+from pvalab._tables.evidence import lacks_births
+from pvalab._tables.reading import matrices_in_words, reading_of
+from pvalab._tables.stages import square, stacked
 from pvalab.report._draft import Draft, analysis
-from pvalab.report._models import MATRIX, per
-from pvalab.report._parts import (
+from pvalab.report._findings import (
     CASWELL,
     MORRIS,
     add_forecast,
+    add_red_list,
     growth_finding,
     log_limits,
+    steps_for_red_list,
     usual_horizons,
     which_is,
 )
-from pvalab.report._red_list import add_red_list, steps_for_red_list
+from pvalab.report._models import MATRIX, per
 from pvalab.report._report import Report
 from pvalab.report._what_if import add_what_if, has_parts, matrix_scenario
 
@@ -273,7 +273,7 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
         )
 
 
-def breeding_growth_rate(projection: ProjectionMatrix) -> float:
+def _breeding_growth_rate(projection: ProjectionMatrix) -> float:
     return projection.breeding_part().growth_rate
 
 
@@ -320,7 +320,7 @@ def vital_rates(
         report.layout.model, breeders = per(reading.unit, MATRIX), estimate
         if estimate.matrix.hides_decline:
             breeders = matrix.bootstrap(
-                build, rates, draws=min(draws, 2000), statistic=breeding_growth_rate, rng=seed
+                build, rates, draws=min(draws, 2000), statistic=_breeding_growth_rate, rng=seed
             )
             report.findings.append(growth_finding(breeders, reading, "The part that can breed"))
         else:

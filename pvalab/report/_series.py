@@ -16,17 +16,22 @@ from pvalab import (
     plots,
     statespace,
 )
-from pvalab._errors import collected_warnings, unknown_name
-from pvalab._forecast_checks import are_far_apart
-from pvalab._messages import Message, Offer
-from pvalab._random import RNG, seeded
-from pvalab._results import percent
+from pvalab._basics.errors import Message, Offer, collected_warnings, unknown_name
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import percent
+from pvalab._forecasts.checks import are_far_apart
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
+from pvalab.report._findings import (
+    DENNIS,
+    DENNIS_1991,
+    LELE,
+    add_counted_red_list,
+    add_forecast,
+    trend_finding,
+)
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
 from pvalab.report._models import AVERAGE, count_model, per
-from pvalab.report._parts import DENNIS, DENNIS_1991, LELE, add_forecast, trend_finding
-from pvalab.report._red_list import add_counted_red_list
 from pvalab.report._report import Report
 from pvalab.statespace import AverageFit
 

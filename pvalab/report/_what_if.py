@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pvalab import DataError, ProjectionMatrix, Scenario, plots, scenario
-from pvalab._errors import collected_warnings, unknown_name
-from pvalab._futures import stable_numbers, whole_animals
-from pvalab._limits import MOST_SURVIVAL
-from pvalab._messages import Offer
-from pvalab._options import WHAT_IF
-from pvalab._results import percent, reaching
-from pvalab._tables import chosen_stages, stacked
+from pvalab._basics.errors import Offer, collected_warnings, unknown_name
+from pvalab._basics.limits import MOST_SURVIVAL
+from pvalab._basics.results import percent, reaching
+from pvalab._forecasts.simulation import stable_numbers, whole_animals
+from pvalab._tables.options import WHAT_IF
+from pvalab._tables.stages import chosen_stages, stacked
 from pvalab.report._draft import Draft
 
 BIRTHS = tuple(WHAT_IF["births"].menu)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pvalab._errors import DataError, unknown_name
-from pvalab._futures import MOST_ANIMALS
-from pvalab._limits import MAX_HORIZON, whole_number
-from pvalab._tables import amounts, finite
+from pvalab._basics.errors import DataError, unknown_name
+from pvalab._basics.limits import MAX_HORIZON, whole_number
+from pvalab._forecasts.simulation import MOST_ANIMALS
+from pvalab._tables.stages import amounts, finite
 
 _HYPERGEOMETRIC_LIMIT = 10**9  # NumPy's
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from pvalab._batches import least_whole
-from pvalab._errors import warn
-from pvalab._results import Estimate, Result, Summary, percent
+from pvalab._basics.batches import least_whole
+from pvalab._basics.errors import warn
+from pvalab._basics.results import Estimate, Result, Summary, percent
 from pvalab.scenario._events import checked_chance
 
 _MOST_TRIED = 2**20  # animals

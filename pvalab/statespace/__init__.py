@@ -2,7 +2,6 @@
 
 from pvalab.statespace._average import ModelAverage
 from pvalab.statespace._average_fit import AverageFit
-from pvalab.statespace._comparison import against_random_walk
 from pvalab.statespace._diffusion import Diffusion
 from pvalab.statespace._growth import (
     BevertonHolt,
@@ -11,10 +10,11 @@ from pvalab.statespace._growth import (
     Gompertz,
     Ricker,
     ThetaLogistic,
+    against_random_walk,
+    lele_priors,
 )
 from pvalab.statespace._hindcast import Hindcast, hindcast
 from pvalab.statespace._model import CountModel
-from pvalab.statespace._presets import lele_priors
 from pvalab.statespace._results import CountFit
 from pvalab.statespace._series import Outline
 

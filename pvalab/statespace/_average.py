@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._counts import detection_limit
-from pvalab._errors import DataError, warn
-from pvalab._limits import MAX_DRAWS, check_cells, whole_number
-from pvalab._messages import Message, Offer
-from pvalab._progress import working
-from pvalab._random import RNG, seeded
-from pvalab._reading import reading_of_counts
+from pvalab._basics.errors import DataError, Message, Offer, warn
+from pvalab._basics.limits import MAX_DRAWS, check_cells, whole_number
+from pvalab._basics.progress import working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._tables.counts import (
+    combined,
+    detection_limit,
+    first_alone,
+    logged_already,
+    unlike_replicates,
+)
+from pvalab._tables.reading import reading_of_counts
 from pvalab.inference import Priors, complete_priors, importance_sample
 from pvalab.statespace._average_fit import AverageFit, Sampled
-from pvalab.statespace._columns import combined, first_alone, logged_already, unlike_replicates
 from pvalab.statespace._rivals import RIVALS, SPACE, Rival, default_priors
 from pvalab.statespace._trend_filter import LogCounts, present
 

@@ -9,16 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from pvalab._distributions import in_one_line
-from pvalab._errors import collected_warnings, unknown_name, warn
-from pvalab._forecast import Forecast, checked_sizes, future_times
-from pvalab._forecast_checks import checked_forecast
-from pvalab._limits import tails
-from pvalab._messages import InPython, Message, listed
-from pvalab._progress import working
-from pvalab._random import RNG, seeded
-from pvalab._reading import step_name
-from pvalab._results import (
+from pvalab._basics.errors import InPython, Message, collected_warnings, listed, unknown_name, warn
+from pvalab._basics.limits import tails
+from pvalab._basics.progress import working
+from pvalab._basics.randomness import RNG, in_one_line, seeded
+from pvalab._basics.results import (
     Estimate,
     Result,
     Summary,
@@ -26,6 +21,9 @@ from pvalab._results import (
     percent,
     percentile_limits,
 )
+from pvalab._forecasts.checks import checked_forecast
+from pvalab._forecasts.forecast import Forecast, checked_sizes, future_times
+from pvalab._tables.reading import step_name
 from pvalab.inference import Priors, Weighted, resample
 from pvalab.statespace._rivals import futures, heavy_noise
 from pvalab.statespace._trend_filter import (

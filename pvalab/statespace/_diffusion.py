@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pvalab._counts import count_table
-from pvalab._errors import DataError, warn
-from pvalab._forecast import future_times
-from pvalab._limits import checked_horizon, tails
-from pvalab._messages import listed
-from pvalab._reading import step_name
-from pvalab._results import Result, Summary, estimates_table
-from pvalab.statespace._columns import logged_already
+from pvalab._basics.errors import DataError, listed, warn
+from pvalab._basics.limits import checked_horizon, tails
+from pvalab._basics.results import Result, Summary, estimates_table
+from pvalab._forecasts.forecast import future_times
+from pvalab._tables.counts import count_table, logged_already
+from pvalab._tables.reading import step_name
 
 _NODES = 64  # quantiles of each parameter over which the risk is averaged
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
-from pvalab.statespace._process import DEEPEST_FALL, LOG_2PI, Process, Track
+from pvalab.statespace._series import DEEPEST_FALL, LOG_2PI, Process, Track
 
 # Nodes at resolution 1. A count pins the state down, a small Poisson count skews it, and a gap
 # leaves it wide.
@@ -114,14 +114,14 @@ def _log_density(forecast: _Forecast, nodes: np.ndarray) -> np.ndarray:
     normal = -0.5 * ((nodes - mean) ** 2 / variance + (np.log(variance) + LOG_2PI))
     if len(centres) == 1:
         return normal
-    density = np.einsum("jin,in->jn", kernel(nodes, centres, width), prior)
+    density = np.einsum("jin,in->jn", _kernel(nodes, centres, width), prior)
     log_density = np.log(density * (1 / np.sqrt(2 * np.pi) / width))
     # Far from the data the sum underflows. The normal tail then still shows a search the way.
     tail = normal - _TAIL_PENALTY
     return np.where(density > _UNDERFLOW, np.maximum(log_density, tail), tail)
 
 
-def kernel(nodes: np.ndarray, centres: np.ndarray, width: np.ndarray) -> np.ndarray:
+def _kernel(nodes: np.ndarray, centres: np.ndarray, width: np.ndarray) -> np.ndarray:
     """exp(−(node − centre)² / 2 width²), as (node, centre, parameters)."""
     unit = np.sqrt(0.5) / width
     terms = (nodes * unit)[:, None] - centres * unit
@@ -178,6 +178,6 @@ def smoothed_weights(steps: list[Step]) -> list[np.ndarray]:
     """The weights on each step's nodes given all the counts, later ones included."""
     weights = [steps[-1].weights]
     for step in steps[:0:-1]:
-        joint = kernel(step.nodes, step.centres, step.width) * step.prior
+        joint = _kernel(step.nodes, step.centres, step.width) * step.prior
         weights.append(np.einsum("jin,jn->in", joint, weights[-1] / joint.sum(axis=1)))
     return weights[::-1]

@@ -6,12 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.stats import norm, uniform
 
-from pvalab._distributions import check_arguments
-from pvalab._errors import DataError, collected_warnings
-from pvalab.inference import Parameter, Priors, Space
+from pvalab._basics.errors import DataError, collected_warnings, unknown_name
+from pvalab._basics.randomness import check_arguments
+from pvalab._basics.results import Summary
+from pvalab.inference import (
+    MaximumLikelihood,
+    Model,
+    Parameter,
+    Posterior,
+    Priors,
+    Problem,
+    Space,
+    lognormal,
+    ranked,
+)
 from pvalab.statespace._model import CountModel
-from pvalab.statespace._restricted import Restricted
+from pvalab.statespace._results import CountMaximum
 
 _FAR_CAPACITY = 10  # times the counts: no count says anything of a capacity so far from them
 
@@ -232,3 +244,89 @@ class CustomGrowth(CountModel):
 
     def growth_priors(self) -> Priors:
         return self._priors
+
+
+# The restricted likelihood (REML) of a stationary Gompertz model.
+# Estimating the mean from the counts makes them look closer to it than they are, so the ordinary
+# likelihood leans towards strong regulation. Integrating the mean out removes that lean.
+
+_ALMOST_ONE = 1 - 1e-7  # at c = 1 there is no long-run mean, but the limit exists
+
+
+class Restricted(Model[MaximumLikelihood, Posterior]):
+    """From the `full` problem in (a, c, noises), whose log counts lie around `level`."""
+
+    def __init__(self, full: Problem, level: float) -> None:
+        super().__init__(Space(full.space.parameters[1:]), "Gompertz growth, restricted likelihood")
+        self._full, self._level = full, level
+        self._problem = Problem(self._loglike, self.space, full.starts[:, 1:])
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def default_priors(self) -> dict[str, Any]:
+        raise NotImplementedError("A restricted likelihood is only profiled.")
+
+    def _loglike(self, theta: np.ndarray) -> np.ndarray:
+        """log ∫ L d(mean). log L is a parabola in the mean, so three points fix the integral."""
+        c, noises = np.clip(theta[:, 0], -_ALMOST_ONE, _ALMOST_ONE), theta[:, 1:]
+        step = np.linalg.norm(noises, axis=1) / np.sqrt(1 - c)
+        means = [self._level + side * step for side in (-1, 0, 1)]
+        rows = np.vstack([np.column_stack([(1 - c) * mean, c, noises]) for mean in means])
+        below, middle, above = self._full.loglike(rows).reshape(3, -1)
+        slope, curvature = (above - below) / 2, 2 * middle - above - below
+        return middle + slope**2 / (2 * curvature) - 0.5 * np.log(curvature / step**2)
+
+
+# The priors of Lele et al. (2007).
+
+
+def lele_priors(which: int | str) -> dict[str, Any]:
+    """A set of Lele et al.'s: `which` is 1, 2 or 3 (Table 2, Gompertz) or "ricker" (Table 3)."""
+    if which == "ricker":
+        return {"a": norm(1, 1), "b": norm(-1, 1), "sigma": uniform(0, 1)}
+    # As the paper gives them: (mean, variance) of a, of log σ and of log τ.
+    table: dict[int | str, list[tuple[float, float]]] = {
+        1: [(0, 1), (-0.5, 10), (0, 1)],
+        2: [(0, 10_000), (0, 10_000), (0, 10_000)],
+        3: [(3, 1), (-2, 100), (0, 10)],
+    }
+    if which not in table:
+        raise unknown_name("set of priors", which, [*table, "ricker"])
+    a, sigma, tau = table[which]
+    return {
+        "a": norm(a[0], a[1] ** 0.5),
+        "c": uniform(-1, 2),
+        "sigma": lognormal(sigma[0], log_variance=sigma[1]),
+        "tau": lognormal(tau[0], log_variance=tau[1]),
+    }
+
+
+# Whether a fitted growth function beats a random walk.
+
+_CLEAR_GAP = 4  # AIC leans towards density dependence in short series, so 2 is not enough
+
+
+def against_random_walk(fit: CountMaximum) -> Summary:
+    """The AIC of the result of `fit()`, beside that of `DensityIndependent` for the same counts.
+
+    Only a stationary start gives the first count a probability. That term is credited to both
+    models, so the gap between them rests on the later counts.
+    """
+    model: Any = fit.model
+    with collected_warnings():
+        walk = model.with_growth(DensityIndependent).fit()
+    credit = fit.first_count_loglike
+    note = "Both are credited with the stationary model's term for the first count."
+    rows = {
+        model.name: (len(fit.params), fit.llf),
+        DensityIndependent.name: (len(walk.params), walk.llf + credit),
+    }
+    table = ranked(rows)
+    gap = table["ΔAIC"].iloc[-1]
+    verdict = f"Of {' and '.join(rows)} growth, {table.index[0]} has the lower AIC, by {gap:.1f}."
+    if gap < _CLEAR_GAP:
+        verdict += " That is too little to choose between them."
+    return Summary("Models ranked by AIC", table, [verdict, note] if credit else [verdict])

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._counts import count_table, detection_limit
-from pvalab._errors import DataError, collected_warnings, warn
-from pvalab._limits import checked_horizon
-from pvalab._messages import listed
-from pvalab._progress import progress_bar, working
-from pvalab._random import RNG, seeded
-from pvalab._results import Result, Summary, percent
+from pvalab._basics.errors import DataError, collected_warnings, listed, warn
+from pvalab._basics.limits import checked_horizon
+from pvalab._basics.progress import progress_bar, working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import Result, Summary, percent
+from pvalab._tables.counts import count_table, detection_limit
 
 _DRAWS, _REPLICATES = 1000, 4
 _FEWEST_FITTED = 5

@@ -12,7 +12,7 @@ approximation, which guides the searches on the grid.
 import numpy as np
 from scipy.special import gammaln, wrightomega
 
-from pvalab.statespace._process import DEEPEST_FALL, LOG_2PI, Process, Track, side_by_side
+from pvalab.statespace._series import DEEPEST_FALL, LOG_2PI, Process, Track, side_by_side
 
 
 def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np.ndarray:

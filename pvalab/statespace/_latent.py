@@ -19,11 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvalab._batches import in_chunks
-from pvalab._limits import check_cells
-from pvalab._random import log_uniform
-from pvalab.statespace._process import Process, side_by_side
-from pvalab.statespace._series import Series
+from pvalab._basics.batches import in_chunks
+from pvalab._basics.limits import check_cells
+from pvalab._basics.randomness import log_uniform
+from pvalab.statespace._series import Process, Series, side_by_side
 
 _LEAST_TAU = 1e-5  # stands for no counting error
 _REFINEMENTS = 3  # of the path around which a nonlinear model is made linear

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pvalab._batches import guarded
-from pvalab._errors import DataError, unknown_name
-from pvalab._random import RNG, seeded
+from pvalab._basics.batches import guarded
+from pvalab._basics.errors import DataError, unknown_name
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._tables.counts import combined, logged_already, unlike_replicates
 from pvalab.inference import (
     Model,
     Parameter,
@@ -23,7 +24,6 @@ from pvalab.inference import (
     draw_chains,
     spread_starts,
 )
-from pvalab.statespace._columns import combined, logged_already, unlike_replicates
 from pvalab.statespace._latent import Copies, ProposalDensity, States
 from pvalab.statespace._results import CountMaximum, CountPosterior
 from pvalab.statespace._series import Series, known_abundances

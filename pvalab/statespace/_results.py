@@ -2,24 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from pvalab._errors import DataError
-from pvalab._forecast import Forecast, future_times
-from pvalab._forecast_checks import checked_forecast
-from pvalab._limits import tails
-from pvalab._messages import InPython, Message
-from pvalab._progress import tick, working
-from pvalab._random import RNG, seeded
-from pvalab._results import Summary
+from pvalab._basics.errors import DataError, InPython, Message, collected_warnings
+from pvalab._basics.limits import tails
+from pvalab._basics.progress import tick, working
+from pvalab._basics.randomness import RNG, seeded
+from pvalab._basics.results import Summary, percent
+from pvalab._forecasts.checks import are_far_apart, checked_forecast
+from pvalab._forecasts.forecast import Forecast, future_times
 from pvalab.inference import Fit, MaximumLikelihood, Posterior
+from pvalab.statespace._average import ModelAverage
 from pvalab.statespace._grid import Step, grid_filter, smoothed_weights
-from pvalab.statespace._second_opinion import AgainstAverage
 from pvalab.statespace._state_space import StateSpace
 
 _SMOOTHING_DRAWS = 200
@@ -187,7 +187,7 @@ class CountFit(Fit):
                 "Do not rely on this model. The model average weighs a trend against regulation.",
                 InPython("See pva.ModelAverage."),
             ),
-            rivals=AgainstAverage(counts, horizon, observed, paths[0].size, seed),
+            rivals=_AgainstAverage(counts, horizon, observed, paths[0].size, seed),
             warnings=warnings,
             settings={"parameter draws": len(theta), "replicates": paths.shape[1], "seed": seed},
         )
@@ -259,3 +259,47 @@ class CountPosterior(CountFit, Posterior):
         run = model.sample if self.k is None else partial(model.clone, self.k)
         method, draws, seed = (self.settings[name] for name in ("method", "draws", "seed"))
         return run(self._own_priors, method=method, draws=draws, rng=seed)
+
+
+# A named model's risk, set beside that of the model average.
+
+_DRAWS = 400  # leaves a Monte Carlo error of about 0.02
+_MOST_REPLICATES = 10
+
+
+@dataclass
+class _AgainstAverage:
+    """Called with a threshold and each draw's risk. The average is fitted on the first call."""
+
+    counts: pd.Series
+    horizon: int
+    observed: bool
+    futures: int
+    seed: int
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        fit = ModelAverage(self.counts.to_frame()).sample(draws=1000, rng=self.seed)
+        draws = min(_DRAWS, self.futures)
+        replicates = min(_MOST_REPLICATES, self.futures // draws)
+        return fit.forecast(
+            self.horizon, observed=self.observed, draws=draws, replicates=replicates, rng=self.seed
+        )
+
+    def __call__(self, threshold: float, risks: np.ndarray) -> list[str]:
+        try:
+            with collected_warnings():
+                theirs = self._forecast.quasi_extinction(threshold).probability.iloc[-1]
+        except DataError:  # a replicate may have too few counts to be fitted alone
+            return []
+        if not are_far_apart(risks.mean(), theirs):
+            return []
+        return [
+            Message(
+                f"Rival models disagree about the risk. This one gives {percent(risks.mean())}, "
+                "but a lasting trend, a fading trend and regulation, weighed by the evidence, give "
+                f"about {percent(theirs)}. Unless you know this model to be right, use their "
+                "average.",
+                InPython("See pva.ModelAverage."),
+            )
+        ]

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special, stats
 
-from pvalab._progress import tick
+from pvalab._basics.progress import tick
 from pvalab.inference import Parameter, Priors, Space
 from pvalab.statespace._trend_filter import Dynamics, State
 

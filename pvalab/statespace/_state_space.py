@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pvalab._batches import guarded, in_chunks
-from pvalab._errors import DataError, warn
+from pvalab._basics.batches import guarded, in_chunks
+from pvalab._basics.errors import DataError, warn
 from pvalab.inference import Problem, Space
 from pvalab.statespace._grid import Step, grid_filter, grid_loglike
 from pvalab.statespace._kalman import kalman_loglike
-from pvalab.statespace._process import Process
-from pvalab.statespace._series import Series
+from pvalab.statespace._series import Process, Series
 
 _RESOLUTIONS = (1, 2, 4, 8)
 # Changes in log-likelihood, on doubling the grid:

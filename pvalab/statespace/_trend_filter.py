@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from pvalab.statespace._process import LOG_2PI
+from pvalab.statespace._series import LOG_2PI
 
 _ROUNDING = 1e-10  # the share of a variance that is kept so as not to divide by zero
 
@@ -109,7 +109,9 @@ class State(NamedTuple):
         return self.level + shared * noise[0] + own * noise[1:], self.drift + drift_sd * noise[0]
 
 
-def filtered_states(model: Dynamics, series: list[LogCounts]) -> Iterator[tuple[State, np.ndarray]]:
+def _filtered_states(
+    model: Dynamics, series: list[LogCounts]
+) -> Iterator[tuple[State, np.ndarray]]:
     """For each step of each series, the state given the counts so far, and their log-likelihood.
 
     A first count is taken as given. Replicates share a drift that never changes, so what one series
@@ -134,7 +136,7 @@ def filtered_states(model: Dynamics, series: list[LogCounts]) -> Iterator[tuple[
 
 def present(model: Dynamics, series: list[LogCounts]) -> tuple[State, np.ndarray]:
     """The state at the end of the last series, and the log-likelihood of all of them."""
-    for step in filtered_states(model, series):
+    for step in _filtered_states(model, series):
         last = step
     return last
 
@@ -165,7 +167,7 @@ def draw_history(
 
     Each state is drawn backwards, given the counts before it and the state after it.
     """
-    filtered = [state for state, _ in filtered_states(model, series)][-len(series[-1].values) :]
+    filtered = [state for state, _ in _filtered_states(model, series)][-len(series[-1].values) :]
     (level,), drift = filtered[-1].draw(generator)
     levels = [level]
     for state in filtered[-2::-1]:

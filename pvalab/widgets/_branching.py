@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pvalab import datasets
-from pvalab._errors import collected_warnings
-from pvalab._forecast import Forecast
+from pvalab._basics.errors import collected_warnings
+from pvalab._forecasts.forecast import Forecast
 from pvalab.branching import GaltonWatson, Posterior, expert_prior
 from pvalab.plots import COLORS, density, release_curve, release_plan, risk_curve
 from pvalab.widgets._controls import slider, steps

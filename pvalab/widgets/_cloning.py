@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from pvalab import datasets, plots
-from pvalab._errors import collected_warnings, warn
-from pvalab._results import percent
+from pvalab._basics.errors import collected_warnings, warn
+from pvalab._basics.results import percent
 from pvalab.inference import lognormal
 from pvalab.statespace import DensityIndependent, Gompertz, lele_priors
 from pvalab.widgets._controls import choice, slider, steps

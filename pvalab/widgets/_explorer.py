@@ -1,16 +1,164 @@
-"""Controls above one picture and its caption."""
+"""Controls above one picture and its caption, which the saved notebook keeps."""
 
+from base64 import b64encode
 from collections.abc import Callable, Mapping
-from typing import Any
+from io import BytesIO
+from typing import Any, NamedTuple
 
 import ipywidgets as ipw
+import numpy as np
+from IPython.display import DisplayHandle, display
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+from PIL import Image
 
-from pvalab._errors import DataError, collected_warnings
-from pvalab._messages import spelt
-from pvalab._results import html_image, html_text, html_warning
+from pvalab._basics.errors import DataError, collected_warnings, spelt
+from pvalab._basics.results import html_image, html_text, html_warning
 from pvalab.plots import styled
-from pvalab.widgets._canvas import GAP, Canvas
-from pvalab.widgets._still import BoxWithStill, Still
+
+# A widget that leaves a picture in the saved notebook.
+# A widget lives in the kernel, so a reopened notebook has only an error in its place. We show an
+# ordinary output after it, with the latest picture. A style shows whichever of the two is of use.
+
+_RUN_IT = "Run this cell to get its controls."
+_STYLE = """<style>body:has(.{live}) .{live}-still,
+.jp-OutputArea-child:has(+ * .{live}-still):not(:has(.{live})) {{display: none}}</style>"""
+
+
+class Still(NamedTuple):
+    png: bytes = b""
+    alt: str = ""
+    caption: str = ""
+
+    def plain(self) -> dict[str, str]:
+        picture = {"image/png": b64encode(self.png).decode()} if self.png else {}
+        return picture | {"text/plain": f"{self.alt} {self.caption}".strip()}
+
+    def html(self) -> str:
+        picture = html_image(self.png, self.alt) if self.png else ""
+        return picture + html_text(self.caption) + html_text(_RUN_IT, "font-style:italic")
+
+
+class BoxWithStill(ipw.VBox):
+    """A column of widgets. A subclass calls `_keep` whenever its picture changes."""
+
+    def __init__(self, children: list[ipw.Widget], **options: Any) -> None:
+        super().__init__(children, **options)
+        self._still = Still()
+        self._outputs: list[DisplayHandle] = []
+        self._live = f"pvalab-{self.model_id}"
+        self.add_class(self._live)
+
+    def _keep(self, still: Still) -> None:
+        if still != self._still:
+            self._still = still
+            for output in self._outputs:
+                output.update(self._saved_form(), raw=True)
+
+    def _saved_form(self) -> dict[str, str]:
+        html = f'<div class="{self._live}-still">{self._still.html()}</div>'
+        return self._still.plain() | {"text/html": html + _STYLE.format(live=self._live)}
+
+    def _ipython_display_(self) -> None:
+        display(super()._repr_mimebundle_() | {"text/plain": ""}, raw=True)
+        output = DisplayHandle()
+        output.display(self._saved_form(), raw=True)
+        self._outputs.append(output)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
+        return super()._repr_mimebundle_(**kwargs) | self._still.plain()
+
+
+# A figure that is redrawn quickly. Matplotlib spends most of a redraw on ticks and labels.
+
+GAP = 0.85  # inches between panels
+
+
+class Canvas:
+    """A grid of Axes with fixed margins. `size` and the `left` margin are in inches."""
+
+    def __init__(self, panels: tuple[int, int], size: tuple[float, float], left: float) -> None:
+        figure = Figure(figsize=size)
+        figure.set_layout_engine("none")
+        grid = figure.subplots(*panels, squeeze=False, gridspec_kw=_margins(panels, size, left))
+        self.axes: list[Axes] = list(grid.flat)
+        for position, ax in enumerate(self.axes):
+            _pin_labels(ax, min(GAP, left) if position % panels[1] else left)
+        self._agg = FigureCanvasAgg(figure)
+        self._layers: dict[Axis, tuple[list[Any], np.ndarray]] = {}
+
+    def wipe(self) -> None:
+        """Empty the Axes but keep their ticks, which `Axes.clear` would take 30 ms to rebuild."""
+        for ax in self.axes:
+            for artist in [*ax.lines, *ax.patches, *ax.collections, *ax.texts, *ax.images]:
+                artist.remove()
+            ax.legend_ = None
+            ax.containers.clear()
+            ax.set_xscale("linear")
+            ax.set_yscale("linear")
+            ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="", ylabel="")
+            ax.set_title("")
+            ax.locator_params(nbins=5)
+            ax.set_prop_cycle(None)
+            ax.relim()
+            ax.set_autoscale_on(True)
+
+    def png(self) -> bytes:
+        """The picture. Each axis is drawn again only if its ticks or labels have changed."""
+        pixels, figure = np.asarray(self._agg.get_renderer().buffer_rgba()), self._agg.figure
+        for axis in [axis for ax in self.axes for axis in (ax.xaxis, ax.yaxis)]:
+            look = _look(axis)
+            if axis not in self._layers or self._layers[axis][0] != look:
+                pixels[:] = 255
+                figure.draw_artist(axis)
+                self._layers[axis] = look, pixels.copy()
+        pixels[:] = 255
+        for _, layer in self._layers.values():
+            np.minimum(pixels, layer, out=pixels)  # dark ink on white paper
+        for ax in self.axes:
+            for artist in sorted(ax.get_children(), key=Artist.get_zorder):
+                if artist not in (ax.xaxis, ax.yaxis, ax.patch):
+                    figure.draw_artist(artist)
+        png = BytesIO()
+        Image.fromarray(pixels).convert("RGB").save(png, "png", compress_level=1)
+        return png.getvalue()
+
+
+def _look(axis: Axis) -> list[Any]:
+    """All that decides how an axis is drawn."""
+    limits, places = list(axis.get_view_interval()), list(axis.get_majorticklocs())
+    labels = axis.get_major_formatter().format_ticks(places)
+    return [places and limits, places, labels, axis.get_scale(), axis.get_label_text()]
+
+
+def _pin_labels(ax: Axes, margin: float) -> None:
+    """Fix the axis labels in place, or each redraw would measure every tick label twice."""
+    inches = ax.figure.dpi_scale_trans
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, -0.3, inches))
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(0.23 - margin, 0, inches))
+
+
+def _margins(panels: tuple[int, int], size: tuple[float, float], left: float) -> dict[str, float]:
+    """Fixed margins: a layout engine would double the time of each redraw."""
+    (rows, columns), (width, height) = panels, size
+    right, bottom, top, across, down = 0.25, 0.55, 0.35, GAP, GAP
+    panel_width = (width - left - right - across * (columns - 1)) / columns
+    panel_height = (height - bottom - top - down * (rows - 1)) / rows
+    return {
+        "left": left / width,
+        "right": 1 - right / width,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+        "wspace": across / panel_width,
+        "hspace": down / panel_height,
+    }
+
+
+# The controls, and the picture that follows them.
 
 
 class Explorer(BoxWithStill):

@@ -11,16 +11,25 @@ import ipywidgets as ipw
 
 import pvalab as pva
 from pvalab import DataError, report
-from pvalab._errors import collected_warnings
-from pvalab._messages import offers_of, spelt
-from pvalab._options import FILE, KINDS, OPTIONS, TABLE, Kind, as_call, checked_kind, for_the_form
-from pvalab._progress import working
-from pvalab._reading import reading_of
-from pvalab._results import TABLE_STYLE, html_text, html_warning
-from pvalab.widgets._controls import choice
-from pvalab.widgets._form import AUTOMATIC, Form, text
+from pvalab._basics.errors import collected_warnings, offers_of, spelt
+from pvalab._basics.progress import working
+from pvalab._basics.results import TABLE_STYLE, html_text, html_warning
+from pvalab._tables.options import (
+    FILE,
+    KINDS,
+    OPTIONS,
+    TABLE,
+    Kind,
+    as_call,
+    checked_kind,
+    for_the_form,
+)
+from pvalab._tables.reading import reading_of
+from pvalab.widgets._controls import AUTOMATIC, Form, choice, text
+from pvalab.widgets._explorer import BoxWithStill, Still
 from pvalab.widgets._own_forms import (
     EXAMPLE_SETTINGS,
+    Choices,
     analysis_controls,
     as_options,
     file_controls,
@@ -28,10 +37,15 @@ from pvalab.widgets._own_forms import (
     prior_controls,
     reader_controls,
 )
-from pvalab.widgets._own_question import Choices
-from pvalab.widgets._own_views import downloads, glimpse, in_words, templates, understood
-from pvalab.widgets._still import BoxWithStill, Still
-from pvalab.widgets._upload import Upload, keep
+from pvalab.widgets._own_views import (
+    Upload,
+    downloads,
+    glimpse,
+    in_words,
+    keep,
+    templates,
+    understood,
+)
 
 _MODEL_KEYS = {"growth", "observation", "initial", "fertile", "plus_group", "noise"}
 _OUTDATED = "The settings have changed, so the result below is out of date. Press Run."

@@ -1,17 +1,28 @@
 """The own-data form's controls: one for each option that the table's reader and analysis take."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from inspect import signature
 from typing import Any
 
 import ipywidgets as ipw
 
 import pvalab as pva
-from pvalab._evidence import FATES, LONG_MATRICES, OFFSPRING_TABLE, SCHEDULE, VITAL_RATES
-from pvalab._options import METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF, Kind
-from pvalab._reading import Reading
-from pvalab.widgets._controls import choice, look
-from pvalab.widgets._form import AUTOMATIC, Form, named_choice, several, text
+from pvalab._basics.errors import Offer
+from pvalab._basics.results import html_text
+from pvalab._tables.evidence import FATES, LONG_MATRICES, OFFSPRING_TABLE, SCHEDULE, VITAL_RATES
+from pvalab._tables.options import METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF, Kind, added
+from pvalab._tables.reading import Reading
+from pvalab.widgets._controls import (
+    AUTOMATIC,
+    Form,
+    as_label,
+    choice,
+    discard,
+    look,
+    named_choice,
+    several,
+    text,
+)
 
 _FOR_EVERY_READER = ("header", "decimal", "missing", "step", "scale", "confirm")
 _ROLES = {
@@ -106,7 +117,7 @@ def population_control(form: Form, names: list[str], otherwise: str) -> None:
     form.add("population", choice("population", [(otherwise, ""), *((n, n) for n in names)]))
 
 
-def defaults_of(kind: Kind) -> dict[str, Any]:
+def _defaults_of(kind: Kind) -> dict[str, Any]:
     """The options that the kind's analysis takes, with their defaults."""
     parameters = signature(getattr(pva.report, kind.analysis)).parameters.items()
     found = {name: None if p.default is p.empty else p.default for name, p in parameters}
@@ -121,7 +132,7 @@ def analysis_controls(forms: Mapping[str, Form], kind: Kind, data: Any, reading:
     """Fill the `forms` "main", "what if" and "more"."""
     main = forms["main"]
     more = forms["more"]
-    defaults = defaults_of(kind)
+    defaults = _defaults_of(kind)
     stages = _stages(kind, data)
     for name in [name for name in QUESTION if name in defaults]:
         label = OPTIONS[name].label
@@ -184,9 +195,61 @@ def as_options(entered: dict[str, Any], kind: Kind) -> dict[str, Any]:
         for name in families | numbers
     }
     options["alive"] = options.pop("population", None)
-    usual: dict[str, Any] = defaults_of(kind) | {
+    usual: dict[str, Any] = _defaults_of(kind) | {
         "rng": None,
         "priors": {},
         "what_if": entered.get("what_if"),
     }
     return {name: value for name, value in options.items() if value not in (None, usual.get(name))}
+
+
+# A question's choices as buttons, and the answers that were given.
+
+
+class Choices:
+    """`early` stands under the table as it was read, and `late` under the Run button.
+
+    `on_change` is told whether the question came from a run.
+    """
+
+    def __init__(self, on_change: Callable[[bool], None]) -> None:
+        self.early, self.late = (ipw.VBox().add_class("pvalab-choices") for _ in range(2))
+        self.are_open = False
+        self._taken: list[Offer] = []
+        self._on_change = on_change
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What the answers so far come to."""
+        options: dict[str, Any] = {}
+        for offer in self._taken:
+            options |= added(options, offer.options)
+        return options
+
+    def forget(self, control: str | None = None) -> None:
+        """Drop every answer, or those that a `control` now overrules."""
+        name = control and control.partition(".")[0]
+        self._taken = [offer for offer in self._taken if name and name not in offer.options]
+
+    def offer(self, offers: list[Offer], place: ipw.Box) -> None:
+        """Show a button for each offer in that `place`, and the earlier answers."""
+        for box in (self.early, self.late):
+            old, box.children = box.children, ()
+            for widget in old:
+                discard(widget)
+        self.are_open = bool(offers)
+        place.children = [self._button(o.words, [*self._taken, o], place, "info") for o in offers]
+        if self._taken:
+            answers = html_text(f"You answered: {'. '.join(o.words for o in self._taken)}.")
+            undo = self._button("Take back the last answer", self._taken[:-1], self.early, "")
+            self.early.children += (ipw.HTML(answers), undo)
+
+    def _button(self, words: str, taken: list[Offer], place: ipw.Box, style: str) -> ipw.Button:
+        def press(_: ipw.Button) -> None:
+            self._taken = taken
+            self._on_change(place is self.late)
+
+        layout = {"width": "fit-content", "max_width": "100%"}
+        button = ipw.Button(description=as_label(words), button_style=style, layout=layout)
+        button.on_click(press)
+        return button

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pvalab import Forecast, datasets, plots
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.statespace import DensityIndependent
 from pvalab.widgets._controls import choice, slider
 from pvalab.widgets._explorer import Explorer

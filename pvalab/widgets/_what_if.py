@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from pvalab import Catastrophe, GaltonWatson, Scenario, datasets, plots, scenario
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.widgets._controls import slider, steps
 from pvalab.widgets._explorer import Explorer
 

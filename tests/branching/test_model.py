@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import pvalab as pva
 from pvalab import BranchingProcess, GaltonWatson
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.branching import estimate_prior, expert_prior
 
 

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import pvalab as pva
 from pvalab import BranchingProcess
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.branching import coverage_study, regression_interval
 
 TWO_TYPES = {

@@ -11,8 +11,8 @@ from playwright.sync_api import expect
 from served_lab import open_notebook
 
 import pvalab as pva
-from pvalab._bundle import bundled
-from pvalab._options import OPTIONS
+from pvalab._basics.files import bundled
+from pvalab._tables.options import OPTIONS
 
 LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
 THOROUGH = bool(os.environ.get("PVALAB_THOROUGH"))

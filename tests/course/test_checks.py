@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.course import _retired, check, progress, yours
 from pvalab.course._checks import exercises, outcomes
 from pvalab.course._exercise import Exercise, FunctionExercise

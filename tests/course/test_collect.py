@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import pvalab as pva
 from pvalab.cli import main
 from pvalab.course import collect, copy_notebooks, progress, write_handouts
-from pvalab.course._work import read_work
+from pvalab.course._saved_work import read_work
 
 LAB_1, LAB_4 = "01_growth_rate_intervals.ipynb", "04_galton_watson_bears.ipynb"
 

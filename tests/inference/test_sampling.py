@@ -18,7 +18,7 @@ from pvalab.inference import (
     gamma_precision,
     lognormal,
 )
-from pvalab.inference._coordinates import Folded, Stretched
+from pvalab.inference._parameters import Folded, Stretched
 
 COUNTS = np.array([3, 0, 4, 2, 6])
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from misread_files import CASES
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._reading import reading_of
+from pvalab._basics.errors import collected_warnings
+from pvalab._tables.reading import reading_of
 
 YEARS = np.arange(2001, 2019)
 WOBBLE = 1 + 0.03 * np.cos(2.3 * np.arange(48))

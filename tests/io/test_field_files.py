@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 
 def rates(matrices):

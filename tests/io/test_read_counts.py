@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pvalab as pva
-from pvalab._files import csv_bytes
+from pvalab._basics.files import csv_bytes
 
 NAN = np.nan
 

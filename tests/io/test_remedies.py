@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._messages import offers_of
+from pvalab._basics.errors import collected_warnings, offers_of
 
 COUNTS, MATRICES, FATES = pva.read_counts, pva.read_matrices, pva.read_fates
 

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 import pvalab as pva
-from pvalab._limits import MAX_FILE_BYTES, MAX_WORKBOOK_BYTES
+from pvalab._basics.limits import MAX_FILE_BYTES, MAX_WORKBOOK_BYTES
 
 TEXT = "Année,Bébés\n1998,12\n1999,14\n"
 ROWS = [["Année", "Bébés"], [1998, 12], [1999, 14]]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.course import published
 from pvalab.leslie import horra_priors
 

@@ -7,7 +7,7 @@ from html import unescape
 import pytest
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.cli import main
 
 LAYOUT = "0, adult_breeding*daughters*first_year_survival; adult_survival, adult_survival"

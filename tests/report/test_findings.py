@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 YEARS = {
     "a": [[0.9, 60], [0.002, 0.7]],

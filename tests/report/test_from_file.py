@@ -14,9 +14,8 @@ import pytest
 from misread_files import CASES, FOLDER
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
-from pvalab._messages import offers_of
-from pvalab._options import KINDS, OPTIONS, flag_of, flags_of
+from pvalab._basics.errors import collected_warnings, offers_of
+from pvalab._tables.options import KINDS, OPTIONS, flag_of, flags_of
 from pvalab.cli import main
 
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)

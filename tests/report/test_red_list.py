@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 CR, EN, VU, NONE = "Critically Endangered", "Endangered", "Vulnerable", "none of these"
 

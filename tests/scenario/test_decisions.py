@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.scenario import VaryingRates, Years, compare
 
 LIFE = pva.ProjectionMatrix.from_parts([[0.8]], [[0.25]], ["all"])

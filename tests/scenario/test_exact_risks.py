@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.scenario import VaryingRates, Years
 
 FLOOD = pva.Catastrophe(chance=0.05, survival=0.5)

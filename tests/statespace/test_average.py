@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 from pvalab.inference._importance import importance_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rival models disagree")

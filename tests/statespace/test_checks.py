@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtr
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 GONE = [25, 22, 24, 18, 15, 16, 11, 9, 10, 6, 5, 3, 4, 2, 1, 0, 0, 0, 0, 0]
 FEW = [10, 10, 7, 7, 9, 8, 6, 7, 5, 5, 7, 5, 5, 5, 3, 2, 3, 2, 2, 2]

@@ -7,7 +7,7 @@ import ipywidgets
 import pytest
 
 import pvalab as pva
-from pvalab._errors import collected_warnings
+from pvalab._basics.errors import collected_warnings
 
 KINDS = ["count_series", "age_classes", "matrices", "vital_rates", "fates", "life_table"]
 ODD = ["<b>x</b>", "$x^$", "=1+1"]

@@ -1,10 +1,10 @@
-"""Each lab's exercises (`<lab>_exercises.py`) and published results (`<lab>_published.py`)."""
+"""A module for each lab: its `EXERCISES`, and the `rows()` of any paper that it reproduces."""
 
 from importlib import import_module
 from types import ModuleType
 
-LABS = {1: "growth", 2: "cloning", 3: "leslie", 4: "bears"}
+LABS = {0: "start", 1: "growth", 2: "cloning", 3: "leslie", 4: "bears", 6: "what_if"}
 
 
-def lab_module(name: str, part: str) -> ModuleType:
-    return import_module(f"{__name__}.{name}_{part}")
+def lab_module(number: int) -> ModuleType:
+    return import_module(f"{__name__}.{LABS[number]}")

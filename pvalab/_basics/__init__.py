@@ -1,0 +1,1 @@
+"""What every package uses: errors, limits, seeds, progress, files and the look of results."""

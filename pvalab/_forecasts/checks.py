@@ -1,0 +1,150 @@
+"""A forecast of a continuous abundance, set against the counts that it came from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pvalab._basics.errors import InPython, Message, warn
+from pvalab._basics.results import percent
+from pvalab._forecasts.forecast import Forecast
+from pvalab._tables.counts import detection_limit, is_whole, log_counts
+from pvalab._tables.reading import step_name
+
+#: From a threshold and each parameter draw's risk, to warnings about what other models say.
+Rivals = Callable[[float, np.ndarray], list[str]]
+
+_NOBODY = 0.5  # an abundance that rounds to no individual
+_FEW = 20  # below this, chance births and deaths can matter as much as the weather
+_VERY_FEW = 5  # a threshold that is reached mostly by such chance
+_SURE = 0.01  # the p-value below which a trend in the counts is taken as clear
+_MATTERS = 0.15  # a smaller gap in log abundance, over half the counted period, is let pass
+# Two risks are far apart if they differ by the wide gap, or by the small one and the ratio.
+_WIDE_GAP = 0.2
+_SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
+_LEFT_OUT = Message(
+    "Among so few, chance in the births and deaths of individuals can end a population. This "
+    "model leaves that out, so the risk may be much higher than shown. Use a model of individuals, "
+    f"or a threshold of {_FEW} or more if numbers allow.",
+    InPython("pva.GaltonWatson is such a model."),
+)
+
+
+class ContinuousForecast(Forecast):
+    """Futures that have no individuals in them, and so may shrink without ever reaching 0.
+
+    `nobody` stands in for a threshold of 0, and `individuals` says that the unit is one animal.
+    """
+
+    def __init__(
+        self,
+        paths: np.ndarray,
+        times: pd.Index,
+        *,
+        warnings: Sequence[str],
+        settings: Mapping[str, Any],
+        individuals: bool = True,
+        nobody: float = _NOBODY,
+        rivals: Rivals | None = None,
+    ) -> None:
+        super().__init__(paths, times, warnings=warnings, settings=settings)
+        self._nobody, self._rivals = nobody, rivals
+        is_small = individuals and self._present < _FEW
+        self._may_become_small = individuals and not is_small
+        if is_small:
+            few = f"Fewer than {_FEW} are left, if these numbers are the whole population."
+            self.warnings += (Message(few, _LEFT_OUT),)
+        warn(*self.warnings)
+
+    def _reachable(self, threshold: float) -> tuple[float, list[str]]:
+        if threshold > 0 or self._nobody == 0:
+            return threshold, []
+        return self._nobody, [
+            "In this model abundance shrinks but never reaches 0, so it gives no chance of dying "
+            f"out. The risk shown is that of falling to {self._nobody:.3g} or less."
+        ]
+
+    def _risk_warnings(self, threshold: float, risks: np.ndarray) -> list[str]:
+        warnings = self._rivals(threshold, risks) if self._rivals else []
+        if self._may_become_small and threshold <= _VERY_FEW:
+            few = float(np.mean(self._lowest_so_far[..., -1] < _FEW))
+            if few > risks.mean() + 0.05:
+                warnings.append(
+                    Message(f"{percent(few)} of the futures fall below {_FEW}.", _LEFT_OUT)
+                )
+        return warnings
+
+
+def checked_forecast(
+    abundance: np.ndarray,
+    times: pd.Index,
+    counts: pd.Series,
+    *,
+    remedy: str,
+    settings: Mapping[str, Any],
+    counted: np.ndarray | None = None,
+    rivals: Rivals | None = None,
+    warnings: Sequence[str] = (),
+    individuals: bool | None = None,
+    reaches_zero: bool = False,
+) -> Forecast:
+    """The forecast of `abundance`, or of the `counted` numbers if given, with its warnings."""
+    conflicts = [Message(text, remedy) for text in _contradictions(abundance, counts)]
+    if counted is not None:
+        if not np.isnan(counts.iloc[-1]):
+            counted[..., 0] = counts.iloc[-1]  # the present has been counted already
+        reaches_zero = bool((counted == 0).any())
+    return ContinuousForecast(
+        abundance if counted is None else counted,
+        times,
+        warnings=[*warnings, *conflicts],
+        settings={**settings, **({} if counted is None else {"simulated": "counts"})},
+        individuals=is_whole(counts) if individuals is None else individuals,
+        nobody=0 if reaches_zero else min(_NOBODY, detection_limit(counts)),
+        rivals=rivals,
+    )
+
+
+def _contradictions(abundance: np.ndarray, counts: pd.Series) -> list[str]:
+    """Whether the median future drops a clear trend of the counts, or has one that they lack."""
+    logs = log_counts(counts).dropna()
+    if len(logs) < 6:
+        return []
+    half_span = max(np.ptp(logs.index) // 2, 1)
+    steps = min(half_span, abundance.shape[-1] - 1)
+    now, later = np.maximum(np.median(abundance[..., [0, steps]], axis=(0, 1)), 1e-300)
+    forecast = np.log(later / now) / steps
+    whole, recent = (stats.linregress(y.index, y) for y in (logs, logs.iloc[len(logs) // 2 :]))
+
+    # A trend that has levelled off is not expected to go on, so take the slower of the two.
+    direction = np.sign(whole.slope)
+    pace = min(abs(whole.slope), direction * recent.slope - recent.stderr)
+    kept = direction * forecast
+    is_clear = whole.pvalue < _SURE and pace > 0
+    drops_trend = is_clear and kept < pace / 4 and (pace - kept) * half_span > _MATTERS
+
+    # A last count that is unusually high or low may be undone, by up to twice the usual step.
+    step_sd = float(np.std(np.diff(logs) / np.sqrt(np.diff(logs.index))))
+    margin = max(2 * step_sd, _MATTERS) / steps
+    slopes = [0, whole.slope, recent.slope, np.polyfit(logs.index[-4:], logs.iloc[-4:], 1)[0]]
+    if not drops_trend and min(slopes) - margin <= forecast <= max(slopes) + margin:
+        return []
+    unit = step_name(counts.index)
+    return [
+        f"The forecast contradicts the counts. They {_change(whole.slope, unit, 'fell', 'rose')}, "
+        f"but over the next {steps} the median future {_change(forecast, unit, 'falls', 'rises')}."
+    ]
+
+
+def are_far_apart(risk: float, other: float) -> bool:
+    low, high = sorted([risk, other])
+    return high - low >= (_SMALL_GAP if high > _LARGE_RATIO * low else _WIDE_GAP)
+
+
+def _change(log_growth: float, unit: str, down: str, up: str) -> str:
+    size = f"{100 * abs(np.expm1(log_growth)):.1f}"
+    if not float(size):
+        return "had no trend" if down == "fell" else "stays level"
+    return f"{down if log_growth < 0 else up} by {size} % per {unit}"

@@ -1,0 +1,198 @@
+"""The checks that every table of counts passes before a model sees it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pvalab._basics.errors import DataError, InPython, Message, Offer, listed, unknown_name
+from pvalab._basics.limits import MAX_TIME_SPAN
+from pvalab._tables.evidence import could_be_logs
+from pvalab._tables.reading import reading_of, step_name
+
+
+def count_table(counts: Any) -> pd.DataFrame:
+    """Counts as floats, with a row for every time step and NaN where nothing was counted."""
+    if isinstance(counts, str) or hasattr(counts, "__fspath__"):
+        raise DataError("A model takes a table, not a path. Read it first with pva.read_counts.")
+    try:
+        if isinstance(counts, pd.Series) or (not isinstance(counts, dict) and np.ndim(counts) == 1):
+            series = pd.Series(counts)
+            counts = series.to_frame("count" if series.name is None else series.name)
+        table = pd.DataFrame(counts)
+    except (TypeError, ValueError):
+        raise DataError(
+            "Give the counts as a pandas Series or DataFrame indexed by time."
+        ) from None
+    if table.empty:
+        raise DataError("There are no counts in the table.")
+    if table.columns.has_duplicates:
+        raise DataError(f"Two columns are named {table.columns[table.columns.duplicated()][0]!r}.")
+    for name in table.columns:
+        if str(name).casefold() in {"year", "day", "time"}:
+            raise DataError(f"Column {name!r} looks like the time. Use set_index({name!r}) first.")
+    table = table.set_axis(_times(table.index)).sort_index()
+    if all(map(pd.api.types.is_numeric_dtype, table.dtypes)):
+        numbers = table.astype(float)
+    else:
+        numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
+        is_text = numbers.isna() & table.notna()
+        refuse(table, is_text, "is not a number. Use NaN for a missing count.")
+    values = numbers.to_numpy()
+    refuse(numbers, np.isinf(values), "is not a finite number.")
+    refuse(numbers, values < 0, "is negative. Give raw counts, and NaN for a missing one.")
+    steps = pd.RangeIndex(numbers.index[0], numbers.index[-1] + 1, name=numbers.index.name)
+    return numbers.reindex(steps)
+
+
+def is_whole(counts: pd.Series | pd.DataFrame) -> bool:
+    """Whether the counts could be numbers of individuals."""
+    return not (counts.to_numpy() % 1 > 0).any()
+
+
+def detection_limit(counts: pd.Series | pd.DataFrame) -> float:
+    """What a count of 0 is taken to be below: half the smallest other count, whatever the unit."""
+    values = counts.to_numpy()
+    return float(values[values > 0].min()) / 2 if (values > 0).any() else 0.5
+
+
+def log_counts(counts: pd.Series) -> pd.Series:
+    """Logarithms for rough checks, with each 0 put at the detection limit."""
+    return np.log(counts.clip(detection_limit(counts)))
+
+
+def refuse(table: pd.DataFrame, faulty: Any, problem: str) -> None:
+    """Raise a DataError that names the first faulty count, if there is one."""
+    for row, column in np.argwhere(np.asarray(faulty))[:1]:
+        value = table.iat[row, column]
+        shown = f"{value:g}" if isinstance(value, float) else repr(value)
+        series = f" of {table.columns[column]!r}" if table.shape[1] > 1 else ""
+        when = f"{table.index.name} {table.index[row]}"
+        raise DataError(f"The count{series} in {when} ({shown})", problem)
+
+
+def _times(index: pd.Index) -> pd.Index:
+    name = index.name or "time"
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.MultiIndex):
+        raise DataError("Index the counts by whole time steps, such as counts.index.year.")
+    times = np.asarray(pd.to_numeric(index, errors="coerce"), dtype=float)
+    for label in index[~np.isfinite(times) | (times != np.round(times))][:1]:
+        raise DataError(f"The {name} {label!r} is not a whole number of time steps.")
+    for label in index[pd.Index(times).duplicated()][:1]:
+        raise DataError(
+            f"The {name} {label} appears twice. Keep one count for each time, and put replicate "
+            "series in columns of their own."
+        )
+    if np.ptp(times) > MAX_TIME_SPAN:
+        raise DataError(
+            f"The times run from {times.min():.0f} to {times.max():.0f}, and the limit is "
+            f"{MAX_TIME_SPAN:,} steps. Is one of the two a typing error?"
+        )
+    return pd.Index(times.astype(int), name=name)
+
+
+# What the columns of a table of counts are to one another, and whether they hold counts.
+
+COMBINE = ("separate", "sum", "replicates")
+_CHOICES = Message(
+    'Set combine to "separate" for different populations, "sum" for parts of one, or "replicates" '
+    "for populations with the same rates. Leave out any column that is not a count, and analyse "
+    "age classes as age classes.",
+    InPython("See pva.Leslie."),
+)
+_SMOOTH = 0.05  # an SD of log steps that few real counts are within
+_UNLIKE_P = 0.001  # strict, since a series' counts are not independent
+_UNLIKE_RATIO = 1.4  # a smaller difference, even if real, does little harm when pooled
+
+
+def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """The checked table, added up if `combine` is "sum", and any doubts about doing so."""
+    if combine is not None and combine not in COMBINE:
+        raise unknown_name("combine", combine, COMBINE)
+    table = count_table(counts)
+    warnings: list[str] = []
+    if combine != "sum" or table.shape[1] == 1:
+        return table, warnings
+    whole = table.dropna()
+    if whole.empty:
+        raise DataError(
+            "No time has a count in every column, so they have no sum.",
+            Offer("Analyse each on its own", combine="separate"),
+        )
+    for name in table.columns if table.shape[1] > 2 else []:
+        if np.allclose(2 * whole[name], whole.sum(axis=1)):
+            warnings.append(
+                f"{name!r} is the sum of the other columns, so it was not added to them."
+            )
+            table = table.drop(columns=name)
+            break
+    if partial := int((table.isna().any(axis=1) & table.notna().any(axis=1)).sum()):
+        warnings.append(
+            f"The sum is left as a gap at {partial} times that lack some column's count."
+        )
+    return table.sum(axis=1, skipna=False).to_frame("total"), warnings
+
+
+def first_alone(table: pd.DataFrame) -> str:
+    """The warning for several columns and no `combine`."""
+    first, *others = table.columns
+    return Message(
+        f"The table has {table.shape[1]} columns, and nothing says how they are related. These "
+        f"results are for {first!r} alone, and borrow nothing from "
+        f"{listed(map(repr, others), 5)}.",
+        _CHOICES,
+    )
+
+
+def unlike_replicates(table: pd.DataFrame) -> list[str]:
+    """A warning if some column differs from the first in its level, trend or noise."""
+    if table.shape[1] == 1:
+        return []
+    logs = table.apply(log_counts)
+    first, *others = logs.columns
+    unlike = [name for name in others if _differ(logs[[first, name]].dropna(), len(others))]
+    if not unlike:
+        return []
+    return [
+        Message(
+            f"The columns were pooled as replicates, but {first!r} differs from "
+            f"{listed(map(repr, unlike), 5)} in level, trend or noise, so the shared estimates may "
+            "describe none of them.",
+            _CHOICES,
+        )
+    ]
+
+
+def _differ(pair: pd.DataFrame, tests: int) -> bool:
+    if len(pair) < 4:
+        return False
+    gap, margin = pair.iloc[:, 0] - pair.iloc[:, 1], np.log(_UNLIKE_RATIO)
+    line = stats.linregress(pair.index, gap)
+    sure = stats.t.isf(_UNLIKE_P / tests / 2, len(pair) - 2)
+    quiet, noisy = np.sort(pair.diff().var())
+    variance_ratio = stats.f.isf(_UNLIKE_P / tests / 2, len(pair) - 2, len(pair) - 2)
+    return bool(
+        abs(gap.mean()) > max(margin, sure * gap.sem())
+        or abs(line.slope) > max(2 * margin / np.ptp(pair.index), sure * line.stderr)
+        or noisy > quiet * max(variance_ratio, _UNLIKE_RATIO**2)
+    )
+
+
+def logged_already(table: pd.DataFrame) -> list[str]:
+    """A warning if a column is named as logarithms, or is as small and smooth as they are."""
+    if reading_of(table).scale:
+        return []
+    for name, column in table.items():
+        values = column.dropna()
+        if could_be_logs(str(name), values.to_numpy(), _SMOOTH):
+            growth = (values.iloc[-1] - values.iloc[0]) / np.ptp(values.index)
+            return [
+                Message(
+                    f"Column {name!r} looks like logarithms of counts. If it is, none of these "
+                    "results holds: give the counts themselves. As natural logarithms, they would "
+                    f"mean a log growth of {growth:.3g} per {step_name(table.index)}.",
+                    InPython("Use np.exp(counts), or 10 ** counts."),
+                )
+            ]
+    return []

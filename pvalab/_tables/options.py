@@ -1,0 +1,357 @@
+"""The options of a report on a file: what each is for, and how it is typed and spelt.
+
+The command makes its flags from this table, and the form its controls. To add an option, give a
+reader or an analysis the keyword, and add its row here.
+"""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pvalab._basics.errors import DataError, Offer, unknown_name
+from pvalab._tables import entries
+
+
+class Kind(NamedTuple):
+    """A kind of table in words, with `pva.read_<reader>` and `pva.report.<analysis>`."""
+
+    label: str
+    reader: str
+    analysis: str
+    template: str
+
+
+KINDS = {
+    "count-series": Kind("count series", "counts", "count_series", "count_series"),
+    "age-classes": Kind("age classes", "counts", "age_classes", "age_class_counts"),
+    "matrices": Kind("matrices, or ages with lx and mx", "matrices", "matrices", "matrices"),
+    "vital-rates": Kind("vital rates", "vital_rates", "vital_rates", "vital_rates"),
+    "fates": Kind("individual fates", "fates", "fates", "fates"),
+    "offspring-table": Kind("offspring table", "life_table", "life_table", "life_table"),
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """`label` is its name in the form, and `hint` an example of what to type.
+
+    `read` makes its value from what was typed: one text, or a list of them if it takes `many`.
+    `menu` has words for the values that can be chosen.
+    """
+
+    label: str
+    help: str
+    read: Callable[[Any], Any] = str
+    hint: str = ""
+    many: bool = False
+    menu: Mapping[Any, str] = field(default_factory=dict)
+
+
+def _menu(*values: str) -> dict[str, str]:
+    return {value: value for value in values}
+
+
+def _number(label: str, help: str, hint: str = "") -> Option:
+    return Option(label, help, entries.number, hint)
+
+
+def _list(
+    label: str, help: str, hint: str = "", read: Callable[[Any], Any] = entries.words
+) -> Option:
+    return Option(label, help, read, hint, many=True)
+
+
+FILE = {
+    "sheet": Option("sheet", "The sheet that holds the table."),
+    "separator": Option("separator", "The mark between the cells of a row."),
+    "encoding": Option("encoding", "Only if accented letters look wrong.", hint="cp1250"),
+}
+TABLE = {
+    "header": Option("header", "The row that names the columns; 0 for none.", entries.row, "3"),
+    "decimal": Option(
+        "decimal",
+        "Whether one and a half is written 1.5 or 1,5.",
+        menu={".": "point", ",": "comma"},
+    ),
+    "missing": _list("missing", "What the file says where nothing was recorded.", "-999"),
+    "step": Option("step", "The time from one count, age or matrix to the next.", hint="5 years"),
+    "scale": Option(
+        "scale",
+        "What the numbers are, if they are not plain counts or rates.",
+        menu={
+            "linear": "as they stand",
+            "ln": "natural logarithms",
+            "log10": "logarithms to base 10",
+            "lambda": "growth rates, λ",
+            "percent": "percentages",
+            "tally": "individuals, with a row of totals",
+        },
+    ),
+    "where": _list(
+        "where", "Keep only the rows with this value.", "site = north", entries.conditions
+    ),
+    "time": Option("time", "The column of years or dates, or none (False).", entries.column),
+    "series": _list("series (if stacked)", "The column that says whose count a row is."),
+    "columns": _list(
+        "columns",
+        "The columns of counts; or for other tables, role = column.",
+        "B",
+        entries.columns,
+    ),
+    "effort": Option("effort", "The column to divide counts by, or none (False).", entries.column),
+    "population": Option("population", "The one to analyse, if the file holds several."),
+    "transpose": Option(
+        "transpose",
+        "In a matrix, a column is the stage that individuals come from.",
+        entries.yes_or_no,
+        menu={False: "no: columns are from", True: "yes: rows are from"},
+    ),
+    "census": Option(
+        "census",
+        "For a life table. Both give the same growth rate.",
+        menu=_menu("post-breeding", "pre-breeding"),
+    ),
+    "last_age": Option(
+        "last age",
+        "For a life table: whether its last class holds all who are older.",
+        menu=_menu("repeats", "dies"),
+    ),
+    "dead": _list("dead", "The fates that mean that an individual died.", "killed"),
+    "confirm": Option(
+        "confirm",
+        "What pvalab has asked about, and you have found right.",
+        entries.words,
+        many=True,
+        menu=_menu(
+            "ages",
+            "codes",
+            "columns",
+            "gaps",
+            "growth",
+            "rows",
+            "stages",
+            "survival",
+            "threshold",
+            "times",
+        ),
+    ),
+}
+QUESTION = {
+    "combine": Option(
+        "combine",
+        "How several columns of counts, or several matrices, belong together.",
+        menu={
+            "separate": "different populations",
+            "sum": "parts of one: add them",
+            "replicates": "replicates, with the same rates",
+            "years": "years of one population",
+            "seasons": "the seasons of a year, in order",
+        },
+    ),
+    "fertile": _list(
+        "fertile classes", "The classes that have young. By default, all but the first."
+    ),
+    "layout": Option(
+        "matrix layout", "Where each vital rate goes in the matrix.", hint="0, f*s0; s1, s2"
+    ),
+    "newborn": Option("the young enter", "The stage that offspring are in when first counted."),
+    "alive": _list(
+        "alive now",
+        "For fates and offspring tables, these give the present risk.",
+        "adult = 10",
+        entries.by_stage,
+    ),
+    "initial": _number(
+        "individuals now",
+        "The number that matrices start from, or one growth model if it is known exactly.",
+    ),
+    "counted": _list("count only these stages", "To leave seeds or eggs out of the total."),
+    "threshold": _number(
+        "threshold", "The number at or below which the population counts as lost."
+    ),
+    "horizon": _number(
+        "horizon", "The years to look ahead, or steps if their length is unknown.", "50"
+    ),
+    "generation_length": _number(
+        "generation length (years)",
+        "The mean age of parents. It adds the Red List's criteria A and E.",
+    ),
+}
+WHAT_IF = {
+    "births": Option(
+        "births are the",
+        "Which entries of a matrix are births, unless its file says.",
+        menu=_menu("top row", "top row but the first entry"),
+    ),
+    "ceiling": _number("ceiling", "The most that the place can hold, of all stages."),
+    "catastrophes": _list(
+        "catastrophes",
+        "For each: its chance in a step, and then the share that survives it.",
+        "0.02 0.5",
+        entries.catastrophes,
+    ),
+    "harvest": _list("harvest", "The numbers taken each time.", "adult = 1", entries.by_stage),
+    "harvest_share": _list(
+        "harvest as a share",
+        "The chance that each individual is taken.",
+        "adult = 0.1",
+        entries.by_stage,
+    ),
+    "harvest_every": _number("harvest every", "The steps from one harvest to the next.", "1"),
+    "releases": _list(
+        "releases",
+        "In how many steps, the stage, and the number.",
+        "5: adult = 2",
+        entries.releases,
+    ),
+}
+METHOD = {
+    "growth": Option(
+        "growth", "One model, such as Ricker, if you know how this population is regulated."
+    ),
+    "observation": Option(
+        "counting error",
+        "Poisson suits small whole counts; lognormal, an error in proportion.",
+        menu=_menu("lognormal", "poisson", "none"),
+    ),
+    "plus_group": Option(
+        "last class",
+        "Whether the oldest class holds all who are older.",
+        entries.yes_or_no,
+        menu={True: "survives", False: "dies"},
+    ),
+    "noise": Option(
+        "noise",
+        "Lognormal ups and downs are in proportion to numbers; normal ones are not.",
+        menu=_menu("lognormal", "normal"),
+    ),
+    "method": Option(
+        "method",
+        "How one model is fitted. The Bayesian method and cloning let you set priors.",
+        menu={"fit": "maximum likelihood", "sample": "Bayesian", "clone": "data cloning"},
+    ),
+    "k": _number(
+        "clones, k", "Copies of the data. The more there are, the less the priors matter."
+    ),
+    "priors": _list(
+        "priors",
+        "A distribution with its mean and SD, or uniform with its ends.",
+        "c = normal 0.5 0.2",
+        entries.pairs,
+    ),
+    "uncertainty": Option(
+        "the interval shows",
+        "How much years differ, or how well their mean is known.",
+        menu={"spread": "the spread among the matrices", "mean": "the error of their mean"},
+    ),
+    "draws": _number("draws", "The number of simulations. More give steadier limits."),
+    "prior": _number(
+        "prior weight", "Imagined observations of each outcome. Less lets the data say more."
+    ),
+    "risk": _number(
+        "acceptable risk", "The chance of dying out that a release must get below: 0.05 is 1 in 20."
+    ),
+    "rng": _number("seed", "Any whole number. The same one repeats the same simulations.", "1"),
+}
+OPTIONS = {
+    "kind": Option(
+        "kind of table",
+        "Recognised from the file. Change it if that is wrong.",
+        menu={name: kind.label for name, kind in KINDS.items()},
+    ),
+    **FILE,
+    **TABLE,
+    **QUESTION,
+    **WHAT_IF,
+    **METHOD,
+}
+
+
+def checked_kind(name: str) -> str:
+    """A key of `KINDS`, from itself or from the name of its analysis."""
+    for key, kind in KINDS.items():
+        if name in (key, kind.analysis):
+            return key
+    raise unknown_name("kind", name, KINDS)
+
+
+def no_meaning(option: str, kind: str) -> DataError:
+    return DataError(
+        f"The table was read as {KINDS[kind].label}, where",
+        Offer(**{option: ...}),
+        "has no meaning. Leave it out.",
+        Offer("Or say what the table is", kind=...),
+    )
+
+
+def added(options: Mapping[str, Any], choice: Mapping[str, Any]) -> dict[str, Any]:
+    """The `choice` with what the `options` already hold under its names, so that none is lost."""
+    whole = dict(choice)
+    for name, value in choice.items():
+        earlier = options.get(name)
+        if isinstance(earlier, Mapping) and isinstance(value, Mapping):
+            whole[name] = {**earlier, **value}
+        elif earlier is not None and name in ("missing", "confirm", "dead"):
+            whole[name] = list(dict.fromkeys(_as_list(earlier) + _as_list(value)))
+    return whole
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+def as_call(source: str, options: Mapping[str, Any]) -> str:
+    """The Python that repeats a report. `source` is the code for its file."""
+    arguments = [source, *(f"{name}={value!r}" for name, value in options.items())]
+    inside = ", ".join(arguments)
+    if len(inside) > 60:
+        inside = "".join(f"\n    {argument}," for argument in arguments) + "\n"
+    return f"import pvalab as pva\n\nreport = pva.report.from_file({inside})\nprint(report)"
+
+
+def flag_of(name: str) -> str:
+    return "--seed" if name == "rng" else f"--{name.replace('_', '-')}"
+
+
+def flags_of(options: Mapping[str, Any]) -> str:
+    """The options as they can be pasted into a terminal."""
+    flags = []
+    for name, value in options.items():
+        if value is ...:
+            flags.append(flag_of(name))
+            continue
+        is_pairs = isinstance(value, Mapping)
+        pairs = value.items() if is_pairs else [("", value)]
+        for key, item in ((key, item) for key, items in pairs for item in _as_list(items)):
+            text = f"{key}{'=' if is_pairs else ''}{'COLUMN' if item is ... else item}"
+            quoted = subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
+            flags.append(f"{flag_of(name)}={quoted}")
+    return " ".join(flags)
+
+
+def for_the_command(offer: Offer) -> str:
+    """Such as "It marks a gap: --missing=-999". No full stop follows what is to be pasted."""
+    flags = flags_of(offer.options)
+    return f"{offer.words}: {flags}{'' if offer.is_complete else '.'}" if offer.words else flags
+
+
+def for_the_form(offer: Offer) -> str:
+    """Such as "It marks a gap: set “missing” to -999."."""
+    settings = []
+    for name, value in offer.options.items():
+        option = OPTIONS[name]
+        if not offer.words:
+            return f"the setting “{option.label}”"
+        if (
+            not offer.is_complete
+            or isinstance(value, list | Mapping)
+            or value is False
+            and not option.menu
+        ):
+            settings.append(f"use the setting “{option.label}”")
+        else:
+            settings.append(f"set “{option.label}” to “{option.menu.get(value, value)}”")
+    return f"{offer.words}: {' and '.join(settings)}."

@@ -1,0 +1,285 @@
+"""The findings and references that several analyses share: growth, risk and the Red List."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab import Estimate, Forecast, RedList, plots
+from pvalab._basics.errors import collected_warnings
+from pvalab._basics.limits import MAX_HORIZON
+from pvalab._basics.results import percent, reaching
+from pvalab._forecasts.red_list import LONGEST_FUTURE
+from pvalab._tables.counts import is_whole
+from pvalab._tables.reading import Reading, in_words
+from pvalab.leslie import LeslieFit
+from pvalab.report._draft import Draft
+from pvalab.statespace import AverageFit
+
+CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
+CLOEZ = (
+    "Cloez, B., Daufresne, T., Kerioui, M. and Fontez, B. (2019). Galton-Watson process and "
+    "Bayesian inference: a turnkey method for the viability study of small populations. "
+    "arXiv:1901.09562."
+)
+DENNIS = (
+    "Dennis, B., Ponciano, J. M., Lele, S. R., Taper, M. L. and Staples, D. F. (2006). Estimating "
+    "density dependence, process noise, and observation error. Ecological Monographs 76, 323-341."
+)
+DENNIS_1991 = (
+    "Dennis, B., Munholland, P. L. and Scott, J. M. (1991). Estimation of growth and extinction "
+    "parameters for endangered species. Ecological Monographs 61, 115-143."
+)
+HORRA = (
+    "de la Horra, J., Marín, J. M. and Rodríguez-Bernal, M. T. (2013). Bayesian inference and data "
+    "cloning in population projection matrices. Working paper, Universidad Carlos III de Madrid."
+)
+LELE = (
+    "Lele, S. R., Dennis, B. and Lutscher, F. (2007). Data cloning: easy maximum likelihood "
+    "estimation for complex ecological models using Bayesian Markov chain Monte Carlo methods. "
+    "Ecology Letters 10, 551-563."
+)
+MORRIS = "Morris, W. F. and Doak, D. F. (2002). Quantitative Conservation Biology. Sinauer."
+
+HORIZON = 50
+_LOW_RISK = 0.1
+
+
+def usual_horizons(report: Draft) -> tuple[int, int]:
+    """The default, as so many steps and as so many years."""
+    return HORIZON, max(round(HORIZON / (report.reading.years or 1)), 1)
+
+
+def log_limits(rate: Estimate) -> np.ndarray:
+    """The logarithms of λ and of its 95 % limits."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum([rate.estimate, *rate.conf_int()], 0))
+
+
+def which_is(rate: float, reading: Reading, form: str) -> str:
+    """Such as "which is λ = 0.926 for each step of 5 years"."""
+    per_step = (
+        f" for each step of {in_words(reading.step)}" if reading.step != reading.period else ""
+    )
+    return f"which is λ = {rate:{form}}{per_step}"
+
+
+def growth_finding(
+    rate: Estimate, reading: Reading, who: str = "The population", digits: int = 3
+) -> str:
+    """`rate` is λ, and is given as a percentage too."""
+    mean, low, high = reading.percent(log_limits(rate))
+    return (
+        f"{who} changes by {mean:+.1f} % per {reading.period} (95 % interval {low:+.1f} to "
+        f"{high:+.1f} %), {which_is(rate.estimate, reading, f'.{digits}f')}. {_verdict(low, high)}"
+    )
+
+
+def trend_finding(
+    trend: Estimate, counts: pd.Series, reading: Reading, *, verdict: bool = True
+) -> str:
+    """`trend` is in log growth a step, and is given as a percentage."""
+    rates = reading.percent([trend.estimate, *trend.conf_int()])
+    digits = 1 if np.abs(rates).max() >= 0.5 else 3
+    mean, lower, upper = (f"{rate:+.{digits}f}" for rate in rates)
+    first, last = map(reading.time_name, counts.dropna().index[[0, -1]])
+    finding = (
+        f"From {first} to {last}, the trend of {counts.name} was "
+        f"{mean} % per {reading.period} (95 % interval {lower} to {upper} %)."
+    )
+    if not verdict:
+        return finding
+    is_open = rates[1] <= 0 <= rates[2]
+    meaning = (
+        "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
+    )
+    return f"{finding} {meaning}"
+
+
+def _verdict(lower: float, upper: float) -> str:
+    if upper < 0 or lower > 0:
+        return f"The whole interval means {'decline' if upper < 0 else 'growth'}."
+    return "The data cannot tell growth from decline."
+
+
+def add_forecast(
+    report: Draft,
+    forecast: Forecast,
+    threshold: float,
+    observed: pd.Series | None = None,
+    who: str = "",
+    lever: str = "",
+    rivals: Callable[[], str | None] = lambda: None,
+) -> None:
+    """`who` says which model speaks, and `lever` what else would change the answer.
+
+    `rivals` adds the other models' risks, straight after this one's. It may return a lever.
+    """
+    curve, abundance = forecast.quasi_extinction(threshold), forecast.abundance()
+    threshold, last = curve.attrs["threshold"], curve.iloc[-1]
+    report.results["forecast"] = forecast
+    report.tables |= {"forecast": abundance, "risk": curve}
+    report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
+    report.answer_risk(last.probability, threshold, len(curve) - 1)
+    event, reading = reaching(threshold), report.reading
+    caption = f"The forecast, and the chance of {event} with its 95 % range."
+    future, risk = report.panels("forecast", caption, 2)
+    spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
+    is_log = bool(spans_decades and threshold)  # a logarithmic axis cannot show a threshold of 0
+    plots.forecast(forecast, observed=observed, threshold=threshold, log=is_log, ax=future)
+    if is_log:  # far below the threshold, the band says nothing more
+        future.set_ylim(bottom=max(future.get_ylim()[0], threshold / 30))
+    if reading.scale not in ("", "linear") or "unit of effort" in reading.roles.values():
+        future.set_ylabel("abundance (index)")
+    plots.risk_curve(curve, ax=risk)
+    report.label_time(future, risk)
+
+    report.findings.append(_risk_finding(curve, abundance["median"].iloc[0], event, reading, who))
+    lever = rivals() or lever
+    changes = _other_questions(forecast, threshold, curve, reading)
+    report.findings.append(" ".join(["What would change the answer:", *changes, lever]).strip())
+    with report.section("Checks"):
+        error = max(100 * last.mc_error, 0.1)
+        report.remark(
+            f"The luck of the simulation leaves an error of about {error:.1f} points in the risk."
+        )
+
+
+def _risk_finding(curve: pd.DataFrame, now: float, event: str, reading: Reading, who: str) -> str:
+    last, start = curve.iloc[-1], f"from {now:,.6g}"
+    if reading.times:
+        rounded = float(f"{now:.{2 if now < 100 else 3}g}")
+        start = f"from about {rounded:,.10g} in {reading.time_name(curve.index[0])}"
+    finding = f"{who}, and starting" if who else "Starting"
+    finding += f" {start}, the chance of {event} {_by(curve, len(curve) - 1, reading)} is "
+    finding += percent(last.probability)
+    if "lower" in curve and round(100 * last.lower) < round(100 * last.upper):
+        finding += f" (plausibly {100 * last.lower:.0f} to {100 * last.upper:.0f} %)"
+    if last.probability < _LOW_RISK:
+        finding += ", with no catastrophe and no new threat"
+    return f"{finding}."
+
+
+def _other_questions(
+    forecast: Forecast, threshold: float, curve: pd.DataFrame, reading: Reading
+) -> list[str]:
+    """The risk sooner, and with another threshold."""
+    half, others = (len(curve) - 1) // 2, []
+    if half:
+        others.append(f"{_by(curve, half, reading)} it is {percent(curve.probability.iloc[half])}")
+    if threshold:
+        with collected_warnings():
+            risk = forecast.quasi_extinction(threshold / 2).probability.iloc[-1]
+        others.append(f"with a threshold of {threshold / 2:,g} it is {percent(risk)}")
+    return [", and ".join(others) + "."] if others else []
+
+
+def _by(curve: pd.DataFrame, steps: int, reading: Reading) -> str:
+    if reading.times and (reading.start or reading.unit == reading.period):
+        return f"by {reading.time_name(curve.index[steps])}"
+    return f"within {reading.duration(steps)}"
+
+
+# The Red List section of a report.
+
+_IUCN = "IUCN (2012). IUCN Red List Categories and Criteria, version 3.1, 2nd edition. IUCN."
+
+
+def steps_for_red_list(report: Draft) -> int | None:
+    """The steps in the Red List's longest window. If there can be no Red List, it says why."""
+    reading, why = report.reading, ""
+    years = reading.years or (1 if reading.step == "step" else None)
+    if years is None or reading.times and years * (reading.times[1] - reading.times[0] + 1) < 1.99:
+        steps = reading.times[1] - reading.times[0] if reading.times else 1
+        what = "these counts span" if reading.times else "a step here is"
+        why = f"{what} {reading.duration(steps)}"
+    elif LONGEST_FUTURE / years > MAX_HORIZON:
+        why = "these counts are too frequent to be followed for a century. Keep one a month"
+    if why or years is None:
+        report.doubt(f"No Red List category is given. Its windows are 10 years or more, and {why}.")
+        return None
+    if reading.step == "step":
+        report.doubt("For the Red List, a step was taken to be a year. Nothing says that it is.")
+    return math.ceil(LONGEST_FUTURE / years - 1e-6)
+
+
+def add_red_list(
+    report: Draft, generation_length: float, *, lacking: str = "", **given: Any
+) -> None:
+    """`given` are `RedList`'s arguments, and `lacking` says why a criterion is left out."""
+    with report.checking():
+        report.results["red_list"] = result = RedList(
+            generation_length, step=report.reading.years or 1, **given
+        )
+    report.settings["generation_length"] = generation_length
+    report.references.append(_IUCN)
+    shown = result.probabilities.drop("A1: past, if the causes have ceased", errors="ignore")
+    for name, share in (1 - shown["none of these"]).items():
+        report.answers[f"threatened_by_{name.partition(':')[0]}"] = float(share)
+    chances = "; ".join(
+        f"{percent(1 - row.iloc[-1])} by {name.replace(': ', ' (')}){_category(row)}"
+        for name, row in shown.iterrows()
+    )
+    report.findings.append(
+        f"As an indication for the Red List, the chance of a threatened category is {chances}."
+    )
+    with report.section("Red List"):
+        caption = "The probability of each category. It is indicative, and is no assessment."
+        (ax,) = report.panels("red_list", caption, size=(8.5, 1.2 + 0.4 * len(shown)))
+        plots.red_list(shown, ax=ax)
+        report.show("red_list", result.summary())
+        report.tables["red_list_reductions"] = result.reductions
+        for name, (median, lower, upper) in result.reductions.iterrows():
+            when = "over the last" if "past" in name else "projected over the next"
+            years = result.window if "past" in name else min(result.window, LONGEST_FUTURE)
+            interval = f" (95 % interval {_change(upper)} to {_change(lower)})"
+            limits = interval if upper > lower else ""
+            report.remark(f"The change {when} {years:g} years is {_change(median)}{limits}.")
+        if lacking:
+            report.remark(lacking)
+
+
+def add_counted_red_list(
+    report: Draft,
+    generation_length: float,
+    fit: Any,
+    past: AverageFit | None,
+    counts: pd.Series,
+    threshold: float | None,
+    seed: int,
+) -> None:
+    """For a fit to counts. With no `threshold`, extinction is having no individual left."""
+    if not (steps := steps_for_red_list(report)):
+        return
+    options = {} if isinstance(fit, LeslieFit) else {"series": counts.name}
+    with collected_warnings():  # they have been given for the report's own forecast
+        forecast = fit.forecast(
+            steps, draws=400, replicates=report.replicates(100), rng=seed, **options
+        )
+    lacking = ""
+    if threshold is None and not is_whole(counts):
+        lacking = "Criterion E is left out: an index needs a threshold that stands for extinction."
+    elif threshold is None:
+        threshold = 0
+    add_red_list(
+        report,
+        generation_length,
+        past=past,
+        forecast=forecast,
+        threshold=threshold,
+        lacking=lacking,
+    )
+
+
+def _category(shares: pd.Series) -> str:
+    """A category is named only if it is likelier than all else together."""
+    threatened = shares.iloc[:-1]
+    if threatened.max() <= 0.5:
+        return ""
+    return f", with {percent(threatened.max())} for {threatened.idxmax()}"
+
+
+def _change(reduction: float) -> str:
+    return f"{-100 * reduction:+.0f} %" if reduction > -9 else "a rise of over tenfold"
