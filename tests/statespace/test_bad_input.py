@@ -19,7 +19,7 @@ def changed(value):
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [
-        (changed(0), {}, r'year 1970 \(0\).*observation="poisson"'),
+        (changed(0), {}, r"year 1970 \(0\).*observation='poisson'"),
         (changed(-3), {}, r"year 1970 \(-3\) is negative"),
         (changed(np.inf), {}, "1970.*not a finite"),
         (changed("many"), {}, "1970.*'many'.*not a number"),

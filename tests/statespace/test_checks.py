@@ -146,13 +146,13 @@ def test_a_loggerhead_is_no_logarithm():
 def test_counts_every_other_year_show_no_swings(case, method):
     with collected_warnings() as doubts:
         fit = getattr(pva.Gompertz(case("census_changes_parity")), method)()
-    assert fit.params["c"] > 0.9 and "even number of steps" in " ".join(doubts)
+    assert fit.params["c"] > 0.9 and "at every other time" in " ".join(doubts)
     assert fit.smooth()["median"][2018] == pytest.approx(2876, rel=0.01)
 
 
 @pytest.mark.parametrize("observation", ["lognormal", "poisson", "none"])
 def test_the_advice_on_an_index_with_a_zero_can_be_followed(case, observation):
-    with pytest.raises(pva.DataError, match="Use pva.ModelAverage"):
+    with pytest.raises(pva.DataError, match="See pva.ModelAverage"):
         pva.Gompertz(case("index_with_zero"), observation=observation)
     with pytest.warns(pva.PVAWarning, match="One count is 0"):
         assert pva.ModelAverage(case("index_with_zero")).sample(rng=1).trend.estimate < -0.05
