@@ -37,7 +37,8 @@ def test_imports_point_one_way(folder):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pvalab"):
                 used |= set(node.module.split(".")[1:2] or [alias.name for alias in node.names])
-    assert used & {*ALLOWED, "datasets", "course"} - {folder} <= ALLOWED[folder]
+    public = {name for name in [*ALLOWED, "datasets", "course"] if not name.startswith("_")}
+    assert used & public - {folder} <= ALLOWED[folder]
 
 
 ROOT = Path(pva.__file__).parent

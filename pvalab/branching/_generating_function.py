@@ -144,10 +144,12 @@ class Offspring:
                     break
                 now, free = q.take(active, axis=1), unknown.take(active, axis=1)
                 following, jacobian = self.take(active).linearised(now, free)
-                excess = np.maximum(now[:-1] - following, 0) * free  # φ(s) − s
-                rise = np.minimum(_solve(jacobian, excess), now[:-1])  # (I − φ′(s))⁻¹ (φ(s) − s)
-                q[:-1, active] = now[:-1] - rise  # s ← s + rise
-                active = active[(rise > 1e-8 * now[:-1] + 1e-30).any(axis=0)]
+                now = now[:-1]  # without the row for the dead
+                # now = 1 − s and following = 1 − φ(s), so their difference is φ(s) − s.
+                excess = np.maximum(now - following, 0) * free
+                rise = np.minimum(_solve(jacobian, excess), now)  # (I − φ′(s))⁻¹ (φ(s) − s)
+                q[:-1, active] = now - rise  # s ← s + rise
+                active = active[(rise > 1e-8 * now + 1e-30).any(axis=0)]
         return q[:-1]
 
     def linearised(self, q: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,24 +17,19 @@ from pvalab.matrix._projection import ProjectionMatrix, Ready, need_growth
 from pvalab.matrix._vital_rates import Rates
 
 
+def _variance_terms(slopes: np.ndarray, covariance: np.ndarray | LinearOperator) -> np.ndarray:
+    """Var(λ) is their sum. For independent rates it is the lab's sum((slopes * sds) ** 2)."""
+    return slopes * (covariance @ slopes) + 0.0  # adding 0 turns −0 into 0
+
+
 class DeltaEstimate(MatrixEstimate):
     """λ of the central `matrix`, and its first-order SE."""
 
     def __init__(
-        self,
-        matrix: ProjectionMatrix,
-        table: pd.DataFrame,
-        covariance: np.ndarray | LinearOperator,
-        warnings: list[str],
-        **rest: Any,
+        self, matrix: ProjectionMatrix, table: pd.DataFrame, warnings: list[str], **rest: Any
     ) -> None:
-        # For rates that err independently this is the lab's sqrt(sum((slopes * sds) ** 2)).
-        slopes = table.sensitivity.to_numpy()
-        contributions = slopes * (covariance @ slopes)
-        variance = contributions.sum()
-        se = float(np.sqrt(max(variance, 0.0)))
-
-        self._table = table.assign(contribution=contributions + 0.0)  # adding 0 turns −0 into 0
+        self._table = table
+        se = float(np.sqrt(max(table.contribution.sum(), 0.0)))
         if se == 0:
             warnings = [*warnings, "Nothing that affects λ varies, so the interval has no width."]
         elif se > 0.2 * matrix.growth_rate:
@@ -133,9 +128,10 @@ def delta_method(
         {"mean": centre.matrix.ravel(order="F"), "sd": np.sqrt(variances), "sensitivity": slopes},
         index=pd.Index(_entry_names(stages), name="entry"),
     )
+    table["contribution"] = _variance_terms(slopes, covariance)
     warnings = list(centre.warnings)
     result = _Spread if settings["uncertainty"] == "spread" else DeltaEstimate
-    return result(centre, table, covariance, warnings, df=df, notes=notes, settings=settings)
+    return result(centre, table, warnings, df=df, notes=notes, settings=settings)
 
 
 def delta_method_from_rates(
@@ -155,8 +151,9 @@ def delta_method_from_rates(
         {"mean": list(given.means.values()), "sd": given.sds, "sensitivity": slopes},
         index=pd.Index(given.names, name="rate"),
     )
+    table["contribution"] = _variance_terms(slopes, covariance)
     settings = {"rates": "correlated" if given.correlated else "independent"}
-    return DeltaEstimate(builder.centre, table, covariance, builder.warnings, settings=settings)
+    return DeltaEstimate(builder.centre, table, builder.warnings, settings=settings)
 
 
 def _rate_sensitivities(builder: MatrixBuilder, rates: Rates) -> np.ndarray:

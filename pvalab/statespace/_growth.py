@@ -83,6 +83,7 @@ class Gompertz(CountModel):
 
     def growth_space(self) -> Space:
         parameters = [Parameter("a", scale=self.outline.noise), Parameter("c", -1, 1)]
+        # The counts fix a + c × their mean far better than a or c, so searches follow that ridge.
         return Space(parameters, tie=(0, 1, -self.outline.level))
 
     def growth_priors(self) -> Priors:
@@ -108,7 +109,9 @@ class Gompertz(CountModel):
         """
         if self.outline.observation == "poisson" or self.outline.start == "known":
             raise DataError("A restricted likelihood needs no Poisson error and no known start.")
-        full = Gompertz(self._hidden.series.table, observation=self.outline.observation).problem
+        full = Gompertz(
+            self._state_space.series.table, observation=self.outline.observation
+        ).problem
         with collected_warnings():  # an estimate on its bound is no fault in a profile
             return Restricted(full, self.outline.level).fit().profile_conf_int(alpha)
 

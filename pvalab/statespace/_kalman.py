@@ -26,7 +26,8 @@ def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np
     counts = side_by_side(tracks)[:, :, None]
     is_seen = ~np.isnan(counts)
     total = np.zeros_like(mean)
-    for y, seen, share in zip(counts, is_seen, is_seen.mean(axis=(1, 2)).tolist(), strict=True):
+    shares = is_seen.mean(axis=(1, 2)).tolist()  # of the series, that were counted at each step
+    for y, seen, share in zip(counts, is_seen, shares, strict=True):
         if share > 0:  # update by the count
             if tau2 is None:
                 update = _after_poisson_count(mean, variance, y)

@@ -82,7 +82,7 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         series = Series(fitted, observation, initial)
         self.outline = series.outline()
         growth = self.growth_space()
-        self._hidden = StateSpace(
+        self._state_space = StateSpace(
             series, self.advance, self.stationary, len(growth.parameters), self.is_linear
         )
         super().__init__(self._with_noise(growth), self._described())
@@ -129,15 +129,15 @@ class CountModel(Model[CountMaximum, CountPosterior]):
     def default_priors(self) -> dict[str, Any]:
         if self._weak_priors is None:
             noise = stats.halfnorm(scale=max(1.0, 3 * self.outline.noise))
-            noises = self.param_names[self._hidden.growth_count :]
+            noises = self.param_names[self._state_space.growth_count :]
             self._weak_priors = {**self.growth_priors(), **dict.fromkeys(noises, noise)}
         return dict(self._weak_priors)
 
     @property
     def problem(self) -> Problem:
         if self._problem is None:
-            plain = self._hidden.problem(self.space, self._starts())
-            own = self.growth_doubts(*plain.maximum.peaks[0, : self._hidden.growth_count])
+            plain = self._state_space.problem(self.space, self._starts())
+            own = self.growth_doubts(*plain.maximum.peaks[0, : self._state_space.growth_count])
             warnings = (*self._warnings, *own, *plain.doubts)
             self._problem = replace(plain, doubts=warnings, found=plain.maximum)
         return self._problem
@@ -145,17 +145,17 @@ class CountModel(Model[CountMaximum, CountPosterior]):
     def loglike(self, params: Mapping[str, float]) -> float:
         """The log-likelihood at `params`, a value for each parameter's name."""
         theta = self._vector(params)
-        if self._hidden.is_gaussian:
-            return float(guarded(self._hidden.kalman_loglike, theta[None])[0])
-        return self._hidden.finest_loglike(theta)
+        if self._state_space.is_gaussian:
+            return float(guarded(self._state_space.kalman_loglike, theta[None])[0])
+        return self._state_space.finest_loglike(theta)
 
     def simulate(self, params: Mapping[str, float], *, rng: RNG = None) -> pd.DataFrame:
         """New counts under `params`, from the seed `rng`, with the same times, gaps and start."""
-        return self._hidden.simulate(self._vector(params), seeded(rng)[0])
+        return self._state_space.simulate(self._vector(params), seeded(rng)[0])
 
     def with_growth(self, kind: type["CountModel"]) -> "CountModel":
         """Another `kind` of model for the fitted counts, with the same error and a like start."""
-        series = self._hidden.series
+        series = self._state_space.series
         start = series.start if series.start in kind.initials else "first"
         initial = start if series.known is None else list(series.known)
         return kind(series.table, observation=series.observation, initial=initial)
@@ -168,18 +168,18 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return Space([*growth.parameters, *noises], growth.tie)
 
     def _described(self) -> str:
-        fitted = self._hidden.series.table.columns
+        fitted = self._state_space.series.table.columns
         description = f"{self.name} growth, {_ERRORS[self.outline.observation]} error"
         if len(fitted) > 1:
             return f"{description}, {len(fitted)} columns as replicates"
         return f"{description}, {fitted[0]!r} alone" if self._table.shape[1] > 1 else description
 
     def _series_warnings(self) -> list[str]:
-        series, size = self._hidden.series, len(self.param_names)
+        series, size = self._state_space.series, len(self.param_names)
         warnings = list(series.warnings)
         if series.count < 2 * size:
             warnings.append(f"{series.count} counts are too few to trust {size} estimates.")
-        if self.outline.hides_swings and self._hidden.growth_count > 1:
+        if self.outline.hides_swings and self._state_space.growth_count > 1:
             warnings.append(
                 "The counts are nearly all at every other time, so they cannot show a "
                 "population that swings up and down in between. Distrust any estimate that says "
@@ -192,7 +192,9 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return np.array([[*growth, *noise] for growth in self.growth_starts() for noise in noises])
 
     def _states(self) -> States:
-        return States(self._hidden.process, self._hidden.series, self._hidden.is_gaussian)
+        return States(
+            self._state_space.process, self._state_space.series, self._state_space.is_gaussian
+        )
 
     def _problem_for(self, method: str) -> Problem:
         if method == "marginal":
@@ -208,10 +210,10 @@ class CountModel(Model[CountMaximum, CountPosterior]):
         return draw_chains(target, draws, generator, copies)
 
     def _maximum_result(self) -> CountMaximum:
-        return CountMaximum(self, self._hidden, self._alone)
+        return CountMaximum(self, self._state_space, self._alone)
 
     def _posterior_result(self, *sampled: Any) -> CountPosterior:
-        return CountPosterior(self, self._hidden, self._alone, *sampled)
+        return CountPosterior(self, self._state_space, self._alone, *sampled)
 
     def _initial_of(self, column: int) -> Any:
         if isinstance(self._initial, str):

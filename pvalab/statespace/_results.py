@@ -30,7 +30,7 @@ _LARGEST_POISSON = 1e15  # NumPy cannot draw much beyond this, and the error is 
 class CountFit(Fit):
     """The methods that `fit`, `sample` and `clone` of a count model add to their results."""
 
-    _hidden: StateSpace
+    _state_space: StateSpace
     _alone: Callable[[Hashable], Any]  # gives the model of one column
 
     @abstractmethod
@@ -39,13 +39,13 @@ class CountFit(Fit):
 
     def for_series(self, series: Hashable) -> "CountFit":
         """The same model, fitted in the same way to the column `series` alone."""
-        if list(self._hidden.series.table.columns) == [series]:
+        if list(self._state_space.series.table.columns) == [series]:
             return self
         return self._repeated(self._alone(series))
 
     def _column(self, series: Hashable | None) -> int | None:
         """The series' place in this fit, or None if it needs a fit of its own."""
-        names = list(self._hidden.series.table.columns)
+        names = list(self._state_space.series.table.columns)
         if series is None and len(names) > 1:
             raise DataError(f"Choose one of the replicates with series=: {names}.")
         if series is None:
@@ -53,7 +53,7 @@ class CountFit(Fit):
         return names.index(series) if series in names else None
 
     def _steps(self, column: int) -> list[Step]:
-        return self._hidden.steps(column, self.params.to_numpy()[None], _FINE_GRID)
+        return self._state_space.steps(column, self.params.to_numpy()[None], _FINE_GRID)
 
     def smooth(
         self,
@@ -78,14 +78,14 @@ class CountFit(Fit):
         levels = [0.5, *tails(alpha)]
         if parameter_uncertainty:
             theta = self._plausible(_SMOOTHING_DRAWS, seeded(rng)[0])
-            steps = self._hidden.steps(column, theta, _COARSE_GRID)
+            steps = self._state_space.steps(column, theta, _COARSE_GRID)
         else:
             steps = self._steps(column)
         quantiles = [
             _quantiles(step.nodes, weights, levels)
             for step, weights in zip(steps, smoothed_weights(steps), strict=True)
         ]
-        counts = self._hidden.series.table.iloc[-len(steps) :, column]
+        counts = self._state_space.series.table.iloc[-len(steps) :, column]
         table = pd.DataFrame(np.exp(quantiles), counts.index, ["median", "lower", "upper"])
         return table.assign(count=counts)
 
@@ -95,8 +95,8 @@ class CountFit(Fit):
         They are independent standard normal values if the model is right. A Poisson count takes
         the middle of its range of levels.
         """
-        series = self._hidden.series
-        tau = self._hidden.process(self.params.to_numpy()[None]).tau
+        series = self._state_space.series
+        tau = self._state_space.process(self.params.to_numpy()[None]).tau
         values = np.full(series.table.shape, np.nan)
         for column, track in enumerate(series.tracks):
             for row, (y, step) in enumerate(zip(track.data, self._steps(column), strict=True)):
@@ -158,11 +158,11 @@ class CountFit(Fit):
                 parameter_uncertainty=parameter_uncertainty,
                 rng=rng,
             )
-        hidden = self._hidden
+        state_space = self._state_space
         generator, seed = seeded(rng)
 
         def simulate(theta: np.ndarray, paths: np.ndarray, generator: np.random.Generator) -> None:
-            process, data = hidden.process(theta), hidden.series.tracks[column].data
+            process, data = state_space.process(theta), state_space.series.tracks[column].data
             for step in grid_filter(process, data, process.starts[column], _COARSE_GRID):
                 present = step
             # Each future starts from a node of the last step, picked by its weight.
@@ -177,12 +177,14 @@ class CountFit(Fit):
 
         sizes = horizon, draws, replicates
         paths, theta, warnings = self._futures(simulate, sizes, parameter_uncertainty, generator)
-        counts, horizon = hidden.series.table.iloc[:, column], len(paths) - 1
+        counts, horizon = state_space.series.table.iloc[:, column], len(paths) - 1
         return checked_forecast(
             paths.T,
             future_times(counts.index, horizon),
             counts,
-            counted=_counted(paths, hidden.process(theta).tau, generator).T if observed else None,
+            counted=_counted(paths, state_space.process(theta).tau, generator).T
+            if observed
+            else None,
             remedy=Message(
                 "Do not rely on this model. The model average weighs a trend against regulation.",
                 InPython("See pva.ModelAverage."),
@@ -225,9 +227,11 @@ def _level(y: float, step: Step, tau: np.ndarray | None) -> float:
 class CountMaximum(CountFit, MaximumLikelihood):
     """A count model fitted by maximum likelihood."""
 
-    def __init__(self, model: Any, hidden: StateSpace, alone: Callable[[Hashable], Any]) -> None:
+    def __init__(
+        self, model: Any, state_space: StateSpace, alone: Callable[[Hashable], Any]
+    ) -> None:
         super().__init__(model)
-        self._hidden, self._alone = hidden, alone
+        self._state_space, self._alone = state_space, alone
 
     def _repeated(self, model: Any) -> CountFit:
         return model.fit()
@@ -235,7 +239,7 @@ class CountMaximum(CountFit, MaximumLikelihood):
     @property
     def first_count_loglike(self) -> float:
         """The part of `llf` that is due to the first counts: 0 unless the start is stationary."""
-        series = self._hidden.series
+        series = self._state_space.series
         if series.start != "stationary":
             return 0.0
         return float(sum(self._steps(i)[0].loglike[0] for i in range(len(series.tracks))))
@@ -245,10 +249,10 @@ class CountPosterior(CountFit, Posterior):
     """A count model fitted by sampling or cloning."""
 
     def __init__(
-        self, model: Any, hidden: StateSpace, alone: Callable[[Hashable], Any], *sampled: Any
+        self, model: Any, state_space: StateSpace, alone: Callable[[Hashable], Any], *sampled: Any
     ) -> None:
         super().__init__(model, *sampled)
-        self._hidden, self._alone = hidden, alone
+        self._state_space, self._alone = state_space, alone
         # Default priors follow the scale of the counts, so only the user's own suit another column.
         defaults = model.default_priors
         self._own_priors = {

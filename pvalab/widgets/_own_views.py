@@ -87,8 +87,8 @@ _FOLDER = Path("uploads")
 class Upload(anywidget.AnyWidget):
     """Calls `on_file` with a file's name and content. `runs` counts the form's results."""
 
-    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-    _css = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    _esm = Path(__file__).with_name("_upload.js").read_text(encoding="utf-8")
+    _css = Path(__file__).with_name("_upload.css").read_text(encoding="utf-8")
     limit = traitlets.Int(MAX_FILE_BYTES).tag(sync=True)
     runs = traitlets.Int(0).tag(sync=True)
 
