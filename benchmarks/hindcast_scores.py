@@ -76,12 +76,24 @@ def cost():
     )
 
 
+def many_sites():
+    generator, rows = np.random.default_rng(1), []
+    for sites in (500, 5000):
+        means = np.outer(0.97 ** np.arange(30), generator.lognormal(2.5, 1, sites))
+        counts = np.where(generator.random(means.shape) < 0.5, np.nan, generator.poisson(means))
+        job = partial(fit_and_forecast, partial(pva.ModelAverage, combine="index"), counts)
+        with collected_warnings():
+            rows.append([f"{sites:,}", f"{common.timed(job, repeats=5)[0]:.2f}"])
+    common.print_table("An index over 30 years, half missing", ["sites", "seconds"], rows)
+
+
 def fit_and_forecast(model, counts):
     return model(counts).sample(rng=1).forecast(50, rng=1)
 
 
 if __name__ == "__main__":
     cost()
+    many_sites()
     with ProcessPoolExecutor() as pool:
         simulated_series(pool)
         if sys.argv[1:]:

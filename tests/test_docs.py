@@ -51,7 +51,7 @@ def test_the_worked_path_quotes_what_the_report_says():
     for page in (ROOT / "README.md", ROOT / "docs/start.md"):
         quoted = re.search(r"about (\d+) %, plausibly 0 to", TEXT[page])[1]
         assert int(quoted) / 100 == pytest.approx(risk.probability, abs=4 * risk.mc_error + 0.005)
-    assert "cannot tell" in report.findings[0]
+    assert "means decline. Whether that will last" in report.findings[0]
 
 
 def test_the_version_is_the_same_everywhere():

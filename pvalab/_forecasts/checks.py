@@ -16,6 +16,7 @@ from pvalab._tables.reading import step_name
 #: From a threshold and each parameter draw's risk, to warnings about what other models say.
 Rivals = Callable[[float, np.ndarray], list[str]]
 
+FAR_ABOVE = 100  # times the highest count: no count says anything of numbers beyond this
 _NOBODY = 0.5  # an abundance that rounds to no individual
 _FEW = 20  # below this, chance births and deaths can matter as much as the weather
 _VERY_FEW = 5  # a threshold that is reached mostly by such chance
@@ -36,6 +37,7 @@ class ContinuousForecast(Forecast):
     """Futures that have no individuals in them, and so may shrink without ever reaching 0.
 
     `nobody` stands in for a threshold of 0, and `individuals` says that the unit is one animal.
+    `steady` has, by draw and time, log abundance without its fluctuations, or NaN if it has none.
     """
 
     def __init__(
@@ -47,16 +49,36 @@ class ContinuousForecast(Forecast):
         settings: Mapping[str, Any],
         individuals: bool = True,
         nobody: float = _NOBODY,
-        rivals: Rivals | None = None,
+        rivals: Sequence[Rivals] = (),
+        steady: np.ndarray | None = None,
+        most_shown: float = np.inf,
     ) -> None:
         super().__init__(paths, times, warnings=warnings, settings=settings)
         self._nobody, self._rivals = nobody, rivals
+        self._steady, self._most_shown = steady, most_shown
         is_small = individuals and self._present < _FEW
         self._may_become_small = individuals and not is_small
         if is_small:
             few = f"Fewer than {_FEW} are left, if these numbers are the whole population."
             self.warnings += (Message(few, _LEFT_OUT),)
         warn(*self.warnings)
+
+    def abundance(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The `median` abundance by time, with `lower` and `upper` limits that omit `alpha`.
+
+        The model average gives NaN for any that is over 100 times the highest count.
+        """
+        table = super().abundance(alpha)
+        return table.where(table <= self._most_shown)
+
+    def reduction(self, steps: float) -> np.ndarray:
+        """For each future, the share lost within so many `steps`, less any natural fluctuation."""
+        lost = super().reduction(steps)
+        if self._steady is None:
+            return lost
+        change = [np.interp(steps, range(len(path)), path) - path[0] for path in self._steady]
+        steady = np.repeat(-np.expm1(change), self.paths.shape[1])
+        return np.where(np.isnan(steady), lost, steady)
 
     def _reachable(self, threshold: float) -> tuple[float, list[str]]:
         if threshold > 0 or self._nobody == 0:
@@ -67,7 +89,7 @@ class ContinuousForecast(Forecast):
         ]
 
     def _risk_warnings(self, threshold: float, risks: np.ndarray) -> list[str]:
-        warnings = self._rivals(threshold, risks) if self._rivals else []
+        warnings = [text for check in self._rivals for text in check(threshold, risks)]
         if self._may_become_small and threshold <= _VERY_FEW:
             few = float(np.mean(self._lowest_so_far[..., -1] < _FEW))
             if few > risks.mean() + 0.05:
@@ -82,16 +104,21 @@ def checked_forecast(
     times: pd.Index,
     counts: pd.Series,
     *,
-    remedy: str,
+    remedy: str | None,
     settings: Mapping[str, Any],
     counted: np.ndarray | None = None,
-    rivals: Rivals | None = None,
     warnings: Sequence[str] = (),
     individuals: bool | None = None,
     reaches_zero: bool = False,
+    **more: Any,
 ) -> Forecast:
-    """The forecast of `abundance`, or of the `counted` numbers if given, with its warnings."""
-    conflicts = [Message(text, remedy) for text in _contradictions(abundance, counts)]
+    """The forecast of `abundance`, or of the `counted` numbers if given, with its warnings.
+
+    With no `remedy`, it is not tested for contradicting the counts.
+    """
+    conflicts = (
+        [Message(text, remedy) for text in _contradictions(abundance, counts)] if remedy else []
+    )
     if counted is not None:
         if not np.isnan(counts.iloc[-1]):
             counted[..., 0] = counts.iloc[-1]  # the present has been counted already
@@ -103,7 +130,7 @@ def checked_forecast(
         settings={**settings, **({} if counted is None else {"simulated": "counts"})},
         individuals=is_whole(counts) if individuals is None else individuals,
         nobody=0 if reaches_zero else min(_NOBODY, detection_limit(counts)),
-        rivals=rivals,
+        **more,
     )
 
 

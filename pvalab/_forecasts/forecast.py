@@ -143,6 +143,18 @@ class Forecast(Result):
         mean = total / risk[-1] if risk[-1] else np.inf
         return pd.Series(times | {"reached": risk[-1], "mean if reached": mean}, name="steps")
 
+    def reduction(self, steps: float) -> np.ndarray:
+        """For each future, the share of today's abundance that is lost within so many `steps`.
+
+        Part of a step is taken at that step's rate.
+        """
+        steps = round(steps, 6)
+        if not 0 <= steps < len(self.times) - 1 + 1e-6:
+            raise DataError(f"steps must be from 0 to the horizon, {len(self.times) - 1}.")
+        now, before, after = (self.paths[..., int(t)] for t in (0, steps, np.ceil(steps)))
+        later = before ** (1 - steps % 1) * after ** (steps % 1)
+        return np.where(now > 0, 1 - later / np.where(now > 0, now, 1), 1).ravel()
+
     def _reachable(self, threshold: float) -> tuple[float, list[str]]:
         """The threshold to use, and a warning if it is not the one asked for."""
         return threshold, []
@@ -173,4 +185,6 @@ class Forecast(Result):
         rows = np.unique(np.linspace(0, len(self.times) - 1, 6).round().astype(int))
         note = f"Limits hold {100 * (1 - alpha):g} % of the simulated futures."
         table = self.abundance(alpha).iloc[rows]
+        if table.isna().any(axis=None):
+            note += " A dash is a number far above anything counted, of which counts say nothing."
         return Summary("Forecast abundance", table, [note], self.warnings, self.settings)

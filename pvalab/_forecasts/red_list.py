@@ -70,7 +70,9 @@ class RedList(Result):
         ahead, warnings = min(self.window, LONGEST_FUTURE), []
         reductions = {}
         if past is not None:
-            reductions["A2: past"] = -np.expm1(past.past_change(self.window / self._step))
+            # A natural fluctuation is no reduction, so it is left out where the fit can tell.
+            change = getattr(past, "lasting_change", past.past_change)
+            reductions["A2: past"] = -np.expm1(change(self.window / self._step))
             if self.window > past.span * self._step:
                 warnings.append(
                     f"The Red List's window of {self.window:g} years is longer than the "
@@ -79,7 +81,7 @@ class RedList(Result):
                 )
         if forecast is not None:
             _check(forecast, step)
-            reductions["A3: projected"] = _projected_reduction(forecast, ahead / self._step)
+            reductions["A3: projected"] = forecast.reduction(ahead / self._step)
         elif growth_rate is not None:
             reductions["A3: projected"] = 1 - np.ravel(growth_rate) ** (ahead / self._step)
         if not reductions:
@@ -160,14 +162,6 @@ def _check(forecast: Forecast, step: float | None) -> None:
         raise DataError(f"The Red List counts in years, and these counts are a {unit} apart.")
     if (len(forecast.times) - 1) * (step or 1) < LONGEST_FUTURE - 1e-6:
         raise DataError(f"The Red List needs a forecast of {LONGEST_FUTURE} years.")
-
-
-def _projected_reduction(forecast: Forecast, steps: float) -> np.ndarray:
-    """Part of a step is taken at that step's rate."""
-    steps = round(steps, 6)
-    now, before, after = (forecast.paths[..., int(t)] for t in (0, steps, np.ceil(steps)))
-    later = before ** (1 - steps % 1) * after ** (steps % 1)
-    return np.where(now > 0, 1 - later / np.where(now > 0, now, 1), 1).ravel()
 
 
 def _highest_met(met: np.ndarray) -> np.ndarray:

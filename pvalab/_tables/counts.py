@@ -1,5 +1,6 @@
 """The checks that every table of counts passes before a model sees it."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -52,14 +53,48 @@ def is_whole(counts: pd.Series | pd.DataFrame) -> bool:
 
 
 def detection_limit(counts: pd.Series | pd.DataFrame) -> float:
-    """What a count of 0 is taken to be below: half the smallest other count, whatever the unit."""
+    """What a count of 0 is taken to be below: half of one, or of any smaller count."""
     values = counts.to_numpy()
-    return float(values[values > 0].min()) / 2 if (values > 0).any() else 0.5
+    return float(values[values > 0].min(initial=1)) / 2
 
 
 def log_counts(counts: pd.Series) -> pd.Series:
     """Logarithms for rough checks, with each 0 put at the detection limit."""
     return np.log(counts.clip(detection_limit(counts)))
+
+
+def relative_errors(counts: Any, se: Any) -> pd.DataFrame | None:
+    """SE / count, laid out as the `count_table`. With no `se`, any that a reader found."""
+    found = getattr(counts, "attrs", {}).get("cv", "")
+    if se is False or se is None and not found:
+        return None
+    table = count_table(counts)
+    if se is None:
+        errors = pd.DataFrame(**json.loads(found), dtype=float)
+    elif isinstance(se, pd.Series | pd.DataFrame):
+        errors = pd.DataFrame(se)
+    else:
+        like = pd.DataFrame(counts)
+        try:
+            values = np.array(se, dtype=float)
+            values = values.reshape(like.shape) if values.ndim else values
+        except (TypeError, ValueError):
+            raise DataError("se must be numbers, shaped like the counts.") from None
+        errors = pd.DataFrame(np.broadcast_to(values, like.shape), like.index, table.columns)
+    if errors.shape[1] == table.shape[1] == 1:
+        errors = errors.set_axis(table.columns, axis=1)
+    errors = errors.set_axis(_times(errors.index)).reindex_like(table)
+    try:
+        errors = errors.astype(float)
+    except (TypeError, ValueError):
+        raise DataError("se must be numbers, with NaN where there is none.") from None
+    refuse(table, (errors < 0) | np.isinf(errors), "has an SE that is negative or infinite.")
+    errors = (errors if se is None else errors / table).where(table > 0)
+    if errors.notna().to_numpy().any():
+        return errors
+    if se is not None:
+        raise DataError("None of the SEs has the time and the column of a count.")
+    return None
 
 
 def refuse(table: pd.DataFrame, faulty: Any, problem: str) -> None:
@@ -96,9 +131,9 @@ def _times(index: pd.Index) -> pd.Index:
 
 COMBINE = ("separate", "sum", "replicates")
 _CHOICES = Message(
-    'Set combine to "separate" for different populations, "sum" for parts of one, or "replicates" '
-    "for populations with the same rates. Leave out any column that is not a count, and analyse "
-    "age classes as age classes.",
+    'Set combine to "separate" for different populations, "sum" for parts of one, "index" for '
+    'one that was seen at many sites with gaps, or "replicates" for populations with the same '
+    "rates. Leave out any column that is not a count, and analyse age classes as age classes.",
     InPython("See pva.Leslie."),
 )
 _SMOOTH = 0.05  # an SD of log steps that few real counts are within
@@ -108,8 +143,13 @@ _UNLIKE_RATIO = 1.4  # a smaller difference, even if real, does little harm when
 
 def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The checked table, added up if `combine` is "sum", and any doubts about doing so."""
+    if combine == "index":
+        raise DataError(
+            "Only the model average makes an index.",
+            InPython('Give this model ModelAverage(counts, combine="index").counts.'),
+        )
     if combine is not None and combine not in COMBINE:
-        raise unknown_name("combine", combine, COMBINE)
+        raise unknown_name("combine", combine, [*COMBINE, "index"])
     table = count_table(counts)
     warnings: list[str] = []
     if combine != "sum" or table.shape[1] == 1:
@@ -118,6 +158,7 @@ def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]
     if whole.empty:
         raise DataError(
             "No time has a count in every column, so they have no sum.",
+            Offer("They are sites of one population", combine="index"),
             Offer("Analyse each on its own", combine="separate"),
         )
     for name in table.columns if table.shape[1] > 2 else []:
@@ -129,7 +170,10 @@ def combined(counts: Any, combine: str | None) -> tuple[pd.DataFrame, list[str]]
             break
     if partial := int((table.isna().any(axis=1) & table.notna().any(axis=1)).sum()):
         warnings.append(
-            f"The sum is left as a gap at {partial} times that lack some column's count."
+            Message(
+                f"The sum is left as a gap at {partial} times that lack some column's count.",
+                Offer("To use those times too", combine="index"),
+            )
         )
     return table.sum(axis=1, skipna=False).to_frame("total"), warnings
 

@@ -77,3 +77,8 @@ def releases(entries: list[str]) -> dict[float, dict[str, float]]:
             raise DataError("write the year, a colon, and the animals, such as 5: adult = 2.")
         by_time.setdefault(number(time), []).append(animals)
     return {time: by_stage(animals) for time, animals in by_time.items()}
+
+
+def columns_or_none(texts: list[str]) -> list[str] | bool:
+    names = words(texts)
+    return names if names[1:] or not names or column(names[0]) is not False else False

@@ -55,6 +55,10 @@ PLACE_WORDS = _words(
     "herd, pod, north, south, east, west, central, replicate, rep, culture, treatment, sitio, "
     "standort"
 )
+#: Names of populations in their own right. Other places are sites at which one population is seen.
+APART_WORDS = SPECIES_WORDS + _words(
+    "population, pop, replicate, rep, culture, treatment, herd, pod, espece, aou"
+)
 CLASS_WORDS = _words("age, ages, age class, class, stage, stade, stadium, edad, alter")
 SERIES_WORDS = CLASS_WORDS + _words(
     "series, site, plot, route, colony, location, region, replicate, rep, culture, species, "
@@ -80,8 +84,15 @@ COUNT_WORDS = _words("count, counts, abundance, effectif, anzahl, conteo, number
 SURVEY_TOTAL = _words("speciestotal, species total")  # the Breeding Bird Survey's count
 ERROR_WORDS = _words(
     "se, sd, cv, sem, std, stderr, stdev, deviation, deviations, var, variance, variances, error, "
-    "errors, ci, lcl, ucl, lci, uci, limit, limits, bound, range"
+    "errors, ci, lcl, ucl, lci, uci, limit, limits, bound, range, lwr, upr"
 )
+_ERROR_KINDS = {
+    "lower": _words("lower, low, lo, lcl, lci, lwr"),
+    "upper": _words("upper, high, hi, ucl, uci, upr"),
+    "cv": _words("cv"),
+    "variance": _words("var, variance"),
+    "se": _words("se, sem, stderr, sd, std, stdev, error, deviation, s e"),
+}
 _LOG_WORDS = _words("log, ln, loge, logn, lnn, logcount, lncount, logged, logarithm, logarithms")
 _NAMED_THINGS = (*PLACE_WORDS[:3], *CENSUS_WORDS, "record", "row", "obs", "station", "permit")
 _ROLE_WORDS = {
@@ -218,7 +229,8 @@ def is_part_of_year(word: str) -> bool:
 def role_in(heading: str) -> str:
     """What a heading says of a column of numbers beside times. "" if it says nothing."""
     words = {word for word in _words_in(heading) if not word.isdecimal()}
-    if words & set(_LIMIT_WORDS[:6]) and words <= {*_LIMIT_WORDS, *COUNT_WORDS, "percent"}:
+    beside_limits = {*_LIMIT_WORDS, *COUNT_WORDS, "percent", "cl", "index", "estimate"}
+    if words & set(_LIMIT_WORDS[:6]) and words <= beside_limits:
         return "error"  # "lower 95 %", and not "Lower Wood"
     if words & set(_NAMED_THINGS) and words - set(_NAMED_THINGS) in ({"number"}, {"no"}, {"nr"}):
         return "identifier"
@@ -232,6 +244,13 @@ def role_in(heading: str) -> str:
     return found or _ROLES_IF_ALONE.get(
         plain(heading), "" if age_rank(heading) is None else "count"
     )
+
+
+def error_kind(heading: str) -> str:
+    """What a column of errors holds: "se", "cv", "variance", "lower" or "upper". Or else ""."""
+    if role_in(heading) != "error":
+        return ""
+    return next((kind for kind, words in _ERROR_KINDS.items() if says(heading, words)), "")
 
 
 def role_of(heading: str, values: np.ndarray) -> str:
@@ -302,6 +321,11 @@ def age_rank(name: str) -> float | None:
     return next((float(rank) for rank, known in enumerate(_AGES) if words & set(known)), None)
 
 
+def is_young(name: str) -> bool:
+    """Whether a class is named as one that cannot breed yet, such as "juveniles" or "seeds"."""
+    return any(says(name, words) for words in _AGES[:-1])
+
+
 def are_age_classes(names: Sequence[str]) -> bool:
     """Whether every name is that of an age class, and they are not all of one age."""
     ranks = {age_rank(name) for name in names}
@@ -327,6 +351,15 @@ def are_populations(names: Sequence[str], medians: np.ndarray, *, labelled: bool
     are_proper = len(names) > 2 and not any(name.islower() for name in names)
     are_alike = are_proper and medians.max() < 100 * medians[medians > 0].min(initial=np.inf)
     return labelled or are_places or bool(are_alike)
+
+
+def are_sites(names: Sequence[str], keys: Sequence[str]) -> bool:
+    """Whether series are sites or surveys, by their names or the headings (`keys`) over those."""
+    if any(says(text, APART_WORDS + CLASS_WORDS) for text in [*keys, *names[:20]]):
+        return False
+    sites = (*PLACE_WORDS, "survey", "surveys")
+    named_so = sum(says(name, sites) for name in names)
+    return any(says(key, sites) for key in keys) or named_so > len(names) / 3
 
 
 def most_surviving(matrix: np.ndarray) -> tuple[int, float]:

@@ -102,6 +102,11 @@ TABLE = {
         entries.columns,
     ),
     "effort": Option("effort", "The column to divide counts by, or none (False).", entries.column),
+    "se": _list(
+        "standard errors",
+        "The column of the counts' SEs or CVs, or a lower and an upper limit, or none (False).",
+        read=entries.columns_or_none,
+    ),
     "population": Option("population", "The one to analyse, if the file holds several."),
     "transpose": Option(
         "transpose",
@@ -146,10 +151,17 @@ QUESTION = {
         menu={
             "separate": "different populations",
             "sum": "parts of one: add them",
+            "index": "sites or surveys of one: make an index",
             "replicates": "replicates, with the same rates",
             "years": "years of one population",
             "seasons": "the seasons of a year, in order",
         },
+    ),
+    "wild": _list(
+        "wild counts",
+        "Whether a count that was named as out of all proportion is real, or a slip.",
+        "2009 = real",
+        entries.pairs,
     ),
     "fertile": _list(
         "fertile classes", "The classes that have young. By default, all but the first."

@@ -38,7 +38,7 @@ class Reading:
     populations.
 
     Counts have `times`, their first and last. If those number dates, `start` is the first date as
-    a decimal year.
+    a decimal year. `is_index` says that the series are sites or surveys of one population.
     """
 
     kind: str = ""
@@ -50,6 +50,7 @@ class Reading:
     whose: list[str] = field(default_factory=list)
     times: tuple[int, int] | None = None
     start: float | None = None
+    is_index: bool = False
 
     @property
     def years(self) -> float | None:
@@ -102,6 +103,9 @@ class Reading:
         subject = f"{self.what or 'counts'}{whose}"
         efforts = [name for name, role in self.roles.items() if role == "unit of effort"]
         clauses = [subject + "".join(f" for each unit of '{name}'" for name in efforts)]
+        errors = [name for name, role in self.roles.items() if role == "error of the count"]
+        clauses += [f"with errors from {_named(errors)}"] if errors else []
+        clauses += ["joined into one index"] if self.is_index else []
         clauses += [_SCALES[self.scale]] if self.scale in _SCALES else []
         if self.times:
             first, last = map(self.time_name, self.times)
@@ -138,7 +142,7 @@ def matrices_in_words(matrices: Mapping[str, Sized]) -> str:
     if len(names) == 1:
         return f"one matrix of {stages}"
     ends = f" ('{names[0]}' {'to' if names[2:] else 'and'} '{names[-1]}')"
-    return f"{len(names)} matrices of {stages}{ends * (len(ends) < 50)}"
+    return f"{len(names)} matrices of {stages}{ends if len(ends) < 50 else ''}"
 
 
 def step_name(times: pd.Index) -> str:

@@ -32,15 +32,15 @@ class Posterior(BranchingProcess):
     def __init__(
         self,
         types: tuple[str, ...],
-        conjugates: Sequence[Conjugate],
+        beliefs: Sequence[Conjugate],
         sex_ratio: Dirichlet | None,
         draws: int,
         rng: RNG,
         warnings: Sequence[str] = (),
     ) -> None:
         draws = whole_number("draws", draws, 2, MAX_DRAWS)
-        self._conjugates, self._sex_ratio = conjugates, sex_ratio
-        self._uncertain = [*conjugates, *([sex_ratio] if sex_ratio else [])]
+        self._conjugates, self._sex_ratio = beliefs, sex_ratio
+        self._uncertain = [*beliefs, *([sex_ratio] if sex_ratio else [])]
         check_cells(
             "The posterior", draws, sum(len(conjugate.names) for conjugate in self._uncertain)
         )

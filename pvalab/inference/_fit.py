@@ -46,13 +46,13 @@ class Bootstrap(Result):
 
     def __init__(
         self,
-        model: Fittable,
-        params: pd.Series,
+        fit: "MaximumLikelihood",
         refits: int,
         rng: RNG,
         executor: Executor | None,
         progress: bool,
     ) -> None:
+        model, params = fit.model, fit.params
         refits = whole_number("refits", refits, 10, MAX_DRAWS)
         generator, seed = seeded(rng)
         if (simulate := model.problem.simulate) is None:
@@ -342,7 +342,7 @@ class MaximumLikelihood(Fit):
                 result.
             progress: whether to show a progress bar.
         """
-        result = Bootstrap(self.model, self.params, refits, rng, executor, progress)
+        result = Bootstrap(self, refits, rng, executor, progress)
         warn(*result.warnings)
         return result
 

@@ -7,7 +7,7 @@ sample of the posterior, and their mean estimates the evidence ∫ prior · L du
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from pvalab._basics.batches import Batched, guarded
 from pvalab._basics.errors import DataError
@@ -33,7 +33,12 @@ class Weighted:
 
 
 def importance_sample(
-    loglike: Batched, dimensions: int, count: int, generator: np.random.Generator
+    loglike: Batched,
+    dimensions: int,
+    count: int,
+    generator: np.random.Generator,
+    *,
+    negligible: float = -np.inf,
 ) -> Weighted:
     """The posterior of u, whose prior is standard normal, from a Student-t fitted to it.
 
@@ -42,6 +47,7 @@ def importance_sample(
         dimensions: the length of u.
         count: the points to return.
         generator: a NumPy Generator.
+        negligible: a log evidence below which the last 600 points of adaptation will do.
     """
     centre, spread = np.zeros(dimensions), np.eye(dimensions)
     was_close = False
@@ -52,9 +58,9 @@ def importance_sample(
         if is_close and was_close:
             break
         was_close = is_close
-    points, log_weights = _weigh(loglike, centre, spread, count, generator)
-    log_evidence = float(special.logsumexp(log_weights) - np.log(count))
-    return Weighted(points, special.softmax(log_weights), log_evidence)
+    if not is_close or _log_mean(log_weights) >= negligible:
+        points, log_weights = _weigh(loglike, centre, spread, count, generator)
+    return Weighted(points, special.softmax(log_weights), _log_mean(log_weights))
 
 
 def resample(weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -73,10 +79,15 @@ def _weigh(
     count: int,
     generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    standard = stats.multivariate_t(np.zeros(len(centre)), df=_FREEDOM)
-    root, noise = np.linalg.cholesky(spread), standard.rvs(count, random_state=generator)
+    # SciPy's multivariate_t would take as long to set up as the likelihood does to compute.
+    size, root = len(centre), np.linalg.cholesky(spread)
+    scale = np.sqrt(generator.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
+    noise = generator.standard_normal((count, size)) / scale
     points = centre + noise @ root.T
-    log_proposal = standard.logpdf(noise) - np.log(root.diagonal()).sum()
+    power = (_FREEDOM + size) / 2
+    log_volume = size / 2 * np.log(_FREEDOM * np.pi) + np.log(root.diagonal()).sum()
+    log_height = special.gammaln(power) - special.gammaln(_FREEDOM / 2) - log_volume
+    log_proposal = log_height - power * np.log1p((noise**2).sum(axis=1) / _FREEDOM)
     log_prior = -0.5 * (points**2 + np.log(2 * np.pi)).sum(axis=1)
     log_weights = log_prior + guarded(loglike, points) - log_proposal
     if np.isfinite(log_weights).sum() <= _FEWEST_EFFECTIVE:
@@ -90,6 +101,11 @@ def _flattened(log_weights: np.ndarray) -> tuple[np.ndarray, bool]:
     while _effective(weights := special.softmax(power * log_weights)) < _FEWEST_EFFECTIVE:
         power /= 2
     return weights, power == 1
+
+
+def _log_mean(log_weights: np.ndarray) -> float:
+    top = log_weights.max()
+    return float(top + np.log(np.mean(np.exp(log_weights - top))))
 
 
 def _effective(weights: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from pvalab._basics.errors import DataError, Offer, listed, plural
 from pvalab._basics.limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
 from pvalab._tables.evidence import COUNT_WORDS, TIME_WORDS, gap_code
 from pvalab.io._cells import centre_readings, readings
+from pvalab.io._count_errors import find_errors, named_errors, read_cvs
 from pvalab.io._count_layout import (
     NAME_THEM,
     column_roles,
@@ -44,6 +45,7 @@ def read_counts(
     where: Mapping[str, object] | None = None,
     population: str | None = None,
     effort: str | Literal[False] | None = None,
+    se: str | Iterable[str] | Literal[False] | None = None,
     **options: Unpack[Options],
 ) -> pd.DataFrame:
     """Counts by time: a column for each series or class, a row for every step, NaN in the gaps.
@@ -59,6 +61,8 @@ def read_counts(
         where: keeps only some rows: {"species": "aurelia"}, or {"site": ["A", "B"]}.
         population: keeps one series, by the name that it would have had in the result.
         effort: a column to divide the counts by. False confirms that there is none.
+        se: the column of the counts' SEs or CVs, or their lower and upper limits. False leaves them
+            out. They go with the result, in its `attrs`, to `ModelAverage`.
         options: those of every reader: see `pvalab.io`.
 
     >>> counts = pva.read_counts(b"Year;Pups\\n2001;12\\n2003;15\\n")
@@ -95,11 +99,16 @@ def read_counts(
     free = [j for j in free if j not in keys and j not in filters]
     roles = column_roles(table, numbers, free + chosen, keys)
     divisor = table.column(effort) if effort else None
+    named = [table.column(name) for name in as_list(se or None)]
     are_given = bool(chosen)
     if not chosen:
-        candidates = {j: role for j, role in roles.items() if j != divisor}
+        candidates = {j: role for j, role in roles.items() if j not in (divisor, *named)}
         chosen = find_counts(table, numbers, candidates, free, keys)
-    rest = [j for j in free if j not in chosen]
+    errors = find_errors(table, chosen, [j for j in roles if j not in chosen]) if se is None else {}
+    if se:
+        errors = named_errors(table, chosen, named)
+    beside = [j for kinds in errors.values() for j in kinds.values()]
+    rest = [j for j in free if j not in chosen and j not in beside]
 
     labels = [" ".join(parts) for parts in zip(*table.labels(*keys, what="series"), strict=True)]
     labels = labels or [""] * len(table.body)
@@ -128,6 +137,7 @@ def read_counts(
             notes.add(f"Series {listed(lone)} has only one row. Is it misspelt?", doubt=True)
 
     values = _read_values(file, table, numbers, chosen, labels)
+    cvs = read_cvs(table, numbers, errors, dict(zip(chosen, values.T, strict=True)), se is None)
     if divisor is not None:
         values = _per_effort(table, numbers, divisor, values)
     is_numbered = clock is None or notes.reading.start is not None
@@ -135,6 +145,10 @@ def read_counts(
     heading = "" if clock is None else table.headings[clock]
     frame = frame.rename_axis("step" if is_numbered else heading or "time")
     frame = unscaled(frame, notes.reading.scale)
+    if np.isfinite(cvs).any():
+        # As text, because pandas copies `attrs` cell by cell whenever the table is used.
+        layout = _spread(cvs, times, labels, _names(table, chosen))
+        frame.attrs["cv"] = layout.to_json(orient="split")
     notes.read_as(
         kind="count-series",
         what="index" if notes.reading.scale == "lambda" else notes.reading.what,

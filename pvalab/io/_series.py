@@ -5,11 +5,13 @@ import pandas as pd
 
 from pvalab._basics.errors import DataError, Offer, listed
 from pvalab._tables.evidence import (
+    APART_WORDS,
     CLASS_WORDS,
     THOUSANDS_WORDS,
     age_rank,
     are_age_classes,
     are_populations,
+    are_sites,
     could_be_growth_rates,
     could_be_logs,
     is_signed,
@@ -25,6 +27,7 @@ _AS_THEY_ARE = Offer("They are counts or an index, as they stand", scale="linear
 _LOGS = {"log10": "They are logarithms to base 10", "ln": "They are natural logarithms"}
 _SMOOTH = 0.2  # an SD of log steps that logarithms of counts are within, and many indices too
 _FEWEST_COUNTS = 3
+_FEW_SERIES, _PATCHY = 6, 0.1  # the second is the share of the counts that is missing
 
 
 def find_scale(heading: str, values: np.ndarray, notes: Notes) -> str:
@@ -79,7 +82,11 @@ def as_one_kind(
     else:
         is_settled = combine or are_chosen or len(names) == 1 or are_classes or _has_a_total(roles)
         medians = counts.median().fillna(0).to_numpy()
-        if not is_settled and not are_populations(names, medians, labelled=bool(keys)):
+        is_scheme = _is_a_scheme(counts, [*keys, *names])
+        # In a scheme, bare names may be of species or of sites, and those get different headlines.
+        are_told = keys or are_sites(names, keys) or any(says(name, APART_WORDS) for name in names)
+        are_alike = are_populations(names, medians, labelled=bool(keys))
+        if not is_settled and not (are_alike and (are_told or not is_scheme)):
             raise DataError(
                 f"The table has several series: {listed(map(quoted, names))}. Which is the "
                 "population?",
@@ -87,11 +94,25 @@ def as_one_kind(
                 *per_unit([] if keys else names),
                 Offer("Each is a population of its own", combine="separate"),
                 Offer("They are parts of one, so add them", combine="sum"),
+                Offer("They are sites or surveys of one, so make an index", combine="index"),
             )
-        kind, counts = "count-series", counts if combine == "sum" else _usable(counts, notes)
+        if is_scheme and not combine and (are_sites(names, keys) or _has_a_total(roles)):
+            combine = "index"
+        notes.read_as(is_index=combine == "index" and len(names) > 1)
+        kind = "count-series"
+        counts = counts if combine in ("sum", "index") else _usable(counts, notes)
     notes.read_as(kind=kind, whose=list(counts.columns))
     notes.deliver(counts)
     return counts
+
+
+def _is_a_scheme(counts: pd.DataFrame, words: list[str]) -> bool:
+    """Whether the series are too many or too patchy to be read one by one, or are surveys."""
+    gaps = counts.dropna(how="all").isna().to_numpy()
+    are_surveys = any(says(text, ("survey", "surveys")) for text in words[:20])
+    return gaps.shape[1] > 1 and (
+        gaps.shape[1] > _FEW_SERIES or gaps.mean() >= _PATCHY or are_surveys
+    )
 
 
 def _has_a_total(roles: dict[str, str]) -> bool:

@@ -2,7 +2,7 @@
 
 from pvalab.plots._branching import extinction_by_type, release_curve, release_plan, survival_bounds
 from pvalab.plots._common import COLORS, density, forecast, intervals, risk_curve, styled, use_style
-from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior
+from pvalab.plots._fits import abundance, cloning_diagnostics, counts, prior_and_posterior, sites
 from pvalab.plots._forecasts import hindcast, red_list, risk_by_model, scenario_curves, scenarios
 from pvalab.plots._matrix import (
     contributions,
@@ -34,6 +34,7 @@ __all__ = [
     "risk_curve",
     "scenario_curves",
     "scenarios",
+    "sites",
     "stage_bars",
     "styled",
     "survival_bounds",

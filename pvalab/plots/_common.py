@@ -17,6 +17,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 from numpy.typing import ArrayLike
 
 from pvalab._basics.errors import warn
+from pvalab._forecasts.checks import FAR_ABOVE
 from pvalab._forecasts.forecast import Forecast
 
 #: The colour-blind-safe palette of Okabe and Ito.
@@ -230,7 +231,12 @@ def forecast(
     ax = axes(ax)
     table = result.abundance(alpha)
     blue, band = COLORS["blue"], f"{100 * (1 - alpha):g} % of futures"
-    ax.fill_between(table.index, table.lower, table.upper, color=blue, alpha=0.2, lw=0, label=band)
+    if observed is not None:
+        table = table.where(table <= FAR_ABOVE * observed.max())
+    top = table.max(axis=None)  # what has no number runs off the top of the picture
+    ax.fill_between(
+        table.index, table.lower, table.upper.fillna(top), color=blue, alpha=0.2, lw=0, label=band
+    )
     ax.plot(table["median"], color=blue, label="median")
     if observed is not None:
         ax.plot(observed.dropna(), "o", color="black", ms=3.5, label="counted")
@@ -240,6 +246,8 @@ def forecast(
         log_axis(ax)
     else:
         ax.set_ylim(bottom=0)
+    if table.upper.isna().any():
+        ax.set_ylim(top=top)
     time_axis(ax, table.index)
     ax.set_ylabel(plain(ylabel))
     ax.legend()

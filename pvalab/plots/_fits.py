@@ -25,6 +25,31 @@ def counts(
     return ax
 
 
+def sites(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw on `ax` a row for each site (column) of a `table`, coloured by count / its own mean."""
+    ax, means = axes(ax), table.mean().to_numpy()
+    order = np.argsort(-np.nan_to_num(means), kind="stable")
+    ratios = table.to_numpy()[:, order] / np.where(means > 0, means, np.nan)[order]
+    extent = (table.index[0] - 0.5, table.index[-1] + 0.5, len(order) + 0.5, 0.5)
+    image = ax.imshow(
+        np.log2(np.clip(ratios.T, 1 / 4, 4)),
+        cmap="viridis",
+        clim=(-2, 2),
+        aspect="auto",
+        extent=extent,
+        interpolation="nearest",
+    )
+    bar = ax.figure.colorbar(image, ax=ax, label="count / the site's mean")
+    bar.set_ticks(range(-2, 3), labels=["≤ ¼", "½", "1", "2", "≥ 4"])
+    if len(order) <= 20:
+        ax.set_yticks(range(1, len(order) + 1), [plain(name) for name in table.columns[order]])
+    else:
+        ax.set_ylabel("sites, the largest first")
+    ax.grid(False)
+    time_axis(ax, table.index)
+    return ax
+
+
 def abundance(
     table: pd.DataFrame,
     *,

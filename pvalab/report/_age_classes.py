@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from pvalab import DataError, ModelAverage, Summary, leslie, plots
-from pvalab._basics.errors import collected_warnings
+from pvalab._basics.errors import collected_warnings, listed
 from pvalab._basics.randomness import RNG, seeded
 from pvalab._basics.results import percent
 from pvalab._forecasts.checks import are_far_apart
+from pvalab._tables.counts import is_whole
+from pvalab._tables.evidence import is_young
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
 from pvalab.report._findings import (
@@ -20,9 +22,9 @@ from pvalab.report._findings import (
     LELE,
     add_counted_red_list,
     add_forecast,
+    change_finding,
     growth_finding,
     log_limits,
-    trend_finding,
 )
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
 from pvalab.report._models import leslie_model
@@ -94,14 +96,28 @@ def age_classes(
             rivals = partial(_add_totals, report, totals, horizon, seed)
             add_forecast(report, forecast, level, totals, lever=_LEVER, rivals=rivals)
         if generation_length is not None:
-            past = report.results.get("average")
-            add_counted_red_list(report, generation_length, fit, past, totals, threshold, seed)
+            _add_red_list(report, generation_length, fit, table, seed)
         _add_checks(report, fit, choice, fertile is None, seed)
         classes = list(table.columns)
         report.layout.model = leslie_model(
             classes, model.param_names, model.options["noise"], reading.unit
         )
     return report.finished
+
+
+def _add_red_list(report: Draft, years: float, fit: Any, table: pd.DataFrame, seed: int) -> None:
+    """The criteria count mature individuals: those that breed, unless they are named as young."""
+    fertile = fit.model.options["fertile"]
+    mature = [name for name in fertile if not is_young(str(name))] or fertile
+    try:
+        with collected_warnings():
+            totals = table[mature].sum(axis=1, skipna=False).rename("the mature")
+            past = ModelAverage(totals, se=False).sample(rng=seed)
+    except DataError:  # too few times at which all of them were counted
+        past = None
+    add_counted_red_list(report, years, fit, past, is_whole(table), seed, counted=mature)
+    if "red_list" in report.results:
+        report.findings.append(f"The Red List counts those that breed: {listed(mature)}.")
 
 
 def _add_checks(report: Draft, fit: Any, choice: Summary, all_breed: bool, seed: int) -> None:
@@ -120,7 +136,7 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
     risk: Any = report.tables["risk"]
     try:
         with collected_warnings():
-            report.results["average"] = average = ModelAverage(totals).sample(rng=seed)
+            report.results["average"] = average = ModelAverage(totals, se=False).sample(rng=seed)
             futures = average.forecast(horizon, replicates=report.replicates(40), rng=seed)
             curve = futures.quasi_extinction(risk.attrs["threshold"])
     except DataError:  # too few times at which every class was counted
@@ -128,7 +144,7 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
     ours, theirs = risk.probability.iloc[-1], curve.probability.iloc[-1]
     report.findings.append(
         f"With no life cycle, from the totals alone, the risk is {percent(theirs)}. "
-        + trend_finding(average.trend, totals, report.reading, verdict=False)
+        + change_finding(average, report.reading)[0]
     )
     if are_far_apart(ours, theirs):
         report.doubt(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from pvalab import Estimate, Forecast, RedList, plots
 from pvalab._basics.errors import collected_warnings
 from pvalab._basics.limits import MAX_HORIZON
 from pvalab._basics.results import percent, reaching
+from pvalab._forecasts.checks import FAR_ABOVE
 from pvalab._forecasts.red_list import LONGEST_FUTURE
-from pvalab._tables.counts import is_whole
 from pvalab._tables.reading import Reading, in_words
-from pvalab.leslie import LeslieFit
 from pvalab.report._draft import Draft
 from pvalab.statespace import AverageFit
 
@@ -77,25 +77,42 @@ def growth_finding(
     )
 
 
-def trend_finding(
-    trend: Estimate, counts: pd.Series, reading: Reading, *, verdict: bool = True
-) -> str:
-    """`trend` is in log growth a step, and is given as a percentage."""
-    rates = reading.percent([trend.estimate, *trend.conf_int()])
+def change_finding(fit: AverageFit, reading: Reading) -> tuple[str, Estimate]:
+    """How much the counts' population did change, and whether that will last. Also that change."""
+    counts, is_cycle = fit.counts.iloc[:, 0], fit.weights["cycle"] > 0.5
+    change = fit.trend if is_cycle else fit.slope  # a slope depends on where a cycle was cut off
+    rates = reading.percent([change.estimate, *change.conf_int()])
     digits = 1 if np.abs(rates).max() >= 0.5 else 3
     mean, lower, upper = (f"{rate:+.{digits}f}" for rate in rates)
     first, last = map(reading.time_name, counts.dropna().index[[0, -1]])
+    whose = "all the sites together" if reading.is_index else counts.name
     finding = (
-        f"From {first} to {last}, the trend of {counts.name} was "
+        f"From {first} to {last}, the trend of {whose} was "
         f"{mean} % per {reading.period} (95 % interval {lower} to {upper} %)."
     )
-    if not verdict:
-        return finding
-    is_open = rates[1] <= 0 <= rates[2]
-    meaning = (
-        "The data cannot tell lasting growth from decline." if is_open else _verdict(*rates[1:])
+    low, high = fit.trend.conf_int()
+    luck = f"a run of {'bad' if change.estimate < 0 else 'good'} {reading.unit}s"
+    if is_cycle:
+        length = reading.duration(round(fit.period))
+        more = f"That leaves out a fluctuation: the numbers rise and fall every {length} or so."
+    elif len(fit.jumps):
+        sudden = [
+            f"{100 * (factor - 1):+,.0f} % in {reading.time_name(time)}"
+            for time, factor in fit.jumps.items()
+        ]
+        more = f"That includes a sudden change of {' and '.join(sudden)}, which no trend describes."
+    elif rates[1] <= 0 <= rates[2]:
+        more = ""
+    elif fit.weights["levelling off"] > 0.5 and change.estimate > 0:
+        more = "The growth slows as numbers rise, as it would towards a ceiling."
+    elif low <= 0 <= high:
+        more = f"Whether that will last is another question: {luck} could have done as much."
+    else:
+        more = f"That is more than {luck} would give."
+    verdict = (
+        "There is no clear rise or fall." if rates[1] <= 0 <= rates[2] else _verdict(*rates[1:])
     )
-    return f"{finding} {meaning}"
+    return f"{finding} {verdict} {more}".strip(), change
 
 
 def _verdict(lower: float, upper: float) -> str:
@@ -119,12 +136,16 @@ def add_forecast(
     """
     curve, abundance = forecast.quasi_extinction(threshold), forecast.abundance()
     threshold, last = curve.attrs["threshold"], curve.iloc[-1]
+    if observed is not None:
+        abundance = abundance.where(abundance <= FAR_ABOVE * observed.max())
     report.results["forecast"] = forecast
     report.tables |= {"forecast": abundance, "risk": curve}
     report.settings |= {"threshold": threshold, "horizon": len(curve) - 1}
     report.answer_risk(last.probability, threshold, len(curve) - 1)
     event, reading = reaching(threshold), report.reading
     caption = f"The forecast, and the chance of {event} with its 95 % range."
+    if abundance.isna().any(axis=None):
+        caption += " Some futures rise far above anything counted. Counts cannot say how far."
     future, risk = report.panels("forecast", caption, 2)
     spans_decades = forecast.abundance(0.1).upper.max() > 10 * abundance.upper.iloc[0]
     is_log = bool(spans_decades and threshold)  # a logarithmic axis cannot show a threshold of 0
@@ -184,6 +205,7 @@ def _by(curve: pd.DataFrame, steps: int, reading: Reading) -> str:
 
 # The Red List section of a report.
 
+_RECENT = 3  # years: counts take a while to be published
 _IUCN = "IUCN (2012). IUCN Red List Categories and Criteria, version 3.1, 2nd edition. IUCN."
 
 
@@ -218,13 +240,17 @@ def add_red_list(
     shown = result.probabilities.drop("A1: past, if the causes have ceased", errors="ignore")
     for name, share in (1 - shown["none of these"]).items():
         report.answers[f"threatened_by_{name.partition(':')[0]}"] = float(share)
+    position = len(report.findings)
+    windows = _windows(report, result.window, given.get("past"))
+    labels = {name: f"{name}, {windows[name]}" if name in windows else name for name in shown.index}
     chances = "; ".join(
-        f"{percent(1 - row.iloc[-1])} by {name.replace(': ', ' (')}){_category(row)}"
+        f"{percent(1 - row.iloc[-1])} by {labels[name].replace(': ', ' (')}){_category(row)}"
         for name, row in shown.iterrows()
     )
-    report.findings.append(
+    finding = (
         f"As an indication for the Red List, the chance of a threatened category is {chances}."
     )
+    report.findings.insert(position, finding)
     with report.section("Red List"):
         caption = "The probability of each category. It is indicative, and is no assessment."
         (ax,) = report.panels("red_list", caption, size=(8.5, 1.2 + 0.4 * len(shown)))
@@ -236,7 +262,10 @@ def add_red_list(
             years = result.window if "past" in name else min(result.window, LONGEST_FUTURE)
             interval = f" (95 % interval {_change(upper)} to {_change(lower)})"
             limits = interval if upper > lower else ""
-            report.remark(f"The change {when} {years:g} years is {_change(median)}{limits}.")
+            dates = f" ({windows[name]})" if name in windows else ""
+            report.remark(f"The change {when} {years:g} years{dates} is {_change(median)}{limits}.")
+        if given.get("past"):
+            report.remark("Criterion A leaves out natural fluctuation, which is no reduction.")
         if lacking:
             report.remark(lacking)
 
@@ -246,31 +275,39 @@ def add_counted_red_list(
     generation_length: float,
     fit: Any,
     past: AverageFit | None,
-    counts: pd.Series,
-    threshold: float | None,
+    are_animals: bool,
     seed: int,
+    **whose: Any,
 ) -> None:
-    """For a fit to counts. With no `threshold`, extinction is having no individual left."""
+    """For a fit to counts. Extinction is having no individual left, whatever the threshold."""
     if not (steps := steps_for_red_list(report)):
         return
-    options = {} if isinstance(fit, LeslieFit) else {"series": counts.name}
     with collected_warnings():  # they have been given for the report's own forecast
         forecast = fit.forecast(
-            steps, draws=400, replicates=report.replicates(100), rng=seed, **options
+            steps, draws=400, replicates=report.replicates(100), rng=seed, **whose
         )
-    lacking = ""
-    if threshold is None and not is_whole(counts):
-        lacking = "Criterion E is left out: an index needs a threshold that stands for extinction."
-    elif threshold is None:
-        threshold = 0
-    add_red_list(
-        report,
-        generation_length,
-        past=past,
-        forecast=forecast,
-        threshold=threshold,
-        lacking=lacking,
+    given: dict[str, Any] = {"threshold": 0}
+    if not are_animals:
+        given = {"lacking": "Criterion E is left out: an index cannot say when none is left."}
+    add_red_list(report, generation_length, past=past, forecast=forecast, **given)
+
+
+def _windows(report: Draft, length: float, past: AverageFit | None) -> dict[str, str]:
+    """The years that each criterion spans, if the counts are dated."""
+    reading = report.reading
+    if not reading.times or not reading.years or reading.start is None and reading.times[1] < 1500:
+        return {}
+    last = reading.times[1] if past is None else past.counts.iloc[:, 0].last_valid_index()
+    end, now = (
+        int((reading.start or 0) + time * reading.years) for time in (last, reading.times[1])
     )
+    if end < date.today().year - _RECENT:
+        report.doubt(
+            f"The Red List's windows are set by the last count, in {end}. An assessment must reach "
+            "today, so these are not today's categories."
+        )
+    ahead = min(length, LONGEST_FUTURE)
+    return {"A2: past": f"{end - length:.0f}–{end}", "A3: projected": f"{now}–{now + ahead:.0f}"}
 
 
 def _category(shares: pd.Series) -> str:

@@ -51,7 +51,7 @@ def from_file(path: Any, **options: Any) -> Report:
     >>> report.reading
     Yearly counts of 'count', 1966–1995.
     >>> round(report.answers["percent_a_year"])
-    -3
+    -4
     """
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - {*OPTIONS, "what_if"}:
@@ -107,7 +107,7 @@ def _arguments(reading: Reading, given: dict[str, Any]) -> dict[str, Any]:
     if reading.kind == "age-classes":
         arguments.setdefault("fertile", reading.whose[1:])
     if reading.kind == "count-series" and len(reading.whose) > 1:
-        arguments.setdefault("combine", "separate")
+        arguments.setdefault("combine", "index" if reading.is_index else "separate")
     if reading.kind == "vital-rates" and "layout" not in given:
         raise DataError(
             "Vital rates do not say where each goes in the matrix.",

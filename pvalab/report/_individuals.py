@@ -226,4 +226,4 @@ def _add_red_list(report: Draft, posterior: Posterior, asked: _Questions, years:
         forecast = posterior.forecast(
             steps, asked.population, replicates=report.replicates(50), rng=asked.seed
         )
-    add_red_list(report, years, forecast=forecast, threshold=asked.threshold, lacking=lacking)
+    add_red_list(report, years, forecast=forecast, threshold=0, lacking=lacking)

@@ -12,7 +12,7 @@ from pvalab import DataError, ProjectionMatrix, Summary, matrix, plots
 from pvalab._basics.errors import InPython, Message, Offer, collected_warnings
 from pvalab._basics.randomness import RNG, seeded
 from pvalab._basics.results import percent
-from pvalab._tables.evidence import lacks_births
+from pvalab._tables.evidence import age_rank, is_young, lacks_births
 from pvalab._tables.reading import matrices_in_words, reading_of
 from pvalab._tables.stages import square, stacked
 from pvalab.report._draft import Draft, analysis
@@ -131,7 +131,7 @@ def matrices(
             with collected_warnings():
                 given: dict[str, Any] = {"forecast": futures(steps), "lacking": _NO_RISK}
             if initial is not None:
-                given |= {"threshold": threshold, "lacking": _NO_PAST}
+                given |= {"threshold": 0, "lacking": _NO_PAST}
             add_red_list(report, generation_length, **given)
     return report.finished
 
@@ -263,10 +263,14 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
     else:
         report.findings.append(finding)
     shares = start[counted] / start[counted].sum()
-    if len(counted) > 1 and shares.max() > _DOMINANT_SHARE:
+    commonest = shares.idxmax()
+    may_be_seeds = (
+        is_young(commonest) or commonest == start.index[0] and age_rank(commonest) is None
+    )
+    if len(counted) > 1 and shares.max() > _DOMINANT_SHARE and may_be_seeds:
         report.doubt(
             Message(
-                f"{percent(shares.max())} of the total is the stage {shares.idxmax()!r}, so the "
+                f"{percent(shares.max())} of the total is the stage {commonest!r}, so the "
                 "threshold is mostly about that stage.",
                 Offer("If it is seeds, eggs or larvae, name the others", counted=...),
             )

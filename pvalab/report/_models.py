@@ -57,8 +57,10 @@ AVERAGE = Explanation(
         "trend": "mean log growth in a {step}, from the first count to the last",
     },
     [
-        "One of the three rivals holds. Before the counts, a lasting trend, a fading trend and "
-        "regulation have the weights 30, 40 and 30 %, and trends of a few per cent are usual.",
+        "One of five rivals holds. Before the counts, a lasting trend, a fading trend and "
+        "regulation have the weights 28, 37 and 22 %, and trends of a few per cent are usual.",
+        "In place of the first equation, growth may level off as the logistic curve does (8 %), or "
+        "numbers may swing in a cycle around a trend (5 %).",
         "The future may be somewhat rougher than the past.",
         *_COUNT_ASSUMPTIONS,
     ],

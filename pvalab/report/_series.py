@@ -1,6 +1,7 @@
 """The report on a count series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from pvalab._basics.errors import Message, Offer, collected_warnings, unknown_na
 from pvalab._basics.randomness import RNG, seeded
 from pvalab._basics.results import percent
 from pvalab._forecasts.checks import are_far_apart
+from pvalab._tables.counts import is_whole, relative_errors
 from pvalab.inference import Priors
 from pvalab.report._draft import Draft, analysis
 from pvalab.report._findings import (
@@ -28,7 +30,7 @@ from pvalab.report._findings import (
     LELE,
     add_counted_red_list,
     add_forecast,
-    trend_finding,
+    change_finding,
 )
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
 from pvalab.report._models import AVERAGE, count_model, per
@@ -55,6 +57,8 @@ def count_series(
     *,
     growth: str | None = None,
     combine: str | None = None,
+    se: Any = None,
+    wild: Mapping[Any, str] | None = None,
     observation: str | None = None,
     initial: float | str | None = None,
     method: str = "fit",
@@ -72,16 +76,18 @@ def count_series(
     or "none".
 
     Args:
-        counts: as `read_counts` gives them. The forecast is of the first column, or of the sum.
+        counts: as `read_counts` gives them. The forecast is of the first column, unless they
+            are combined.
         growth: a name in `GROWTH_MODELS`, to use that model in place of the average.
-        combine: what several columns are: "separate", "sum" or "replicates".
+        combine: what several columns are: "separate", "sum", "index" or "replicates".
+        se: the counts' standard errors, as for `pva.ModelAverage`.
+        wild: by time, whether a wild count is "real" or a "slip".
         observation: the one model's counting error: "lognormal", "poisson" or "none".
         initial: its known first abundance, or "first" or "stationary".
         method: how it is fitted: "fit", "sample" or "clone".
         k: the number of clones.
         priors: for its parameters, by name.
-        threshold: the abundance that counts as lost. By default, half the lowest count. For the Red
-            List, one that you give stands for extinction.
+        threshold: the abundance that counts as lost. By default, half the lowest count.
         horizon: the steps to look ahead.
         generation_length: in years. It adds the Red List's criteria A and E.
         rng: a seed or a NumPy Generator.
@@ -102,10 +108,11 @@ def count_series(
     is_named, seed = growth in GROWTH_MODELS or is_set_up, seeded(rng)[1]
 
     counts, reading = with_reading(counts, "count-series")
-    model = ModelAverage(counts, combine=combine)
-    table = model.counts
-    table.attrs = counts.attrs
-    first = table.iloc[:, 0]
+    model = ModelAverage(counts, combine=combine, se=se, wild=wild)
+    is_index = combine == "index" and counts.shape[1] > 1
+    reading = replace(reading, is_index=is_index)
+    data = counts if is_index else model.counts
+    data.attrs = counts.attrs
     kind = GROWTH_MODELS.get(str(growth), statespace.Gompertz)
     single = partial(kind, observation=observation, initial=initial)
     settings = {
@@ -116,12 +123,18 @@ def count_series(
         "seed": seed,
     }
     report = Draft("A count series", settings, [DENNIS_1991, DENNIS, LELE], reading)
-    add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
-    with report.building(table, describe(table, "series")):
+    with report.building(data, describe(data, "sites" if is_index else "series")):
         with report.checking():
             report.results["average"] = average = model.sample(rng=seed)
-        report.findings.append(trend_finding(average.trend, first, reading))
-        report.answer_growth(average.trend.estimate, *average.trend.conf_int())
+        table = model.counts
+        table[average.counts.columns] = average.counts  # no analysis below sees a wild count
+        first = table.iloc[:, 0]
+        add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
+        finding, change = change_finding(average, reading)
+        report.findings.append(finding)
+        report.answer_growth(change.estimate, *change.conf_int())
+        if is_named and model.se is not None:
+            report.doubt(f"{kind.name} growth alone takes all counts to be equally good.")
         if first.dropna().iloc[-1] == 0:
             last_seen = reading.time_name(first[first > 0].index[-1])
             report.doubt(f"None has been counted since {last_seen}. They may be gone already.")
@@ -133,13 +146,23 @@ def count_series(
             rivals = partial(_add_rivals, report, average, first, horizon, seed, named)
             add_forecast(report, forecast, or_half(threshold, first), first, who, rivals=rivals)
         if generation_length is not None:
-            add_counted_red_list(report, generation_length, fit, average, first, threshold, seed)
-        _add_abundance(report, fit, table, combine, seed)
+            are_animals = is_whole(counts) and not (
+                is_index and relative_errors(counts, se) is not None
+            )
+            add_counted_red_list(
+                report, generation_length, fit, average, are_animals, seed, series=first.name
+            )
+        _add_abundance(report, fit, model.counts, combine, seed)
+        if is_index:
+            _add_sites(report, model, counts)
         if combine and table.shape[1] > 1:
             _add_columns(report, fit, table, combine, threshold, horizon, seed)
         report.show("average", average.summary())
         with report.section("Checks"):
-            _add_hindcast(report, single if is_named else ModelAverage, first, seed)
+            errors = None if model.se is None else model.se[first.name]
+            _add_hindcast(
+                report, single if is_named else partial(ModelAverage, se=errors), first, seed
+            )
             if not is_named:
                 _add_aside(report, add_single)
         report.layout.model = per(reading.unit, AVERAGE)
@@ -182,7 +205,7 @@ def _add_aside(report: Draft, add_single: Callable[[], Any]) -> None:
         report.results["fit"] = report.results["average"]
         report.tables["estimates"] = report.tables["average"]
     alone = report.settings.get("model", "none")
-    report.settings["model"] = f"the average of three rivals (the one model alone: {alone})"
+    report.settings["model"] = f"the average of five rivals (the one model alone: {alone})"
 
 
 def _add_rivals(
@@ -200,9 +223,10 @@ def _add_rivals(
             threshold, horizon, replicates=report.replicates(40), rng=seed
         )
         together = _forecast(report, average, horizon, seed).quasi_extinction(threshold).iloc[-1]
+    credible = rivals.probability[rivals.weight > _LEAST_WEIGHT]
     each = "; ".join(
         f"{name}, {percent(row.probability)} (weight {percent(row.weight)})"
-        for name, row in rivals.iterrows()
+        for name, row in rivals[rivals.weight >= 0.01].iterrows()
     )
     weighed = f" Weighed together, they give {percent(together.probability)}." if named else ""
     report.findings.append(f"The risk by each rival model alone: {each}.{weighed}")
@@ -216,9 +240,8 @@ def _add_rivals(
         "The final risk under each model, with its range over 95 % of the plausible parameters. "
         "In brackets is the weight that the counts give to the model."
     )
-    (ax,) = report.panels("risk_by_model", caption, size=(8.5, 2.8))
+    (ax,) = report.panels("risk_by_model", caption, size=(8.5, 3.3))
     plots.risk_by_model(table, ax=ax)
-    credible = rivals.probability[rivals.weight > _LEAST_WEIGHT]
     return _LEVER if are_far_apart(credible.min(), credible.max()) else ""
 
 
@@ -281,6 +304,21 @@ def _add_abundance(
         report.label_time(ax)
 
 
+def _add_sites(report: Draft, model: ModelAverage, sites: pd.DataFrame) -> None:
+    index = report.tables["abundance"].loc["index"].rename(columns={"count": "counts alone"})
+    index["its SE"] = pd.DataFrame(model.se)["index"]
+    index["sites counted"] = sites.count(axis=1)
+    note = (
+        "From the counts alone, a gap is filled in by its site's size and by how the other sites "
+        "did at that time. The median and its 95 % limits also learn from the times around."
+    )
+    report.show("index", Summary("The index", index, [note]))
+    caption = "Each site's counts beside its own mean. Blank cells were not counted."
+    (ax,) = report.panels("sites", caption, size=(8.5, 3.6))
+    plots.sites(sites, ax=ax)
+    report.label_time(ax)
+
+
 def _add_columns(
     report: Draft,
     fit: Any,
@@ -301,19 +339,22 @@ def _add_columns(
             continue
         if len(rows) <= _MOST_PICTURED:
             with collected_warnings():
-                trend = report.results["average"].for_series(name).trend
+                change, _ = change_finding(
+                    report.results["average"].for_series(name), report.reading
+                )
             report.findings.append(
-                f"{trend_finding(trend, table[name], report.reading)} Its chance of falling to "
+                f"{change} Its chance of falling to "
                 f"{rows[name]['threshold']:,g} or fewer by "
                 f"{report.reading.time_name(curve.index[-1])} is "
                 f"{percent(curve.probability.iloc[-1])}."
             )
         report.warnings += [Message(f"For {name}:", text) for text in warnings]
     how = "as replicates with shared parameters" if combine == "replicates" else "each on its own"
-    summed = Offer("If they are parts of one population", combine="sum")
-    can_be_added = combine == "separate" and len(table.dropna()) > len(table) / 2
+    joined = Offer("If they are parts of one population", combine="sum")
+    if table.isna().any(axis=None):
+        joined = Offer("If they are sites or surveys of one population", combine="index")
     order = f"The columns are analysed {how}. {table.columns[0]} comes first."
-    report.findings.insert(0, Message(order, summed if can_be_added else ""))
+    report.findings.insert(0, Message(order, joined if combine == "separate" else ""))
     risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
     report.show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
 

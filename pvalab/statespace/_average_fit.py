@@ -1,14 +1,14 @@
-"""What the three rival models say together about the trend, the past and the future."""
+"""What the rival models say together about the trend, the past and the future."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from pvalab._basics.batches import blocks
 from pvalab._basics.errors import InPython, Message, collected_warnings, listed, unknown_name, warn
 from pvalab._basics.limits import tails
 from pvalab._basics.progress import working
@@ -21,91 +21,107 @@ from pvalab._basics.results import (
     percent,
     percentile_limits,
 )
-from pvalab._forecasts.checks import checked_forecast
+from pvalab._forecasts.checks import FAR_ABOVE, Rivals, checked_forecast
 from pvalab._forecasts.forecast import Forecast, checked_sizes, future_times
-from pvalab._tables.reading import step_name
+from pvalab._tables.reading import Reading, step_name
 from pvalab.inference import Priors, Weighted, resample
-from pvalab.statespace._rivals import futures, heavy_noise
-from pvalab.statespace._trend_filter import (
-    Dynamics,
-    LogCounts,
-    chance_change,
-    draw_history,
-    present,
-)
+from pvalab.statespace._rival_checks import OtherWay, disagreement
+from pvalab.statespace._rivals import Rival, futures
+from pvalab.statespace._trend_filter import LogCounts, draw_history, present
 
 _FEWEST_EFFECTIVE = 200
-_HISTORY_CELLS = 1_000_000  # steps × draws that are filtered at once
-_CREDIBLE_WEIGHT = 0.15  # a model with less has been all but ruled out
-_DISAGREEMENT = 0.35  # a gap between two models' risks that could change a decision
-_REMEDY = Message(
-    "The counts are noisy enough to be read as a swing that will pass. If you know a cause that "
-    "lasts, use the risk under a lasting trend.",
-    InPython('That is forecast(model="lasting trend").'),
-)
+_HISTORY_CELLS = 500_000  # steps × draws that are filtered at once
 
 
-@dataclass(frozen=True)
-class Sampled:
-    """One rival's `prior_weight`, its weighted `sample`, and the `dynamics` at each point."""
+class Counted(NamedTuple):
+    """The fitted columns, in which wild counts are not `kept`, and their `logs`.
 
-    prior_weight: float
+    `in_doubt` has, for a column whose last count is wild, the verdict on it that was not taken.
+    """
+
+    kept: pd.DataFrame
+    logs: Mapping[Hashable, LogCounts]
+    in_doubt: Mapping[Hashable, dict[str, str]]
+    are_individuals: bool
+    reading: Reading
+
+
+class Sampled(NamedTuple):
+    """One model's weighted `sample`, and the `rival` at each of its points."""
+
     sample: Weighted
-    dynamics: Dynamics
+    rival: Rival
+
+    @property
+    def support(self) -> float:
+        return np.log(self.rival.weight) + self.sample.log_evidence
 
 
 class AverageFit(Result):
     """The posterior made by `ModelAverage.sample()`.
 
     `weights` are the rival models' posterior probabilities. `params`, `bse`, `conf_int` and `draws`
-    describe what all three share: the `trend`, `sigma` and `tau`. Of several columns, these are the
-    first's; `series=` and `for_series` give another's.
+    describe what all share: the `trend`, `sigma` and `tau`. Of several columns, these are the
+    first's; `series=` and `for_series` give another's. `counts` are those that were fitted, with a
+    gap for each wild one.
     """
 
     def __init__(
         self,
         table: pd.DataFrame,
-        series: Mapping[Hashable, LogCounts],
+        series: Counted,
         samples: Mapping[str, Sampled],
         priors: Priors,
         seed: int,
-        warnings: Sequence[str],
-        fit_alone: Callable[[Hashable], "AverageFit"],
+        doubts: Sequence[str],
+        fit_alone: Callable[[Hashable, dict[str, str]], "AverageFit"],
     ) -> None:
-        self._table, self._series, self._samples = table, series, samples
-        self._fit_alone = fit_alone
+        self._table, self._counted = table, series
+        self._samples, self._refit = samples, fit_alone
+        self._series, self._first = series.logs, table.columns[0]
         self._others: dict[Hashable, AverageFit] = {}
-        support = [np.log(s.prior_weight) + s.sample.log_evidence for s in samples.values()]
+        support = [sampled.support for sampled in samples.values()]
         self.weights = pd.Series(softmax(support), pd.Index(samples, name="model"), name="weight")
+        self.counts = series.kept.copy()
         self.priors = dict(priors)
-        self._draws = len(next(iter(samples.values())).sample.weights)
-        self.settings: dict[str, Any] = {
-            "method": "importance sampling",
-            "draws": self._draws,
-            "seed": seed,
-        }
-        self.warnings = (*warnings, *self._sampling_warnings())
+        draws = len(next(iter(samples.values())).sample.weights)
+        self.settings: dict[str, Any] = {"method": "importance sampling", "draws": draws}
+        self.settings["seed"] = seed
+        self.warnings = (*doubts, *self._sampling_warnings())
 
     @property
     def diagnostics(self) -> pd.DataFrame:
         """By model: `log_evidence`, the effective draws `ess`, and the weight's `mc_error`."""
         samples = [sampled.sample for sampled in self._samples.values()]
         ess, weights = np.array([s.effective_size for s in samples]), self.weights.to_numpy()
-        # Of each weight on each log evidence.
-        slopes = np.diag(weights) - np.outer(weights, weights)
-        error = np.sqrt(slopes**2 @ np.maximum(1 / ess - 1 / self._draws, 0))
+        slopes = np.diag(weights) - np.outer(
+            weights, weights
+        )  # of each weight on each log evidence
+        sizes = np.array([len(sample.weights) for sample in samples])
+        error = np.sqrt(slopes**2 @ np.maximum(1 / ess - 1 / sizes, 0))
         columns = {"log_evidence": [s.log_evidence for s in samples], "ess": ess, "mc_error": error}
         return pd.DataFrame(columns, self.weights.index)
 
     @cached_property
+    def _drawn(self) -> pd.DataFrame:
+        counts, generator = self._series[self._first], self._own_generator()
+        times = np.flatnonzero(~np.isnan(counts.values))
+        centred, parts = times - times.mean(), []
+        for rival, history in self._histories(self._first, generator):
+            levels, state = history[0], history[:, -1]
+            luck = generator.standard_normal(len(rival.sigma))
+            trend = rival.trend(levels[: self.span + 1], state, luck)
+            # One jump is no more a lasting trend than a run of bad years is.
+            trend += np.linalg.norm(counts.jumps) * generator.standard_normal(len(luck)) / self.span
+            slope = centred @ levels[times] / (centred @ centred)
+            parts.append(np.column_stack([trend, rival.sigma, rival.tau, slope]))
+        rows = generator.permutation(np.vstack(parts))
+        return pd.DataFrame(rows, columns=["trend", "sigma", "tau", "slope"])
+
+    @cached_property
     def draws(self) -> pd.DataFrame:
         """A row for each posterior draw of the `trend`, `sigma` and `tau`."""
-        name, generator = self._table.columns[0], self._own_generator()
-        dynamics, levels = self._history(name, generator)
-        steps = self.span
-        luck = chance_change(dynamics, steps) * generator.standard_normal(self._draws)
-        growth = (levels[steps] - levels[0] - luck) / steps
-        return pd.DataFrame({"trend": growth, "sigma": dynamics.sigma, "tau": dynamics.tau})
+        return self._drawn.drop(columns="slope")
 
     @property
     def chains(self) -> dict[str, np.ndarray]:
@@ -127,26 +143,52 @@ class AverageFit(Result):
         return percentile_limits(self.draws, alpha)
 
     @property
+    def slope(self) -> Estimate:
+        """How much the population did change: the least-squares slope of its true log abundance.
+
+        It is taken over the steps that were counted. Its interval allows for counting error alone.
+        """
+        return self._estimate("slope", "Past change")
+
+    @property
     def trend(self) -> Estimate:
-        """Log growth a step, from the first count to the last: (X(last) − X(first)) / steps.
+        """Whether the change will last: log growth a step, (X(last) − X(first)) / steps.
 
         Its interval allows for counting error, and for the change that chance alone could have
         made. One that leaves out 0 means a trend that is more than a run of good or bad years.
+        Under a cycle, it is the trend of the level around which the numbers swing.
         """
+        return self._estimate("trend", "Trend")
+
+    def _estimate(self, column: str, title: str) -> Estimate:
+        draws = self._drawn[column]
         return Estimate(
-            self.params["trend"],
-            self.bse["trend"],
+            draws.mean(),
+            draws.std(),
             name="log growth per step",
-            title=f"Trend of {self._table.columns[0]}",
-            draws=self.draws["trend"],
+            title=f"{title} of {self._first}",
+            draws=draws,
             warnings=self.warnings,
             settings=self.settings,
         )
 
     @property
+    def jumps(self) -> pd.Series:
+        """By time, the factor of each sudden real change that was out of all proportion."""
+        jumps = self._series[self._first].jumps
+        return pd.Series(np.exp(jumps), self.counts.index[-len(jumps) :], name="factor")[jumps != 0]
+
+    @property
+    def period(self) -> float:
+        """The posterior median of the steps in a cycle, if it is a cycle: see `weights`."""
+        sample, rival = self._samples["cycle"]
+        periods = rival.theta[rival.names().index("period")]
+        return float(np.median(periods[resample(sample.weights, 1000, self._own_generator())]))
+
+    @property
     def span(self) -> int:
         """The steps from the first count to the last."""
-        values = self._series[self._table.columns[0]].values
+        values = self._series[self._first].values
         return int(np.flatnonzero(~np.isnan(values))[-1])
 
     def past_change(self, steps: float) -> np.ndarray:
@@ -154,21 +196,33 @@ class AverageFit(Result):
 
         Before the first count, the `trend` is taken to have held.
         """
-        levels = self._history(self._table.columns[0], self._own_generator())[1]
-        start = self.span - steps
-        if start < 0:
-            return levels[self.span] - levels[0] - start * self.draws["trend"].to_numpy()
-        before, after = levels[int(start)], levels[int(np.ceil(start))]
-        return levels[self.span] - before - (start % 1) * (after - before)
+        return self._change(steps, is_lasting=False)
+
+    def lasting_change(self, steps: float) -> np.ndarray:
+        """As `past_change` over these `steps`, less any natural fluctuation."""
+        return self._change(steps, is_lasting=True)
+
+    def _change(self, steps: float, *, is_lasting: bool) -> np.ndarray:
+        start, changes = self.span - steps, []
+        generator, counts = self._own_generator(), self._series[self._first]
+        for rival, history in self._histories(self._first, generator):
+            levels, state = history[0, : self.span + 1], history[:, -1]
+            if is_lasting and not counts.jumps.any():  # a jump is no fluctuation
+                levels = rival.lasting(history, counts.first, generator)[: self.span + 1]
+            if start < 0:
+                trend = rival.trend(levels, state, generator.standard_normal(len(rival.sigma)))
+                changes.append(levels[-1] - levels[0] - start * trend)
+            else:
+                before, after = levels[int(start)], levels[int(np.ceil(start))]
+                changes.append(levels[-1] - before - (start % 1) * (after - before))
+        return generator.permutation(np.concatenate(changes))
 
     def for_series(self, series: Hashable) -> "AverageFit":
         """The fit to the column `series` alone."""
-        if series not in self._table.columns:
-            raise unknown_name("series", series, self._table.columns)
         if list(self._series) == [series]:
             return self
         if series not in self._others:
-            self._others[series] = self._fit_alone(series)
+            self._others[series] = self._refit(series, {})
         return self._others[series]
 
     def smooth(self, alpha: float = 0.05, *, series: Hashable | None = None) -> pd.DataFrame:
@@ -177,10 +231,11 @@ class AverageFit(Result):
         The limits leave out `alpha`, and carry the uncertainty of the parameters and of the choice
         of model. `series` chooses a column.
         """
-        name = self._table.columns[0] if series is None else series
+        name = self._first if series is None else series
         if name not in self._series:
             return self.for_series(name).smooth(alpha)
-        levels = self._history(name, self._own_generator())[1] + self._series[name].origin
+        parts = [history[0].copy() for _, history in self._histories(name, self._own_generator())]
+        levels = np.hstack(parts) + self._series[name].origin
         quantiles = np.quantile(levels, [0.5, *tails(alpha)], axis=1)
         counts = self._table[name].iloc[-len(levels) :]
         table = pd.DataFrame(np.exp(quantiles.T), counts.index, ["median", "lower", "upper"])
@@ -209,26 +264,47 @@ class AverageFit(Result):
             replicates: the futures under each.
             rng: a seed or a NumPy Generator.
         """
-        name = self._table.columns[0] if series is None else series
+        name = self._first if series is None else series
         if name not in self._series:
             return self.for_series(name).forecast(
                 horizon, model=model, observed=observed, draws=draws, replicates=replicates, rng=rng
             )
         horizon, draws, replicates = checked_sizes(horizon, draws, replicates)
         generator, seed = seeded(rng)
-        dynamics, names = self._pick(draws, generator, model)
-        now = present(dynamics, self._ending_with(name))[0]
-        levels, tau = futures(dynamics, now, horizon, replicates, generator)
-        abundance = np.exp(levels + self._series[name].origin, out=levels)
+        counts, kept = self._series[name], self._counted.kept[name]
+        steepest_fall = counts.steepest_fall(self._counted.reading.years or 1)
+        levels, taus, steady, models = [], [], [], []
+        for label, rival in self._pick(draws, generator, model).items():
+            scale = rival.future_scale(steepest_fall)
+            state, _ = present(rival, self._ending_with(name))
+            now = state.scaled(scale).draw(generator, replicates)
+            x, tau = futures(rival, now, horizon, scale * rival.noise, counts.crash, generator)
+            times = len(counts.values) - 1 + np.arange(horizon + 1)
+            steady.append(rival.steady_path(now[:, 0], counts.first, times))
+            levels.append(x)
+            taus.append(tau)
+            models += [label] * len(tau)
+        abundance = np.concatenate(levels, axis=2)
+        levels.clear()  # they can be large
+        np.exp(abundance + counts.origin, out=abundance)
+        checks: list[Rivals] = [partial(disagreement, self.weights, np.array(models))]
+        if name in self._counted.in_doubt and model is None:
+            refit = partial(self._refit, None, self._counted.in_doubt[name])
+            options = {"horizon": horizon, "series": name, "observed": observed, "rng": seed}
+            checks.append(OtherWay(refit, self._counted.in_doubt[name], options))
         settings = {"model": model or "average", "parameter draws": draws}
         return checked_forecast(
             abundance.T,
-            future_times(self._table.index, horizon),
-            self._table[name],
-            counted=self._counted(abundance, tau, name, generator).T if observed else None,
-            remedy=_REMEDY if model is None else "Set it beside the other models' forecasts.",
-            rivals=partial(_disagreement, self.weights, names),
+            future_times(kept.index, horizon),
+            kept,
+            counted=counts.counted(abundance, np.hstack(taus), generator).T if observed else None,
+            # The average is meant to doubt that a trend will last, so that is no contradiction.
+            remedy=None if model is None else "Set it beside the other models' forecasts.",
+            rivals=checks,
+            individuals=self._counted.are_individuals,
             settings=settings | {"replicates": replicates, "seed": seed},
+            steady=None if counts.jumps.any() else np.hstack(steady).T,
+            most_shown=FAR_ABOVE * kept.max(),
         )
 
     def risk_by_model(
@@ -270,9 +346,12 @@ class AverageFit(Result):
         """The trend and the noises, with limits that leave out `alpha`, and the weights."""
         table = estimates_table(self, alpha, ("mean", "SD"))
         shares = ", ".join(f"{name} {percent(weight)}" for name, weight in self.weights.items())
-        unit = step_name(self._table.index)
+        unit = step_name(self.counts.index)
+        lower, upper = self.slope.conf_int(alpha)
         notes = [
             f"The weight of the evidence: {shares}.",
+            f"The slope of true log abundance was {self.slope.estimate:.3g} a {unit} ({lower:.3g} "
+            f"to {upper:.3g}). The trend's interval also asks whether that is more than luck.",
             f"trend is log growth a {unit}, sigma is the SD of real change from {unit} to {unit}, "
             "and tau is the SD of counting error, both on the log scale.",
         ]
@@ -283,16 +362,17 @@ class AverageFit(Result):
 
     def _pick(
         self, count: int, generator: np.random.Generator, model: str | None = None
-    ) -> tuple[Dynamics, np.ndarray]:
-        """Posterior draws from all the models or from one, and the name of each draw's model."""
+    ) -> dict[str, Rival]:
+        """So many posterior draws in all, from every model or from one, by the model's name."""
         if model is not None and model not in self._samples:
             raise unknown_name("model", model, self._samples)
-        shares = self.weights if model is None else self.weights.index == model
-        parts = list(self._samples.values())
-        weights = [share * part.sample.weights for share, part in zip(shares, parts, strict=True)]
-        rows = generator.permutation(resample(np.concatenate(weights), count, generator))
-        pooled = Dynamics(*np.hstack([part.dynamics for part in parts]))
-        return pooled.take(rows), self.weights.index.to_numpy()[rows // self._draws]
+        shares = self.weights.to_numpy() if model is None else 1.0 * (self.weights.index == model)
+        sizes = np.bincount(resample(shares, count, generator), minlength=len(shares))
+        return {
+            name: rival.take(resample(sample.weights, size, generator))
+            for (name, (sample, rival)), size in zip(self._samples.items(), sizes, strict=True)
+            if size
+        }
 
     def _ending_with(self, name: Hashable) -> list[LogCounts]:
         """The filter's last state is that of the series that comes last."""
@@ -301,51 +381,20 @@ class AverageFit(Result):
     def _own_generator(self) -> np.random.Generator:
         return seeded(self.settings["seed"])[0].spawn(1)[0]
 
-    def _history(
+    def _histories(
         self, name: Hashable, generator: np.random.Generator
-    ) -> tuple[Dynamics, np.ndarray]:
-        dynamics, series = self._pick(self._draws, generator)[0], self._ending_with(name)
-        batches = 1 + self._draws * sum(len(s.values) for s in series) // _HISTORY_CELLS
-        rows = np.array_split(np.arange(self._draws), min(batches, self._draws))
-        return dynamics, np.hstack(
-            [draw_history(dynamics.take(r), series, generator) for r in rows]
-        )
-
-    def _counted(
-        self, abundance: np.ndarray, tau: np.ndarray, name: Hashable, generator: np.random.Generator
-    ) -> np.ndarray:
-        errors = np.clip(tau * heavy_noise(abundance.shape, generator), -100, 100)
-        counts, series = abundance * np.exp(errors), self._series[name]
-        if (series.values == -np.inf).any():
-            counts[counts < np.exp(series.limit + series.origin)] = 0
-        return counts
+    ) -> Iterator[tuple[Rival, np.ndarray]]:
+        """In batches: posterior draws, and their states (size, time, draw)."""
+        series = self._ending_with(name)
+        steps = sum(len(counts.values) for counts in series)
+        for rival in self._pick(self.settings["draws"], generator).values():
+            for block in blocks(len(rival.sigma), _HISTORY_CELLS // steps):
+                some = rival.take(block)
+                yield some, draw_history(some, series, generator)
 
     def _sampling_warnings(self) -> list[str]:
-        fewest = self.diagnostics.ess[self.weights > 0.01].min()
-        if fewest > _FEWEST_EFFECTIVE:
+        effective = 1 / (self.weights**2 / self.diagnostics.ess).sum()
+        if effective > _FEWEST_EFFECTIVE:
             return []
-        return [
-            Message(
-                f"The draws are worth as few as {fewest:.0f} independent ones.",
-                InPython("Raise draws."),
-            )
-        ]
-
-
-def _disagreement(
-    weights: pd.Series, models: np.ndarray, threshold: float, risks: np.ndarray
-) -> list[str]:
-    """A warning if models that the counts leave standing give very different risks."""
-    by_model = pd.Series(risks).groupby(models).mean()
-    credible = by_model[weights[by_model.index] >= _CREDIBLE_WEIGHT]
-    if not credible.max() - credible.min() >= _DISAGREEMENT:
-        return []
-    return [
-        Message(
-            "The rival models disagree about the risk: it is far higher under "
-            f"'{credible.idxmax()}' than under '{credible.idxmin()}', and the counts cannot rule "
-            "out either. Quote each model's risk beside the average, choose by what is known of "
-            "the causes, or look less far ahead.",
-            InPython("See risk_by_model."),
-        )
-    ]
+        words = f"The draws are worth as few as {effective:.0f} independent ones."
+        return [Message(words, InPython("Raise draws."))]

@@ -22,6 +22,7 @@ from pvalab.statespace._average import ModelAverage
 from pvalab.statespace._grid import Step, grid_filter, smoothed_weights
 from pvalab.statespace._state_space import StateSpace
 
+_DRAWS, _MOST_REPLICATES = 400, 10  # for the average's risk: a Monte Carlo error of about 0.02
 _SMOOTHING_DRAWS = 200
 _FINE_GRID, _COARSE_GRID = 8, 2  # resolutions for one row of parameters, and for many
 _LARGEST_POISSON = 1e15  # NumPy cannot draw much beyond this, and the error is nothing there
@@ -189,7 +190,7 @@ class CountFit(Fit):
                 "Do not rely on this model. The model average weighs a trend against regulation.",
                 InPython("See pva.ModelAverage."),
             ),
-            rivals=_AgainstAverage(counts, horizon, observed, paths[0].size, seed),
+            rivals=[_AgainstAverage(counts, horizon, observed, paths[0].size, seed)],
             warnings=warnings,
             settings={"parameter draws": len(theta), "replicates": paths.shape[1], "seed": seed},
         )
@@ -265,15 +266,9 @@ class CountPosterior(CountFit, Posterior):
         return run(self._own_priors, method=method, draws=draws, rng=seed)
 
 
-# A named model's risk, set beside that of the model average.
-
-_DRAWS = 400  # leaves a Monte Carlo error of about 0.02
-_MOST_REPLICATES = 10
-
-
 @dataclass
 class _AgainstAverage:
-    """Called with a threshold and each draw's risk. The average is fitted on the first call."""
+    """Sets a named model's risk beside that of the average, which is fitted on the first call."""
 
     counts: pd.Series
     horizon: int
@@ -301,7 +296,7 @@ class _AgainstAverage:
         return [
             Message(
                 f"Rival models disagree about the risk. This one gives {percent(risks.mean())}, "
-                "but a lasting trend, a fading trend and regulation, weighed by the evidence, give "
+                "but trends, regulation and cycles, weighed by the evidence, give "
                 f"about {percent(theirs)}. Unless you know this model to be right, use their "
                 "average.",
                 InPython("See pva.ModelAverage."),

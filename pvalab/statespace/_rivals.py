@@ -1,20 +1,23 @@
-"""The three rival models of `ModelAverage`: their priors, their dynamics and their futures."""
+"""The rival models of `ModelAverage`: their priors, their dynamics and their futures.
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+X is log abundance, measured from the first count. E and G are standard normal. An instance holds a
+batch of parameters, along the last axis of every array.
+"""
+
+from functools import cache, cached_property
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from pvalab._basics.progress import tick
 from pvalab.inference import Parameter, Priors, Space
-from pvalab.statespace._trend_filter import Dynamics, State
 
 _LEAST_NOISE = 1e-4  # counts on an exact curve would otherwise have an infinite likelihood
 _TAIL_FREEDOM = 4  # future shocks are Student's t, since real populations jump
 _NOISE_CHANGE = 0.3  # the log SD of the factor by which future noise differs from past noise
 _LOG_RANGE = (-600, 80)  # beyond these, extinct or boundless
+_LONGEST_PERIOD = 16  # steps; the longest well-known cycles take about ten years
 
 SPACE = Space(
     [
@@ -25,13 +28,24 @@ SPACE = Space(
         Parameter("persistence", 0, 1),
         Parameter("distance", 0),
         Parameter("c", -1, 1),
+        Parameter("r", 0),
+        Parameter("headroom"),
+        Parameter("amplitude", 0),
+        Parameter("period", 2),
     ]
 )
 
 
+def default_priors(years: float, span: int) -> dict[str, Any]:
+    """For a `span` of steps, each of so many `years`."""
+    # Seasons are a cycle too. But what has not come round twice cannot be told from a trend.
+    longest = np.clip(span / 2, 3, max(_LONGEST_PERIOD, 1.3 / years))
+    return {**_priors_for_step(years), "period": stats.loguniform(2, longest)}
+
+
 @cache
-def default_priors(years: float = 1) -> Priors:
-    """For steps of so many `years`: the same trends a year, fading over as many years.
+def _priors_for_step(years: float) -> Priors:
+    """The same trends a year, whatever the step, and fading over as many years.
 
     The log-logistic's long tails admit steps of unknown length, and doublings.
     """
@@ -43,77 +57,252 @@ def default_priors(years: float = 1) -> Priors:
         "persistence": stats.uniform(0.8**years, 1 - 0.8**years),
         "distance": stats.fisk(2, scale=1.5),
         "c": stats.uniform(0, 1),
+        "r": stats.lognorm(0.8, scale=0.3 * years),
+        "headroom": stats.norm(2, 2),
+        "amplitude": stats.lognorm(0.6, scale=5),
     }
 
 
-def _lasting(sigma: np.ndarray, tau: np.ndarray, lasting_sd: np.ndarray) -> Dynamics:
-    """The drift is the trend, and never changes."""
-    one = np.ones_like(sigma)
-    return Dynamics(one, one, sigma, 0 * one, tau, lasting_sd)
-
-
-def _fading(
-    sigma: np.ndarray, tau: np.ndarray, fading_sd: np.ndarray, persistence: np.ndarray
-) -> Dynamics:
-    """The trend wanders around 0, with the long-run SD `fading_sd`."""
-    wander = fading_sd * np.sqrt(1 - persistence**2)
-    return Dynamics(np.ones_like(sigma), persistence, sigma, wander, tau, fading_sd)
-
-
-def _regulated(sigma: np.ndarray, tau: np.ndarray, distance: np.ndarray, c: np.ndarray) -> Dynamics:
-    """Gompertz growth: the drift is (1 − c) times the level to which X returns.
-
-    That level is normal around the first count, with `distance` times the counts' long-run SD.
-    """
-    one, long_run_sd = np.ones_like(sigma), np.sqrt(sigma**2 / (1 - c**2) + tau**2)
-    return Dynamics(c, one, sigma, 0 * one, tau, (1 - c) * distance * long_run_sd)
-
-
-@dataclass(frozen=True)
 class Rival:
-    """A model's prior `weight`, and its `own` parameters, which `build` takes after σ and τ."""
+    """S(t) = `transition` S(t−1) + independent noises, whose SDs are `noise`.
 
-    weight: float
-    own: tuple[str, ...]
-    build: Callable[..., Dynamics]
+    `theta` has a row for each of `names`, and then for each error that the counts share. `shift` is
+    how S moves if the whole population is multiplied by e, and `start_sd` is the SD of S beyond
+    what the first count says. A departure from the path shrinks by the factor `c` in a step.
+    """
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("noise", "process_share", *self.own)
+    weight: ClassVar[float]
+    own: ClassVar[tuple[str, ...]]
+    has_constant_drift: ClassVar[bool] = True
+    transition: np.ndarray
+    noise: np.ndarray
+    shift: np.ndarray
+    start_sd: np.ndarray
+    c: Any = 1.0
 
-    def dynamics(self, scores: np.ndarray, priors: Priors) -> Dynamics:
-        """For rows of standard normal scores, which stand for the priors' quantiles."""
-        values = []
-        for name, level in zip(self.names, special.ndtr(scores.T), strict=True):
-            prior, parameter = priors[name], SPACE.parameters[SPACE.names.index(name)]
-            low, high = prior.cdf([parameter.lower, parameter.upper])
-            values.append(prior.ppf(low + (high - low) * level))
-        noise, share, *own = values
-        noise = np.hypot(noise, _LEAST_NOISE)
-        return self.build(noise * np.sqrt(share), noise * np.sqrt(1 - share), *own)
+    def __init__(self, theta: np.ndarray) -> None:
+        self.theta = theta
+        total, share = np.hypot(theta[0], _LEAST_NOISE), theta[1]
+        self.sigma, self.tau = total * np.sqrt(share), total * np.sqrt(1 - share)
+        self.shared_errors = theta[len(self.names()) :]
+        self._build(*theta[2 : len(self.names())])
+
+    @classmethod
+    def names(cls) -> tuple[str, ...]:
+        return ("noise", "process_share", *cls.own)
+
+    def take(self, rows: np.ndarray | slice) -> "Rival":
+        return type(self)(np.ascontiguousarray(self.theta[:, rows]))
+
+    def _build(self, *own: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _vector(self, *entries: Any) -> np.ndarray:
+        vector = np.empty((len(entries), len(self.sigma)))
+        for row, entry in enumerate(entries):
+            vector[row] = entry
+        return vector
+
+    def _matrix(self, *rows: tuple[Any, ...]) -> np.ndarray:
+        return np.array([self._vector(*row) for row in rows])
+
+    @cached_property
+    def noise_covariance(self) -> np.ndarray:
+        return np.eye(len(self.noise))[:, :, None] * self.noise**2
+
+    def start(self, first: Any, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of S, given a `first` log count and its error's `variance`."""
+        own = np.eye(len(self.shift))[:, :, None] * self.start_sd**2
+        return first * self.shift, variance * self.shift[:, None] * self.shift + own
+
+    def advance(self, state: np.ndarray) -> np.ndarray:
+        return np.einsum("ijn,j...n->i...n", self.transition, state)
+
+    def slopes(self, state: np.ndarray) -> np.ndarray:
+        return self.transition
+
+    def future_scale(self, steepest_fall: float) -> np.ndarray:
+        """The share of each part's noise, and of the doubt about it, that goes into the future."""
+        return np.ones_like(self.noise)
+
+    def steady_path(self, state: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
+        """The path around which X swings at `times`, up to a constant. A trend has none: NaN."""
+        return np.full((len(times), len(self.sigma)), np.nan)
+
+    def lasting(
+        self, history: np.ndarray, first: float, generator: np.random.Generator
+    ) -> np.ndarray:
+        """Past X (time, batch) less its natural fluctuation, up to a constant.
+
+        Under a trend, the drift is lasting and the rest is good and bad years. No counts can say
+        how much of that will be undone, so each draw takes a beta(2, 1) share for fluctuation.
+        """
+        steady = self.steady_path(history[:, -1], first, np.arange(history.shape[1]))
+        if not np.isnan(steady).all():
+            return steady
+        levels, drifts = history
+        shares = generator.beta(2, 1, len(self.sigma))
+        return levels - shares * (levels - np.cumsum(drifts, axis=0) + drifts)
+
+    def trend(self, levels: np.ndarray, state: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """Log growth a step, less what σ alone could have done. `luck` is standard normal.
+
+        Over n steps σ makes a change of variance 2σ² (1 − cⁿ) / (1 − c²), or nσ² when c = 1.
+        """
+        steps, c = len(levels) - 1, np.minimum(self.c, 1 - 1e-9)
+        chance = self.sigma * np.sqrt(2 * (1 - c**steps) / (1 - c**2))
+        return (levels[-1] - levels[0] - chance * luck) / steps
 
 
-RIVALS = {
-    "lasting trend": Rival(0.3, ("lasting_sd",), _lasting),
-    "fading trend": Rival(0.4, ("fading_sd", "persistence"), _fading),
-    "regulation": Rival(0.3, ("distance", "c"), _regulated),
+class LastingTrend(Rival):
+    """X(t) = X(t−1) + B + σ E, and the drift B never changes."""
+
+    weight, own = 0.28, ("lasting_sd",)
+
+    def _build(self, *own: np.ndarray) -> None:
+        (lasting_sd,) = own
+        self.transition = self._matrix((1, 1), (0, 1))
+        self.noise = self._vector(self.sigma, 0)
+        self.shift = self._vector(1, 0)
+        self.start_sd = self._vector(0, lasting_sd)
+
+
+class FadingTrend(Rival):
+    """The same, but B(t) = φ B(t−1) + ω G wanders around 0, with the long-run SD `fading_sd`."""
+
+    weight, own = 0.37, ("fading_sd", "persistence")
+    has_constant_drift = False
+
+    def _build(self, *own: np.ndarray) -> None:
+        fading_sd, persistence = own
+        self.transition = self._matrix((1, 1), (0, persistence))
+        self.noise = self._vector(self.sigma, fading_sd * np.sqrt(1 - persistence**2))
+        self.shift = self._vector(1, 0)
+        self.start_sd = self._vector(0, fading_sd)
+
+    def future_scale(self, steepest_fall: float) -> np.ndarray:
+        """Quick growth in the past widens `fading_sd`, but is no evidence of as quick a fall."""
+        return self._vector(1, np.minimum(steepest_fall / self.start_sd[1], 1))
+
+
+class Regulation(Rival):
+    """Gompertz growth, X(t) = c X(t−1) + B + σ E, which returns to the level B / (1 − c).
+
+    That level is normal around the first abundance, with `distance` times the counts' long-run SD.
+    """
+
+    weight, own = 0.22, ("distance", "c")
+
+    def _build(self, *own: np.ndarray) -> None:
+        distance, c = own
+        long_run_sd = np.sqrt(self.sigma**2 / (1 - c**2) + self.tau**2)
+        self.c = c
+        self.transition = self._matrix((c, 1), (0, 1))
+        self.noise = self._vector(self.sigma, 0)
+        self.shift = self._vector(1, 1 - c)
+        self.start_sd = self._vector(0, (1 - c) * distance * long_run_sd)
+
+    def steady_path(self, state: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
+        return (first - state[1] / (1 - self.c)) * np.abs(self.c) ** times[:, None]
+
+
+class LevellingOff(Rival):
+    """Logistic growth at the rate r, to a capacity K that is e^`headroom` times the first count.
+
+    From one step to the next it is Beverton and Holt's: N ← N eʳ / (1 + (eʳ − 1) N / K) · exp(σ E).
+    """
+
+    weight, own = 0.08, ("r", "headroom")
+    has_constant_drift = False
+
+    def _build(self, *own: np.ndarray) -> None:
+        self._r, self._log_capacity = own
+        self._crowding = np.expm1(self._r) * np.exp(-self._log_capacity)
+        self.c = np.exp(-self._r)
+        self.noise = self._vector(self.sigma)
+        self.shift = self._vector(1)
+        self.start_sd = self._vector(0)
+
+    def advance(self, state: np.ndarray) -> np.ndarray:
+        return state + self._r - np.log1p(self._crowding * np.exp(state))
+
+    def slopes(self, state: np.ndarray) -> np.ndarray:
+        return 1 / (1 + self._crowding * np.exp(state[None]))
+
+    def steady_path(self, state: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
+        return -np.log1p(np.expm1(self._log_capacity - first) * self.c ** times[:, None])
+
+
+class Cycle(Rival):
+    """A swing X − L around a level L, which has a lasting trend B (Harvey 1989).
+
+    The swing and a hidden partner turn by the angle 2π / `period` in a step, shrink by ρ, and each
+    get the noise σ. With ρ² = A² / (A² + σ²), the swing's long-run variance is A² + σ². A is
+    `amplitude` times the whole noise, since chance makes cycles that hardly stand out from it.
+    The state is (X, B, L, partner). The trend keeps a cycle from hiding a decline.
+    """
+
+    weight, own = 0.05, ("lasting_sd", "amplitude", "period")
+
+    def _build(self, *own: np.ndarray) -> None:
+        lasting_sd, amplitude, period = own
+        amplitude = amplitude * np.hypot(self.sigma, self.tau)
+        long_run_sd = np.hypot(amplitude, self.sigma)
+        cos = amplitude / long_run_sd * np.cos(2 * np.pi / period)
+        sin = amplitude / long_run_sd * np.sin(2 * np.pi / period)
+        self.transition = self._matrix(
+            (cos, 1, 1 - cos, sin), (0, 1, 0, 0), (0, 1, 1, 0), (-sin, 0, sin, cos)
+        )
+        self.noise = self._vector(self.sigma, 0, 0, self.sigma)
+        self.shift = self._vector(1, 0, 1, 0)
+        self.start_sd = self._vector(0, lasting_sd, long_run_sd, long_run_sd)
+
+    def steady_path(self, state: np.ndarray, first: float, times: np.ndarray) -> np.ndarray:
+        return state[1] * times[:, None]
+
+    def trend(self, levels: np.ndarray, state: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        return state[1]
+
+
+RIVALS: dict[str, type[Rival]] = {
+    "lasting trend": LastingTrend,
+    "fading trend": FadingTrend,
+    "regulation": Regulation,
+    "levelling off": LevellingOff,
+    "cycle": Cycle,
 }
 
 
 def futures(
-    model: Dynamics, now: State, horizon: int, replicates: int, generator: np.random.Generator
+    rival: Rival,
+    state: np.ndarray,
+    horizon: int,
+    noise: np.ndarray,
+    crash: tuple[float, float],
+    generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """X as (time, replicate, batch), and the SD of the error with which it would be counted."""
-    level, drift = now.draw(generator, replicates)
-    change = generator.lognormal(0, _NOISE_CHANGE, len(drift))
-    levels = np.empty((horizon + 1, *level.shape))
-    levels[0] = level
+    """From `state` (size, replicate, batch): X (time, replicate, batch), and the future τ.
+
+    A `crash` that was seen, as (its size, 1 / the steps watched), may come again, and is as
+    large on average.
+    """
+    shape = state.shape[1:]
+    change = generator.lognormal(0, _NOISE_CHANGE, shape[1])
+    others = [part for part in range(1, len(noise)) if noise[part].any()]
+    crash_size, crash_chance = crash[0], generator.exponential(crash[1], shape[1])
+    levels = np.empty((horizon + 1, *shape))
+    levels[0] = state[0]
     for time in range(1, horizon + 1):
-        shocks = change * model.sigma * heavy_noise(level.shape, generator)
-        levels[time] = level = np.clip(model.c * level + drift + shocks, *_LOG_RANGE)
+        state = rival.advance(state)
+        state[0] += change * noise[0] * heavy_noise(shape, generator)
+        for part in others:
+            state[part] += noise[part] * generator.standard_normal(shape)
+        if crash_size:
+            falls = generator.exponential(-crash_size, shape)
+            state -= falls * (generator.random(shape) < crash_chance) * rival.shift[:, None]
+        levels[time] = state[0] = np.clip(state[0], *_LOG_RANGE)
         tick()
-        drift = model.persistence * drift + model.wander * generator.standard_normal(level.shape)
-    return levels, change * model.tau
+    return levels, change * rival.tau
 
 
 def heavy_noise(shape: tuple[int, ...], generator: np.random.Generator) -> np.ndarray:

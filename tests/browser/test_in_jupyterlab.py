@@ -159,11 +159,11 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
 def test_files_that_invite_a_misreading(page, lab):
-    """Each is uploaded and read. Those with no options or question are run only if THOROUGH."""
+    """A third are uploaded and run, or all if THOROUGH. Python and the command test them all."""
     run_all(page, lab, "05_your_own_data.ipynb")
     widget = page.locator(".pvalab-own-data")
     result, run = widget.locator(".pvalab-result"), widget.get_by_role("button", name="Run")
-    for case in CASES:
+    for case in CASES if THOROUGH else CASES[::3]:
         choose(page, case.path)
         expect(widget.get_by_text(case.name, exact=True)).to_be_visible()
         if case.refusal:
@@ -177,11 +177,6 @@ def test_files_that_invite_a_misreading(page, lab):
             expect(buttons).to_have_count(len(caught.value.choices))
             buttons.nth(caught.value.choices.index(case.choice)).click()
             expect(widget).to_contain_text("You answered")
-        if not (case.choice or case.options or THOROUGH):
-            data = pva.io.read_any(case.path)
-            table = next(iter(data.values())) if isinstance(data, dict) else data
-            expect(widget).to_contain_text(str(pva.report.Reading(**table.attrs["reading"])))
-            continue
         for name, value in case.options.items():
             box = widget.get_by_label(OPTIONS[name].label, exact=True)
             box.fill(str(value))

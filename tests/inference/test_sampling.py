@@ -12,9 +12,8 @@ from pvalab.inference import (
     Likelihood,
     Parameter,
     Space,
-    _jumps,
+    _metropolis,
     _posterior,
-    _sampler,
     gamma_precision,
     lognormal,
 )
@@ -55,10 +54,10 @@ def test_binomial_posterior_is_beta(wins, losses, weight):
 
 
 def test_short_moves_keep_a_skewed_posterior(monkeypatch):
-    monkeypatch.setattr(_sampler, "_WORTH_JUMPING", 2)
+    monkeypatch.setattr(_metropolis, "_WORTH_JUMPING", 2)
     priors = {"m": stats.gamma(2, scale=4), "free": stats.beta(0.7, 3)}
     fit = Likelihood(lambda m, free: poisson(m), priors).sample(rng=1)
-    assert fit.chains["m"].shape[0] > _jumps.CHAINS
+    assert fit.chains["m"].shape[0] > _metropolis.CHAINS
     assert_follows(fit, "m", stats.gamma(17, scale=1 / 5.25))
     assert_follows(fit, "free", priors["free"])
 

@@ -75,7 +75,7 @@ DOUBTED = {
     "new observer": "year,pups\n1998,12\nnew observer\n2000,1500\n2001,9\n",
     "Source": "year,pups\n1998,12\n2000,1500\n2001,9\nSource: survey, 2002\n",
     "2002?": "year,pups\n1998,12\n2000,1500\n2001,9\n2002?\n",
-    "'SE'": "year,pups,SE\n1998,12,1\n2000,1500,2\n2001,9,3\n",
+    "'temp'": "year,pups,temp\n1998,12,1\n2000,1500,2\n2001,9,3\n",
     "holds nothing": "year,pups,adults\n1998,12,\n2000,1500,\n2001,9,\n",
     "number for 1998-05-14": "date,pups\n35929,12\n36678,1500\n37031,9\n",
 }

@@ -26,7 +26,9 @@ def test_a_steady_decline(case):
     counts = case("steady_decline")
     report = pva.report.count_series(counts, rng=1)
     assert risk(report) > 0.85 and report.warnings == []
-    assert "-5.2 % per year" in report.findings[0] and "means decline" in report.findings[0]
+    slope = np.polyfit(counts.index, np.log(counts.iloc[:, 0]), 1)[0]
+    assert report.answers["percent_a_year"] == pytest.approx(100 * np.expm1(slope), abs=0.05)
+    assert "-5.1 % per year" in report.findings[0] and "means decline" in report.findings[0]
     assert report.tables["risk_by_model"].probability["lasting trend"] > 0.99
     assert {"hindcast", "risk_by_model", "forecast", "abundance"} <= set(report.figures)
     with collected_warnings():

@@ -108,6 +108,8 @@ def test_steps_that_are_not_years(mu, sigma, length):
 def test_the_unit_does_not_matter(log_unit, with_zero):
     counts, unit = pva.datasets.redstart().drop([1970, 1971]), np.exp(log_unit)
     counts[1980] *= not with_zero
+    if with_zero:  # a zero is below half of one, so only smaller units leave its meaning as it is
+        unit = min(unit, 1 / unit)
     with collected_warnings():
         one, other = (pva.ModelAverage(counts * u).sample(draws=500, rng=1) for u in (1, unit))
         paths = [fit.forecast(5, observed=True, rng=1).paths for fit in (one, other)]

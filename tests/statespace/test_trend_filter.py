@@ -1,90 +1,143 @@
-"""The two-state filter, against dense normal distributions and a particle filter."""
+"""The average's filter, against dense normal distributions built from each model's equations."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
-from pvalab.statespace._trend_filter import (
-    Dynamics,
-    LogCounts,
-    chance_change,
-    draw_history,
-    present,
-)
+from pvalab.statespace._rivals import RIVALS
+from pvalab.statespace._trend_filter import LogCounts, draw_history, present
 
 LOGS = np.array([0.0, 0.3, np.nan, 0.1, -0.4, np.nan, np.nan, -0.2, -0.7])
-MODELS = {
-    "lasting": (1, 1, 0.2, 0, 0.1, 0.3),
-    "fading": (1, 0.8, 0.2, 0.18, 0.1, 0.3),
-    "regulated": (0.4, 1, 0.2, 0, 0.1, 0.5),
+SEEN = np.flatnonzero(np.isfinite(LOGS))[1:]
+SIGMA, TAU = 0.2, 0.1
+OWN = {
+    "lasting trend": (0.3,),
+    "fading trend": (0.3, 0.8),
+    "regulation": (1.5, 0.4),
+    "cycle": (0.05, 3, 5.5),
 }
-each_model = pytest.mark.parametrize("values", MODELS.values(), ids=MODELS)
+each_model = pytest.mark.parametrize("name", OWN)
 
 
-def batch(values, size=1):
-    return Dynamics(*np.repeat(np.array(values, float)[:, None], size, axis=1))
+def rival(name, size=1, own=None, sigma=SIGMA, tau=TAU):
+    total = sigma**2 + tau**2
+    theta = [np.sqrt(total - 1e-8), sigma**2 / total, *(own or OWN[name])]
+    return RIVALS[name](np.repeat(np.array(theta)[:, None], size, axis=1))
 
 
-def loadings(values, steps):
+def counts(logs, limit=-9, variances=None, jumps=None, shared=None):
+    zeros = np.zeros(len(logs))
+    variances, jumps = (zeros if given is None else given for given in (variances, jumps))
+    shared = np.empty((len(logs), 0)) if shared is None else shared
+    return LogCounts(np.array(logs), limit, 0, variances, jumps, shared)
+
+
+def loadings(name, steps, sigma=SIGMA, tau=TAU, first_sd=None, jumps=None):
     """X(t) as a sum of independent standard normals, of which the first is the first drift."""
-    c, phi, sigma, wander, tau, drift_sd = values
-    noise = iter(np.eye(2 * steps))
-    drift, levels = drift_sd * next(noise), [tau * next(noise)]
-    for _ in range(steps - 1):
-        levels.append(c * levels[-1] + drift + sigma * next(noise))
-        drift = phi * drift + wander * next(noise)
+    noise, own = iter(np.eye(3 * steps + 3)), OWN[name]
+    drift, level = next(noise), (first_sd or tau) * next(noise)
+    c, phi, wander, swing, turn = 1, 1, 0, 0, 0
+    if name == "regulation":
+        c = own[1]
+        drift = (1 - c) * (level + own[0] * np.sqrt(sigma**2 / (1 - c**2) + tau**2) * drift)
+    else:
+        drift = own[0] * drift
+    if name == "fading trend":
+        phi, wander = own[1], own[0] * np.sqrt(1 - own[1] ** 2)
+    if name == "cycle":  # the swing and its partner, as one complex number
+        amplitude = own[1] * np.hypot(sigma, tau)
+        sd = np.hypot(amplitude, sigma)
+        swing, turn = (
+            sd * (next(noise) + 1j * next(noise)),
+            amplitude / sd * np.exp(2j * np.pi / own[2]),
+        )
+        level = level - swing.real
+    levels = [level + np.real(swing)]
+    for time in range(1, steps):
+        shock, other = next(noise), next(noise)
+        jump = next(noise) * (0 if jumps is None else jumps[time])
+        if name == "cycle":
+            swing, shock = turn * swing + sigma * (shock + 1j * other), 0
+        level = c * level + drift + sigma * shock + jump
+        drift = phi * drift + wander * other + (1 - c) * jump
+        levels.append(level + np.real(swing))
     return np.array(levels)
 
 
 SD = st.floats(0.02, 1)
 
 
-@given(st.tuples(st.floats(0, 1), st.floats(0, 1), SD, st.floats(0, 0.5), SD, SD))
-def test_the_likelihood_is_a_dense_normal_density(values):
-    seen = np.flatnonzero(np.isfinite(LOGS))[1:]
-    rows = loadings(values, len(LOGS))[seen]
-    law = stats.multivariate_normal(cov=rows @ rows.T + values[4] ** 2 * np.eye(len(seen)))
-    ours = present(batch(values), [LogCounts(LOGS, -9, 0)])[1][0]
-    assert ours == pytest.approx(law.logpdf(LOGS[seen]), rel=1e-8)
+@given(st.sampled_from(list(OWN)), SD, SD, st.floats(0, 0.5), st.floats(0, 2))
+def test_the_likelihood_is_a_dense_normal_density(name, sigma, tau, se, jump):
+    variances, jumps = se**2 * np.linspace(1, 2, len(LOGS)), jump * np.eye(len(LOGS))[4]
+    rows = loadings(name, len(LOGS), sigma, tau, np.hypot(tau, se), jumps)[SEEN]
+    law = stats.multivariate_normal(cov=rows @ rows.T + np.diag(tau**2 + variances[SEEN]))
+    series = [counts(LOGS, variances=variances, jumps=jumps)]
+    ours = present(rival(name, sigma=sigma, tau=tau), series)[1][0]
+    assert ours == pytest.approx(law.logpdf(LOGS[SEEN]), rel=1e-7, abs=1e-7)
 
 
-@each_model
-def test_replicates_share_only_a_constant_drift(values):
-    rows = loadings(values, 4)[1:]
-    own = rows @ rows.T + values[4] ** 2 * np.eye(3)
-    shared = np.outer(rows[:, 0], rows[:, 0]) * (values[3] == 0)
+def test_an_error_that_counts_share_is_taken_off_them():
+    pattern = np.linspace(-1, 2, len(LOGS))
+    shifted = rival("fading trend", own=(*OWN["fading trend"], 0.7))
+    ours = present(shifted, [counts(LOGS, shared=pattern[:, None])])[1]
+    assert ours == pytest.approx(present(rival("fading trend"), [counts(LOGS - 0.7 * pattern)])[1])
+
+
+@pytest.mark.parametrize("name", ["lasting trend", "fading trend"])
+def test_replicates_share_only_a_constant_drift(name):
+    rows = loadings(name, 4)[1:]
+    own = rows @ rows.T + TAU**2 * np.eye(3)
+    shared = np.outer(rows[:, 0], rows[:, 0]) * (name == "lasting trend")
     law = stats.multivariate_normal(cov=np.block([[own, shared], [shared, own]]))
     logs = np.array([[0, 0.2, 0.1, 0.5], [0, -0.1, 0.4, 0.3]])
-    ours = present(batch(values), [LogCounts(row, -9, 0) for row in logs])[1][0]
+    ours = present(rival(name), [counts(row) for row in logs])[1][0]
     assert ours == pytest.approx(law.logpdf(logs[:, 1:].ravel()))
 
 
 @each_model
-def test_histories_follow_the_dense_conditional(values):
-    size, seen = 20_000, np.flatnonzero(np.isfinite(LOGS))[1:]
-    prior = loadings(values, len(LOGS)) @ loadings(values, len(LOGS)).T
-    gain = prior[:, seen] @ np.linalg.inv(prior[np.ix_(seen, seen)] + 0.01 * np.eye(len(seen)))
-    covariance = prior - gain @ prior[seen]
-    drawn = draw_history(batch(values, size), [LogCounts(LOGS, -9, 0)], np.random.default_rng(1))
+def test_histories_follow_the_dense_conditional(name):
+    size, jumps = 20_000, 0.5 * np.eye(len(LOGS))[4]
+    rows = loadings(name, len(LOGS), jumps=jumps)
+    prior = rows @ rows.T
+    gain = prior[:, SEEN] @ np.linalg.inv(prior[np.ix_(SEEN, SEEN)] + TAU**2 * np.eye(len(SEEN)))
+    covariance = prior - gain @ prior[SEEN]
+    generator = np.random.default_rng(1)
+    drawn = draw_history(rival(name, size), [counts(LOGS, jumps=jumps)], generator)[0]
     sd = np.sqrt(covariance.diagonal())
-    assert (np.abs(drawn.mean(axis=1) - gain @ LOGS[seen]) < 4.5 * sd / np.sqrt(size)).all()
+    assert (np.abs(drawn.mean(axis=1) - gain @ LOGS[SEEN]) < 4.5 * sd / np.sqrt(size)).all()
     assert (np.abs(np.cov(drawn) - covariance) < 5 * np.outer(sd, sd) * np.sqrt(2 / size)).all()
 
 
 @each_model
-def test_a_last_zero_is_exact_against_simulation(values):
+def test_a_last_zero_is_exact_against_simulation(name):
     generator, limit = np.random.default_rng(1), -0.3
-    levels = loadings(values, 3) @ generator.standard_normal((6, 400_000))
-    is_zero = levels[-1] + generator.normal(0, values[4], 400_000) < limit
-    belief, loglike = present(batch(values), [LogCounts(np.array([0, np.nan, -np.inf]), limit, 0)])
+    levels = loadings(name, 3) @ generator.standard_normal((12, 400_000))
+    is_zero = levels[-1] + generator.normal(0, TAU, 400_000) < limit
+    state, loglike = present(rival(name), [counts([0, np.nan, -np.inf], limit)])
     kept = levels[-1, is_zero]
     assert np.exp(loglike[0]) == pytest.approx(is_zero.mean(), abs=4 * np.sqrt(0.25 / 400_000))
-    assert belief.level[0] == pytest.approx(kept.mean(), abs=4 * stats.sem(kept))
-    assert belief.level_variance[0] == pytest.approx(kept.var(), rel=8 / np.sqrt(kept.size))
+    assert state.mean[0, 0] == pytest.approx(kept.mean(), abs=4 * stats.sem(kept))
+    assert state.covariance[0, 0, 0] == pytest.approx(kept.var(), rel=8 / np.sqrt(kept.size))
 
 
-def test_chance_change_is_a_random_walks_or_twice_the_long_run_variance():
-    assert chance_change(batch(MODELS["lasting"]), 25) == pytest.approx(0.2 * 5)
-    assert chance_change(batch(MODELS["regulated"]), 99) ** 2 == pytest.approx(2 * 0.04 / 0.84)
+def test_the_extended_filter_is_close_to_a_particle_filter():
+    generator, size, r, capacity = np.random.default_rng(1), 200_000, 0.6, 20
+    logs = np.log(capacity / (1 + (capacity - 1) * np.exp(-r * np.arange(12))))
+    x, loglike = generator.normal(0, TAU, size), 0
+    for y in logs[1:]:
+        grown = np.exp(x + r) / (1 + np.expm1(r) * np.exp(x) / capacity)
+        x = generator.normal(np.log(grown), SIGMA)
+        terms = stats.norm.logpdf(y, x, TAU)
+        loglike += special.logsumexp(terms) - np.log(size)
+        x = generator.choice(x, size, p=special.softmax(terms))
+    ours = present(rival("levelling off", own=(r, np.log(capacity))), [counts(logs)])[1][0]
+    assert ours == pytest.approx(loglike, abs=0.05)
+
+
+def test_luck_is_a_random_walks_or_twice_the_long_run_variance():
+    level, one = np.zeros((101, 1)), np.ones(1)
+    assert rival("lasting trend").trend(level, level, -one) * 100 == pytest.approx(SIGMA * 10)
+    assert (rival("regulation").trend(level, level, one) * 100) ** 2 == pytest.approx(0.08 / 0.84)
