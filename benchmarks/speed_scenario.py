@@ -3,6 +3,7 @@
 import common  # isort: skip
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
@@ -92,7 +93,19 @@ def row(label, bears, threats):
     ]
 
 
+def crowding():
+    """Both populations stay near 500, so that their random numbers cost the same."""
+    rates, seconds = {"s": pva.matrix.beta(0.8, 0.002), "f": 0.4}, []
+    for births in ("f", "2 * f * exp(-N / 720)"):
+        life = pva.scenario.VaryingRates("0, 0; 0.5, s", f"0, {births}; 0, 0", rates)
+        job = partial(pva.Scenario(life, 500).forecast, YEARS, replicates=FUTURES, rng=1)
+        seconds.append(common.timed(job)[0])
+    cells = [*(f"{s:.2f}" for s in seconds), f"{seconds[1] / seconds[0]:.2f}"]
+    common.print_table("Crowding", ["without, s", "with, s", "ratio"], [cells])
+
+
 if __name__ == "__main__":
+    crowding()
     with collected_warnings():
         posterior = pva.GaltonWatson(pva.datasets.bears()).posterior(rng=1)
     rows = [row("no threats", posterior, {}), row("four threats", posterior, THREATS)]

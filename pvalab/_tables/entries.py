@@ -65,8 +65,10 @@ def by_stage(entries: list[str]) -> dict[str, float]:
 
 
 def catastrophes(entries: list[str]) -> list[tuple[float, ...]]:
-    if any(len(entry.split()) != 2 for entry in entries):
-        raise DataError("give two numbers for each, with a space between them: 0.02 0.5.")
+    if any(len(entry.split()) not in (2, 3) for entry in entries):
+        raise DataError(
+            "give two numbers for each, with a space between them: 0.02 0.5. A third is for births."
+        )
     return [tuple(map(number, entry.split())) for entry in entries]
 
 

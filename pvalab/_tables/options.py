@@ -201,7 +201,7 @@ WHAT_IF = {
     "ceiling": _number("ceiling", "The most that the place can hold, of all stages."),
     "catastrophes": _list(
         "catastrophes",
-        "For each: its chance in a step, and then the share that survives it.",
+        "For each: its chance in a step, the share that survives it, and any share of births left.",
         "0.02 0.5",
         entries.catastrophes,
     ),

@@ -166,6 +166,46 @@ def finite(name: str, value: Any) -> float:
     return number
 
 
+def score_correlations(given: Any, names: list[str]) -> np.ndarray:
+    """Of normal scores, from Spearman's ρ in a dict {(rate, rate): ρ} or a labelled DataFrame."""
+    ranks = np.eye(len(names))
+    if given is None:
+        return ranks
+    if isinstance(given, pd.DataFrame):
+        given = {(a, b): given.at[a, b] for a in given.index for b in given.columns}
+    if not isinstance(given, Mapping) or any(np.shape(pair) != (2,) for pair in given):
+        raise DataError(
+            'Give correlations as a dict such as {("a", "b"): 0.5}, or as a DataFrame '
+            "with the rates' names on its rows and columns."
+        )
+    known = np.eye(len(names), dtype=bool)
+    for pair, value in given.items():
+        for name in pair:
+            if name not in names:
+                raise unknown_name("rate", name, names)
+        i, j = map(names.index, pair)
+        what = f"The correlation of {pair[0]!r} and {pair[1]!r}"
+        if abs(finite(what, value)) > 1 + 1e-9:
+            raise DataError(f"{what} is {value:g}. It must lie from -1 to 1.")
+        if known[i, j] and abs(ranks[i, j] - value) > 1e-9:
+            raise DataError(f"{what} cannot be both {ranks[i, j]:g} and {value:g}.")
+        ranks[i, j] = ranks[j, i] = value
+        known[i, j] = known[j, i] = True
+    if np.linalg.eigvalsh(ranks)[0] < -1e-9:
+        involved = [name for name, row in zip(names, ranks, strict=True) if (row != 0).sum() > 1]
+        raise DataError(
+            f"The correlations among {', '.join(involved)} contradict one another: no rates can "
+            "have them all. Pairs that are left out count as 0. Give those too, or weaken some."
+        )
+    return 2 * np.sin(np.pi * ranks / 6)
+
+
+def square_root(correlations: np.ndarray) -> np.ndarray:
+    """The matrix that gives independent normal scores these `correlations`, which may be 1."""
+    sizes, axes = np.linalg.eigh(correlations)
+    return axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
+
+
 def _aligned(table: pd.DataFrame) -> tuple[pd.DataFrame, Stages | None]:
     """The table with its rows in the order of its columns, and its stage names if it has any."""
     size = len(table)

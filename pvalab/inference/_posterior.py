@@ -90,6 +90,8 @@ class Posterior(Fit):
         self.priors = dict(target.priors)
         self._chains = np.ascontiguousarray(np.moveaxis(chains, 2, 0))
         self.draws = pd.DataFrame(theta, columns=names)
+        if k and k > 1:
+            self.draws.attrs["clones"] = k  # so that a scenario can refuse them
         self.params = pd.Series(theta.mean(axis=0), names, name="estimate")
         # k clones shrink the variance k times, so this undoes it (Lele et al. 2007).
         self._covariance = (k or 1) * np.atleast_2d(np.cov(theta.T))

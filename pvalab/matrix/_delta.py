@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from pvalab._basics.errors import DataError, Message, Offer, unknown_name, warn
+from pvalab._basics.limits import MOST_SURVIVAL
 from pvalab._tables.stages import Stages, entry_name, finite, stacked
 from pvalab.matrix._eigen import growth_rates
 from pvalab.matrix._estimates import GROWTH, MatrixEstimate, TestableEstimate
@@ -213,10 +214,11 @@ _STRIDES = 2.0 ** np.arange(-6, 11)  # from the mean, in multiples of the mean
 def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame:
     """By rate: its `mean`, the `elasticity` of λ to it, and the value `needed` for λ = `target`.
 
-    The other rates stay at their means. `change` is needed / mean − 1. A rate stays at 0 or more, a
-    beta rate at 1 or less, and any other within about a thousand times its mean. Where no such
-    value will do, `possible` is False, and `needed` and `change` are NaN. `build` and `rates` are
-    as for `bootstrap`.
+    The other rates stay at their means. `change` is needed / mean − 1. A rate stays at 0 or more,
+    and within about a thousand times its mean. One that is beta, or named as a survival, stays at 1
+    or less, and no stage gets more survivors than it has members. Where no such value will do,
+    `possible` is False, and `needed` and `change` are NaN. `build` and `rates` are as for
+    `bootstrap`.
     """
     if finite("The target", target) <= 0:
         raise DataError(f"The target growth rate must be above 0, not {target:g}.")
@@ -234,7 +236,15 @@ def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame
         direction = 1 if slope * (target - growth) >= 0 else -1
         bounds = (0 if mean >= 0 else -np.inf, 1 if given.is_probability(name) else np.inf)
         path = np.clip(mean + direction * (abs(mean) or 1) * _STRIDES, *bounds)
-        return _first_root(miss, mean, path)
+        value = _first_root(miss, mean, path)
+        if np.isnan(value):
+            return value
+        before, after = (_survivors(builder, given.means | {name: x}) for x in (mean, value))
+        return (
+            np.nan
+            if ((before <= MOST_SURVIVAL) & (after > np.maximum(before, 1) + 1e-9)).any()
+            else value
+        )
 
     table = pd.Series(given.means, name="mean").rename_axis("rate").to_frame()
     table["elasticity"] = slopes * table["mean"] / growth
@@ -242,6 +252,16 @@ def break_even(build: Build, rates: Any, *, target: float = 1.0) -> pd.DataFrame
     table["change"] = table.needed / table["mean"] - 1
     table["possible"] = table.needed.notna()
     return table
+
+
+def _survivors(builder: MatrixBuilder, rates: dict[str, float]) -> np.ndarray:
+    """By stage, the share that stays or moves on. Without parts, births lie above the diagonal."""
+    (matrix,), births = builder.stack({name: np.array([value]) for name, value in rates.items()})
+    if births is not None:
+        return (matrix - births[0]).sum(axis=0)
+    onward = np.tril(matrix)
+    onward[0, 0] = 0  # it may include the first stage's own young
+    return onward.sum(axis=0)
 
 
 def _first_root(miss: Callable[[float], float], start: float, path: np.ndarray) -> float:

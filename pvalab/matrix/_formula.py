@@ -17,6 +17,7 @@ from pvalab.matrix._vital_rates import Rates
 _MAX_LENGTH = 200_000
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?![\w.]))
+      | (?P<call>(?:exp|min|max)\()
       | (?P<name>[^\W\d][\w.]*|"[^"\n]+"|'[^'\n]+')
       | (?P<row>\]\s*,?\s*\[|[;\n])
       | (?P<sign>[-+*/(),])
@@ -25,19 +26,25 @@ _TOKEN = re.compile(
 )
 _SPELLINGS = str.maketrans("×·−“”‘’", "**-\"\"''")
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
-_RANK = {"(": 0, "+": 1, "-": 1, "*": 2, "/": 2, "negate": 3}
+_OPERATIONS |= {"min": np.minimum, "max": np.maximum}  # the commas between their arguments
+_PREFIXES = {"negate": np.negative, "exp": np.exp}
+_RANK = {"(": 0, "min": 1, "max": 1, "+": 2, "-": 2, "*": 3, "/": 3, "negate": 4, "exp": 5}
 
 Token = tuple[str, str]  # its kind, and its text
 
 
 class Formula:
-    """A `build` function: call it with the rates in `names` to get the matrix as a list of rows."""
+    """A `build` function: call it with the rates in `names` to get the matrix as a list of rows.
+
+    `texts` has each entry as it was read, and `exponents` the names that stand inside an exp( ).
+    """
 
     def __init__(self, text: str) -> None:
         if not isinstance(text, str) or len(text) > _MAX_LENGTH:
             raise DataError(f"A formula must be text of at most {_MAX_LENGTH:,} characters.")
         self._text = text
-        rows = [_entries(row) for row in _split(list(_tokens(text)), "row") if row]
+        tokens, self.exponents = _with_calls(_tokens(text))
+        rows = [_entries(row) for row in _split(tokens, "row") if row]
         if not rows:
             raise DataError("The formula is empty. Write it like [0, f; s, p].")
         try:
@@ -51,7 +58,7 @@ class Formula:
             [_postfix(entry, f"Row {i}, column {j}") for j, entry in enumerate(row, 1)]
             for i, row in enumerate(rows, 1)
         ]
-        tokens = [token for row in self._rows for entry in row for token in entry]
+        self.texts = [["".join(text for _, text in entry) for entry in row] for row in rows]
         self.names = tuple(dict.fromkeys(text for kind, text in tokens if kind == "name"))
 
     def __call__(self, /, **rates: Any) -> list[list[Any]]:
@@ -69,7 +76,8 @@ def formula(text: str) -> Formula:
     """A `build` function from `text` such as "[a*b*s, c*b*s; p, p]".
 
     Semicolons or new lines part the rows, and commas or spaces the entries. An entry is made of
-    names, numbers, `+ - * /` and parentheses. A name with spaces or signs in it goes in quotes.
+    names, numbers, `+ - * /`, parentheses, `exp( )`, `min( , )` and `max( , )`. A name with spaces
+    or signs in it goes in quotes.
     """
     return Formula(text)
 
@@ -83,11 +91,35 @@ def _tokens(text: str) -> Iterator[Token]:
         if kind == "other":
             raise DataError(
                 f"The formula cannot be read from {text[match.start() :][:20]!r} on. Use names, "
-                "numbers, + - * / and parentheses, and put quotes round an unusual name."
+                "numbers, + - * /, exp, min, max and parentheses, and put quotes round an "
+                "unusual name."
             )
         if found[0] in "\"'":
             found = found[1:-1]
         yield (found if kind == "sign" else kind), found
+
+
+def _with_calls(tokens: Iterable[Token]) -> tuple[list[Token], set[str]]:
+    """The tokens with each function made an operation, and the names inside any exp( )."""
+    plain, exponents = [], set()
+    inside: list[str] = []
+    for kind, text in tokens:
+        if kind == "call":
+            inside.append(text[:-1])
+            plain += [("exp", "exp"), ("(", "(")] if text == "exp(" else [("(", text)]
+            continue
+        if kind == "," and inside[-1:] == ["exp"]:
+            raise DataError("In the formula, exp takes one value, and its parenthesis must close.")
+        if kind == "," and inside[-1:] in (["min"], ["max"]):
+            kind = inside[-1]
+        elif kind == "name" and "exp" in inside:
+            exponents.add(text)
+        elif kind == "(":
+            inside.append("")
+        elif kind == ")" and inside:
+            inside.pop()
+        plain.append((kind, text))
+    return plain, exponents
 
 
 def _split(tokens: list[Token], kind: str) -> list[list[Token]]:
@@ -105,7 +137,8 @@ def _entries(row: list[Token]) -> list[list[Token]]:
         return _split(row, ",")
     entries = [[row[0]]]
     for token in row[1:]:
-        if entries[-1][-1][0] in ("number", "name", ")") and token[0] in ("number", "name", "("):
+        has_ended = entries[-1][-1][0] in ("number", "name", ")")
+        if has_ended and token[0] in ("number", "name", "(", "exp"):
             entries.append([])
         entries[-1].append(token)
     return entries
@@ -126,7 +159,7 @@ def _postfix(entry: list[Token], where: str) -> list[Token]:
             if kind in ("number", "name"):
                 done.append((kind, text))
                 after_value = True
-            elif kind in ("(", "-"):
+            elif kind in ("(", "-", "exp"):
                 waiting.append("negate" if kind == "-" else kind)
             elif kind != "+":
                 raise fault(f"needs a name or a number before {text!r}")
@@ -155,8 +188,8 @@ def _value(entry: list[Token], rates: dict[str, Any]) -> Any:
         if kind in _OPERATIONS:
             right = values.pop()
             values[-1] = _OPERATIONS[kind](values[-1], right)
-        elif kind == "negate":
-            values[-1] = -values[-1]
+        elif kind in _PREFIXES:
+            values[-1] = _PREFIXES[kind](values[-1])
         else:
             values.append(float(text) if kind == "number" else rates[text])
     return values[0]

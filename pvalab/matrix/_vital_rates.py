@@ -15,7 +15,7 @@ from scipy import optimize, special, stats
 
 from pvalab._basics.errors import DataError, collected_warnings, unknown_name, warn
 from pvalab._basics.randomness import frozen
-from pvalab._tables.stages import finite
+from pvalab._tables.stages import finite, score_correlations, square_root
 
 Z_95 = float(special.ndtri(0.975))
 Number = float | None
@@ -175,9 +175,7 @@ class Rates:
         self.means = dict(zip(self.names, moments[:, 0], strict=True))
         self.sds = np.sqrt(np.maximum(moments[:, 1], 0))
         self.correlated = correlations is not None
-        ranks = _rank_correlations(correlations, self.names)
-        # The correlation of normal scores that has Spearman's correlation `ranks`.
-        self.score_correlations = 2 * np.sin(np.pi * ranks / 6)
+        self.score_correlations = score_correlations(correlations, self.names)
 
     def draw(self, count: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
         """Each rate has a stream of its own, so that changing one leaves the others' draws."""
@@ -188,8 +186,7 @@ class Rates:
         }
         if self.correlated:
             # Iman and Conover (1982): put each rate's draws in the order of correlated normals.
-            sizes, axes = np.linalg.eigh(self.score_correlations)
-            root = axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
+            root = square_root(self.score_correlations)
             scores = root @ shuffler.standard_normal((len(drawn), count))
             for values, score in zip(drawn.values(), scores, strict=True):
                 values[np.argsort(score)] = np.sort(values)
@@ -197,7 +194,9 @@ class Rates:
 
     def is_probability(self, name: str) -> bool:
         law = self.laws[name]
-        return bool(law.dist.name == "beta" and tuple(law.support()) == (0, 1))
+        is_named_so = re.fullmatch(r"(s|p|phi)(_\w+|\d*|[aj])|.*surv.*", name.casefold())
+        is_beta = law.dist.name == "beta" and tuple(law.support()) == (0, 1)
+        return bool(is_beta or is_named_so and 0 <= self.means[name] <= 1)
 
 
 def _distribution(given: Any) -> Any:
@@ -242,37 +241,3 @@ def _from_row(row: pd.Series) -> Any:
     if "mean" in given and ranged:
         return FAMILIES[family](given["mean"], (given["high"] - given["low"]) / (2 * Z_95))
     return FAMILIES[family](**given)
-
-
-def _rank_correlations(given: Any, names: list[str]) -> np.ndarray:
-    """The full matrix, from a dict {(rate, rate): ρ} or a DataFrame labelled by rate."""
-    ranks = np.eye(len(names))
-    if given is None:
-        return ranks
-    if isinstance(given, pd.DataFrame):
-        given = {(a, b): given.at[a, b] for a in given.index for b in given.columns}
-    if not isinstance(given, Mapping) or any(np.shape(pair) != (2,) for pair in given):
-        raise DataError(
-            'Give correlations as a dict such as {("a", "b"): 0.5}, or as a DataFrame '
-            "with the rates' names on its rows and columns."
-        )
-    known = np.eye(len(names), dtype=bool)
-    for pair, value in given.items():
-        for name in pair:
-            if name not in names:
-                raise unknown_name("rate", name, names)
-        i, j = map(names.index, pair)
-        what = f"The correlation of {pair[0]!r} and {pair[1]!r}"
-        if abs(finite(what, value)) > 1 + 1e-9:
-            raise DataError(f"{what} is {value:g}. It must lie from -1 to 1.")
-        if known[i, j] and abs(ranks[i, j] - value) > 1e-9:
-            raise DataError(f"{what} cannot be both {ranks[i, j]:g} and {value:g}.")
-        ranks[i, j] = ranks[j, i] = value
-        known[i, j] = known[j, i] = True
-    if np.linalg.eigvalsh(ranks)[0] < -1e-9:
-        involved = [name for name, row in zip(names, ranks, strict=True) if (row != 0).sum() > 1]
-        raise DataError(
-            f"The correlations among {', '.join(involved)} contradict one another: no rates can "
-            "have them all. Pairs that are left out count as 0. Give those too, or weaken some."
-        )
-    return ranks

@@ -1,6 +1,6 @@
 """What befalls a population after a year's births and deaths."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,20 +32,23 @@ class Catastrophe:
     """It strikes with this `chance` each step, and each animal has the chance `survival` of living.
 
     `survival` may be a dict by stage, and the stages left out are then unharmed. A bad year is a
-    frequent, mild catastrophe.
+    frequent, mild catastrophe. `births` is the share of that step's births that still happen.
     """
 
     chance: float
-    survival: float | Mapping[str, float]
+    survival: float | Mapping[str, float] = 1
+    births: float = 1
 
     def __post_init__(self) -> None:
         checked_chance("A catastrophe's chance", self.chance)
+        checked_chance("A catastrophe's births", self.births)
         by_stage = self.survival if isinstance(self.survival, Mapping) else {"": self.survival}
         for survival in by_stage.values():
             checked_chance("A catastrophe's survival", survival)
 
     def __repr__(self) -> str:
-        return f"pva.Catastrophe(chance={self.chance!r}, survival={self.survival!r})"
+        births = "" if self.births == 1 else f", births={self.births!r}"
+        return f"pva.Catastrophe(chance={self.chance!r}, survival={self.survival!r}{births})"
 
 
 class Events:
@@ -54,7 +57,7 @@ class Events:
     def __init__(
         self,
         stages: Sequence[str],
-        catastrophes: Iterable[Catastrophe],
+        catastrophes: Sequence[Catastrophe],
         harvest: Any,
         harvest_share: Any,
         harvest_every: int,
@@ -63,6 +66,7 @@ class Events:
     ) -> None:
         nobody = [0] * len(stages)
         self.catastrophes = [_by_stage(one, stages) for one in catastrophes]
+        self.births = [one.births for one in catastrophes]
         self.harvest = animals(nobody if harvest is None else harvest, stages, "The harvest")
         self.share = amounts(
             nobody if harvest_share is None else harvest_share, stages, "The share"
@@ -82,16 +86,27 @@ class Events:
             None if ceiling is None else whole_number("ceiling", ceiling, 1, MOST_ANIMALS)
         )
 
+    def strikes(
+        self, shape: tuple[int, ...], fortunes: Sequence[np.random.Generator]
+    ) -> tuple[list[np.ndarray], Any]:
+        """Which futures each catastrophe strikes in a step, and the share of the births left.
+
+        Each catastrophe has one of the `fortunes`, so it strikes alike in rival scenarios.
+        """
+        struck = []
+        births: Any = 1
+        for (chance, _), left, fortune in zip(
+            self.catastrophes, self.births, fortunes, strict=True
+        ):
+            struck.append(fortune.random(shape) < chance)
+            if left < 1:
+                births = births * np.where(struck[-1], left, 1)
+        return struck, births
+
     def apply(
-        self,
-        numbers: np.ndarray,
-        time: int,
-        fortunes: Sequence[np.random.Generator],
-        luck: np.random.Generator,
+        self, numbers: np.ndarray, time: int, strikes: list[np.ndarray], luck: np.random.Generator
     ) -> np.ndarray:
-        """Each catastrophe has one of the `fortunes`, so it strikes alike in rival scenarios."""
-        for (chance, survival), fortune in zip(self.catastrophes, fortunes, strict=True):
-            struck = fortune.random(numbers.shape[1:]) < chance
+        for (_, survival), struck in zip(self.catastrophes, strikes, strict=True):
             for stage in np.flatnonzero(survival < 1):
                 numbers[stage][struck] = luck.binomial(numbers[stage][struck], survival[stage])
         if time % self.every == 0:

@@ -1,7 +1,7 @@
 """What a scenario needs of a life cycle: one year of births and deaths among whole animals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab._basics.errors import DataError, collected_warnings, unknown_name
-from pvalab._basics.limits import MAX_DRAWS, MOST_SURVIVAL
+from pvalab._basics.errors import DataError, collected_warnings
+from pvalab._basics.limits import MAX_DRAWS
 from pvalab._forecasts.simulation import MOST_ANIMALS
-from pvalab._tables.stages import finite, stacked, year_weights
+from pvalab._tables.stages import stacked, year_weights
 from pvalab.branching import BranchingProcess
-from pvalab.matrix import ProjectionMatrix, distributions, formula
+from pvalab.matrix import ProjectionMatrix
 from pvalab.scenario._events import checked_chance
 
-#: From this year's numbers, as (stages, replicates, draws), to next year's.
-Year = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+#: From this year's numbers, as (stages, replicates, draws), to next year's. The last argument is
+#: the share of the births that catastrophes leave: 1, or one for every future.
+Year = Callable[[np.ndarray, np.random.Generator, Any], np.ndarray]
 #: Rates by (to, from), each one number or one for every future.
 Entries = Mapping[tuple[int, int], Any]
 
@@ -26,13 +27,15 @@ Entries = Mapping[tuple[int, int], Any]
 class LifeCycle(ABC):
     """Uncertainty about the rates is drawn once for a future, and the weather afresh each year.
 
-    `most_draws` is 1 if the rates are known. `width` counts the numbers that a future works with.
+    `mean` is the matrix of the mean rates. `most_draws` is 1 if the rates are known. `width` counts
+    the numbers that a future works with.
     """
 
     stages: tuple[str, ...]
     most_draws: int
     width: int
     description: str
+    mean: ProjectionMatrix
     warnings: tuple[str, ...] = ()
 
     @abstractmethod
@@ -52,6 +55,8 @@ class Laws(LifeCycle):
 
     def __init__(self, process: BranchingProcess) -> None:
         self._offspring = process.offspring
+        with collected_warnings():
+            self.mean = process.mean_matrix
         self.stages, self.warnings = process.types, process.warnings
         self.most_draws, self.width = self._offspring.draws, self._offspring.width
         self.description = f"{'uncertain' if self.most_draws > 1 else 'known'} offspring laws"
@@ -60,11 +65,15 @@ class Laws(LifeCycle):
         return self._offspring.take(slice(draws))
 
     def years(self, drawn: Any, replicates: int, weather: np.random.Generator) -> Iterator[Year]:
-        return repeat(drawn.advance)
+        return repeat(lambda numbers, luck, _: drawn.advance(numbers, luck))
 
 
-def _live(
-    survival: Entries, fecundity: Entries, numbers: np.ndarray, luck: np.random.Generator
+def live(
+    survival: Entries,
+    fecundity: Entries,
+    numbers: np.ndarray,
+    luck: np.random.Generator,
+    births: Any,
 ) -> np.ndarray:
     """Births are Poisson(F n), and each animal moves or dies by its column of U."""
     following = np.zeros_like(numbers)
@@ -72,7 +81,7 @@ def _live(
     for (to, parent), rate in fecundity.items():
         expected[to] = expected.get(to, 0) + rate * numbers[parent]
     for to, mean in expected.items():
-        following[to] = luck.poisson(np.minimum(mean, 2 * MOST_ANIMALS))
+        following[to] = luck.poisson(np.minimum(births * mean, 2 * MOST_ANIMALS))
     # One fate at a time, among those who have met none of the earlier fates.
     waiting, chance_left = numbers.copy(), [1.0] * len(numbers)
     for (to, origin), chance in survival.items():
@@ -118,6 +127,9 @@ class Years(LifeCycle):
         if parameter_uncertainty and count < 2:
             raise DataError("parameter_uncertainty needs the matrices of two or more years.")
         self._chances = chances / chances.sum()
+        with collected_warnings():
+            mean = np.tensordot(self._chances, self._survival + self._fecundity, 1)
+            self.mean = ProjectionMatrix(mean, self.stages)
         self._persistence = checked_chance("persistence", persistence)
         self.most_draws = MAX_DRAWS if parameter_uncertainty else 1
         entries = (self._survival + self._fecundity).any(axis=0).sum()
@@ -136,7 +148,7 @@ class Years(LifeCycle):
     def years(self, drawn: Any, replicates: int, weather: np.random.Generator) -> Iterator[Year]:
         year = self._fresh(drawn, replicates, weather)
         while True:
-            yield partial(_live, _entries(self._survival, year), _entries(self._fecundity, year))
+            yield partial(live, _entries(self._survival, year), _entries(self._fecundity, year))
             repeats = weather.random(year.shape) < self._persistence
             year = np.where(repeats, year, self._fresh(drawn, replicates, weather))
 
@@ -166,116 +178,3 @@ def _parts(name: object, matrix: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         )
     survival, fecundity = (pd.DataFrame(p, matrix.stages, matrix.stages) for p in matrix.parts)
     return survival, fecundity
-
-
-# A life cycle whose vital rates vary among years, around means that are themselves uncertain.
-
-_EDGE = 1e-9  # keeps a drawn mean off the ends of its range
-
-
-class VaryingRates(LifeCycle):
-    """A life cycle whose rates vary among years, around means that may be uncertain.
-
-    The rates vary independently. A year's probability is beta, and any other rate gamma. A rate
-    is a probability if its own distribution is beta, or if it is at most 1 and in `survival`.
-
-    Args:
-        survival: a layout as in `pva.matrix.formula`, in the names of the rates.
-        fecundity: the layout of the births.
-        rates: how well each mean is known, which gives the risk its band: a table from
-            `read_vital_rates`, or a dict of numbers and distributions.
-        yearly_sd: by name, how much a rate truly differs among years, with sampling error taken
-            out.
-        stages: the stages' names.
-    """
-
-    def __init__(
-        self,
-        survival: str,
-        fecundity: str,
-        rates: Any,
-        *,
-        yearly_sd: Mapping[str, float] | None = None,
-        stages: Iterable[object] | None = None,
-    ) -> None:
-        self._survival, self._fecundity = formula(survival), formula(fecundity)
-        self._laws = distributions(rates)
-        means = {name: float(law.mean()) for name, law in self._laws.items()}
-        with collected_warnings():
-            self.mean = ProjectionMatrix.from_parts(
-                self._survival(**means), self._fecundity(**means), stages
-            )
-        self._most = {
-            name: 1.0 if self._is_probability(name, mean) else np.inf
-            for name, mean in means.items()
-        }
-        self._sds = {
-            name: self._checked_sd(name, sd, means) for name, sd in (yearly_sd or {}).items()
-        }
-        self.stages = self.mean.stages
-        self.most_draws = MAX_DRAWS if any(law.var() > 0 for law in self._laws.values()) else 1
-        self.width = len(self.stages) + len(means) + int(np.count_nonzero(self.mean.matrix))
-        self.description = f"{len(means)} vital rates, of which {len(self._sds)} vary among years"
-
-    def draw(self, draws: int, generator: np.random.Generator) -> dict[str, np.ndarray]:
-        streams = zip(self._laws.items(), generator.spawn(len(self._laws)), strict=True)
-        return {
-            name: np.clip(law.rvs(size=draws, random_state=stream), 0, self._most[name])
-            for (name, law), stream in streams
-        }
-
-    def years(self, drawn: Any, replicates: int, weather: np.random.Generator) -> Iterator[Year]:
-        while True:
-            rates = drawn | {
-                name: self._this_year(name, np.tile(drawn[name], (replicates, 1)), weather)
-                for name, sd in self._sds.items()
-                if sd
-            }
-            survival, fecundity = self._survival(**rates), self._fecundity(**rates)
-            for stage, column in zip(self.stages, zip(*survival, strict=True), strict=True):
-                if np.max(sum(column)) > MOST_SURVIVAL:
-                    raise DataError(
-                        f"In some years the survival of stage {stage!r} sums to more than 1. "
-                        "Write competing fates as products: s*g and s*(1-g)."
-                    )
-            yield partial(_live, self._entries(survival), self._entries(fecundity))
-
-    def _this_year(self, name: str, mean: np.ndarray, weather: np.random.Generator) -> np.ndarray:
-        variance, mean = self._sds[name] ** 2, np.clip(mean, _EDGE, self._most[name] - _EDGE)
-        if self._most[name] > 1:
-            return weather.gamma(mean**2 / variance, variance / mean)
-        # A mean that was drawn near 0 or 1 may not leave room for the whole variance.
-        size = np.maximum(mean * (1 - mean) / variance - 1, 0.01)
-        return weather.beta(mean * size, (1 - mean) * size)
-
-    def _entries(self, rows: list[list[Any]]) -> Entries:
-        entries = {
-            (to, origin): rate
-            for to, row in enumerate(rows)
-            for origin, rate in enumerate(row)
-            if np.any(rate)
-        }
-        for (to, origin), rate in entries.items():
-            if not 0 <= np.min(rate) <= np.max(rate) < np.inf:
-                raise DataError(
-                    f"In some years the entry from stage {self.stages[origin]!r} to stage "
-                    f"{self.stages[to]!r} is negative or infinite. Check its formula."
-                )
-        return entries
-
-    def _is_probability(self, name: str, mean: float) -> bool:
-        is_beta = self._laws[name].dist.name == "beta"
-        return mean <= 1 and (is_beta or name in self._survival.names)
-
-    def _checked_sd(self, name: str, sd: float, means: Mapping[str, float]) -> float:
-        if name not in means:
-            raise unknown_name("rate in yearly_sd:", name, means)
-        if finite(f"The yearly SD of {name!r}", sd) < 0:
-            raise DataError(f"The yearly SD of {name!r} must be 0 or more, not {sd}.")
-        mean = means[name]
-        if sd and self._most[name] == 1 and sd**2 >= mean * (1 - mean):
-            raise DataError(
-                f"{name!r} is a probability with mean {mean:.3g}, so its yearly SD must be below "
-                f"{np.sqrt(mean * (1 - mean)):.3g}, not {sd}."
-            )
-        return float(sd)

@@ -4,31 +4,42 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from inspect import signature
 from math import ceil
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvalab._basics.errors import DataError, Message, collected_warnings, unknown_name, warn
+from pvalab._basics.errors import (
+    DataError,
+    InPython,
+    Message,
+    collected_warnings,
+    unknown_name,
+    warn,
+)
 from pvalab._basics.limits import MAX_DRAWS, check_cells, checked_horizon, whole_number
 from pvalab._basics.progress import working
 from pvalab._basics.randomness import RNG, seeded
-from pvalab._basics.results import Estimate, Result, Summary, reaching
-from pvalab._forecasts.forecast import Forecast, independent_units
+from pvalab._basics.results import Estimate, Result, Summary
+from pvalab._forecasts.forecast import Forecast
 from pvalab._forecasts.simulation import (
     FUTURES_PER_DRAW,
+    MOST_ANIMALS,
     Step,
     held_warnings,
     simulate,
+    stable_numbers,
     whole_animals,
 )
-from pvalab._tables.stages import chosen_stages
+from pvalab._tables.stages import chosen_stages, finite
 from pvalab.branching import BranchingProcess, GaltonWatson
 from pvalab.scenario._events import Catastrophe, Events, animals
 from pvalab.scenario._life_cycles import Laws, LifeCycle, Years
 from pvalab.scenario._search import Limit, largest_harvest, smallest_start
 
 _FEWEST_DRAWS = 50
+_LAST_STEPS, _STEEP = 10, 0.02  # a fall of this share a step halves a population in 35
 
 
 class Scenario(Result):
@@ -40,7 +51,7 @@ class Scenario(Result):
     Args:
         life_cycle: a `ProjectionMatrix.from_parts`, a list of them, `Years`, `VaryingRates`, or a
             `GaltonWatson` posterior.
-        start: the numbers now: a dict by stage, or a list.
+        start: the numbers now: a dict by stage, a list, or a total to share as the stable stages.
         ceiling: the most animals of all stages. Those above it are removed at random.
         catastrophes: each `Catastrophe` strikes or not, and spares each animal independently.
         harvest: the numbers taken, by stage, as far as there are any.
@@ -68,6 +79,9 @@ class Scenario(Result):
     ) -> None:
         self._life = _life_cycle(life_cycle)
         self.stages = self._life.stages
+        if isinstance(start, Real) and len(self.stages) > 1:
+            total = whole_number("The start", start, 0, MOST_ANIMALS)
+            start = whole_animals(stable_numbers(self._life.mean, total, np.ones(len(self.stages))))
         self._start = animals(start, self.stages, "The start")
         catastrophes = () if catastrophes is None else catastrophes
         listed = list(catastrophes) if isinstance(catastrophes, Iterable) else [catastrophes]
@@ -75,6 +89,11 @@ class Scenario(Result):
             self.stages, listed, harvest, harvest_share, harvest_every, releases, ceiling
         )
         self._catastrophes = listed
+        if isinstance(self._life, Laws) and min(self._events.births, default=1) < 1:
+            raise DataError(
+                "Offspring laws do not tell births from survival. To cut the births, give the "
+                'catastrophe a survival for the youngest stage alone, such as {"cub": 0.1}.'
+            )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -168,7 +187,11 @@ class Scenario(Result):
 
         def risk_of(total: int) -> Estimate:
             start = whole_animals(total * mix / mix.sum())
-            return _risk(self.replace(start=start), horizon, threshold, replicates, seed)
+            with collected_warnings():  # a search tries extremes
+                forecast = self.replace(start=start).forecast(
+                    horizon, replicates=replicates, rng=seed
+                )
+            return _risk(forecast, threshold)
 
         settings = {"horizon": horizon, "threshold": threshold, "seed": seed}
         return smallest_start(risk_of, risk, self._events.ceiling, settings)
@@ -182,10 +205,14 @@ class Scenario(Result):
         stage: str | None = None,
         share: bool = False,
         threshold: float = 0,
+        keep: float = 0,
         replicates: int = 10_000,
         rng: RNG = None,
     ) -> Limit:
         """The largest harvest that keeps the chance of reaching the threshold at or below a target.
+
+        A harvest can meet that and still empty the population soon after, so it warns if numbers
+        are falling steeply at the horizon.
 
         Args:
             risk: that target.
@@ -194,6 +221,7 @@ class Scenario(Result):
             share: whether to seek the largest `harvest_share`, to the nearest 0.001, and not a
                 number.
             threshold: the abundance at or below which the population counts as lost.
+            keep: a future that ends with fewer animals than this counts as lost too.
             replicates: the futures for each harvest that is tried.
             rng: a seed or a NumPy Generator.
         """
@@ -202,12 +230,20 @@ class Scenario(Result):
         name, seed = self.stages[0] if stage is None else stage, seeded(rng)[1]
         argument = "harvest_share" if share else "harvest"
 
+        if finite("keep", keep) < 0:
+            raise DataError(f"keep must be a number of animals, 0 or more, not {keep!r}.")
+        falls: dict[float, str] = {}
+
         def risk_of(taken: float) -> Estimate:
             changed = self.replace(**{argument: self.settings[argument] | {name: taken}})
-            return _risk(changed, horizon, threshold, replicates, seed)
+            with collected_warnings():  # a search tries extremes
+                forecast = changed.forecast(horizon, replicates=replicates, rng=seed)
+            falls[taken] = _steep_fall(forecast.paths)
+            return _risk(forecast, threshold, keep)
 
-        settings = {"stage": name, "horizon": horizon, "threshold": threshold, "seed": seed}
-        return largest_harvest(risk_of, risk, share, settings)
+        settings = {"stage": name, "horizon": horizon, "threshold": threshold}
+        settings |= {"keep": keep, "seed": seed} if keep else {"seed": seed}
+        return largest_harvest(risk_of, risk, share, settings, falls)
 
     def summary(self) -> Summary:
         events = self._events
@@ -218,10 +254,9 @@ class Scenario(Result):
         shown = {name: n for name, n in columns.items() if name == "start" or n.any()}
         notes = [f"The life cycle has {self._life.description}."]
         notes += [f"The ceiling is {events.ceiling:,}." if events.ceiling else "No ceiling."]
-        notes += [
-            f"Catastrophe {number} has the chance {chance:g} each time."
-            for number, (chance, _) in enumerate(events.catastrophes, 1)
-        ]
+        for number, one in enumerate(self._catastrophes, 1):
+            births = f", and leaves {one.births:g} of the births" if one.births < 1 else ""
+            notes.append(f"Catastrophe {number} has the chance {one.chance:g} each time{births}.")
         if events.every > 1:
             notes.append(f"The harvest is taken one time in {events.every}.")
         if events.releases:
@@ -235,7 +270,8 @@ class Scenario(Result):
         years = self._life.years(drawn, replicates, weather)
 
         def step(numbers: np.ndarray, time: int) -> np.ndarray:
-            return self._events.apply(next(years)(numbers, luck), time, fortunes, luck)
+            strikes, births = self._events.strikes(numbers.shape[1:], fortunes)
+            return self._events.apply(next(years)(numbers, luck, births), time, strikes, luck)
 
         return step
 
@@ -266,104 +302,23 @@ def _life_cycle(given: Any) -> LifeCycle:
     return given if isinstance(given, LifeCycle) else Years(given)
 
 
-def _risk(scenario: Scenario, horizon: int, threshold: float, futures: int, seed: int) -> Estimate:
-    with collected_warnings():  # a search tries extremes
-        forecast = scenario.forecast(horizon, replicates=futures, rng=seed)
+def _risk(forecast: Forecast, threshold: float, keep: float = 0) -> Estimate:
+    if keep:
+        forecast.paths[..., -1][forecast.paths[..., -1] < keep] = 0
+    with collected_warnings():
         last = forecast.quasi_extinction(threshold).iloc[-1]
     return Estimate(last.probability, last.mc_error, name="risk", title="Risk", bounds=(0, 1))
 
 
-# Scenarios side by side, on the same draws of the rates.
-
-
-class Comparison(Result):
-    """`table` has a row for each scenario, and `curves` a column: its risk through time.
-
-    `risk` is the chance of reaching the threshold by the horizon. `lower` and `upper` are its range
-    over 95 % of the plausible rates, if those are uncertain. `difference` is from the first
-    scenario. `minimum` is the expected lowest abundance. It is made by `compare`.
-    """
-
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        curves: pd.DataFrame,
-        reached: Mapping[str, np.ndarray],
-        warnings: Iterable[str],
-        settings: Mapping[str, Any],
-    ) -> None:
-        self.curves, self._reached = curves, reached
-        self.warnings, self.settings = tuple(warnings), dict(settings)
-        self.table = table.join(self.differences(table.index[0]))
-
-    def differences(self, baseline: str) -> pd.DataFrame:
-        """Each scenario's risk less the `baseline`'s, with the Monte Carlo error of that."""
-        if baseline not in self._reached:
-            raise DataError(f"No scenario is called {baseline!r}.")
-        rows = {name: _gap(own, self._reached[baseline]) for name, own in self._reached.items()}
-        return pd.DataFrame(rows, ["difference", "difference_mc_error"]).T
-
-    def summary(self) -> Summary:
-        event = reaching(self.settings["threshold"])
-        title = f"The chance of {event} within {self.settings['horizon']} steps"
-        note = (
-            f"The differences are from {self.table.index[0]!r}. One of less than twice its Monte "
-            "Carlo error may be the luck of the simulation."
-        )
-        table = self.table.round(3).round({"minimum": 1})
-        seed = {"seed": self.settings["seed"]}
-        return Summary(title, table, [note], self.warnings, seed)
-
-
-@working("comparing")
-def compare(
-    scenarios: Mapping[str, Scenario],
-    horizon: int = 50,
-    *,
-    threshold: float = 0,
-    counted: Iterable[object] | None = None,
-    replicates: int = 10_000,
-    draws: int | None = None,
-    rng: RNG = None,
-) -> Comparison:
-    """Forecast several scenarios with one seed, and set their risks side by side.
-
-    Args:
-        scenarios: a dict by name. Differences are from the first.
-        horizon: the steps to look ahead.
-        threshold: the abundance at or below which the population counts as lost.
-        counted: the stages that make up the total. By default, all.
-        replicates: the futures of each, in all.
-        draws: of the rates, if they are uncertain. By default, one for 20 futures.
-        rng: a seed or a NumPy Generator.
-    """
-    given = list(scenarios.values()) if isinstance(scenarios, Mapping) else []
-    if not given or not all(isinstance(scenario, Scenario) for scenario in given):
-        raise DataError("Give the scenarios as a dict from each one's name to its Scenario.")
-    _, seed = seeded(rng)  # one seed for all, so that they differ by their settings and not by luck
-    rows, curves, reached = {}, {}, {}
-    warnings: list[str] = []
-    for name, scenario in scenarios.items():
-        with collected_warnings() as own:
-            forecast = scenario.forecast(
-                horizon, counted=counted, replicates=replicates, draws=draws, rng=seed
-            )
-            curve = forecast.quasi_extinction(threshold)
-        warnings += [Message(f"{name}:", text) for text in own]
-        curves[name], reached[name] = curve.probability, forecast.paths.min(axis=2) <= threshold
-        last = curve.iloc[-1].rename({"probability": "risk"}).to_dict()
-        rows[name] = last | {"minimum": forecast.expected_minimum().estimate}
-    warn(*warnings)
-    settings = {"threshold": threshold, "horizon": horizon, "seed": seed}
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="scenario"))
-    return Comparison(table, pd.DataFrame(curves), reached, warnings, settings)
-
-
-def _gap(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
-    """Futures under one draw of the rates are not independent, so the draws are what is paired."""
-    ours, theirs = independent_units(one), independent_units(other)
-    if one.shape == other.shape:
-        variance = (ours - theirs).var(ddof=1) / len(ours)
-    else:
-        variance = ours.var(ddof=1) / len(ours) + theirs.var(ddof=1) / len(theirs)
-    return float(ours.mean() - theirs.mean()), float(np.sqrt(variance))
+def _steep_fall(paths: np.ndarray) -> str:
+    """A warning if the median future is still falling steeply at the end, or else ""."""
+    steps = min(_LAST_STEPS, paths.shape[2] // 2)
+    before, last = np.median(paths[..., [-1 - steps, -1]], axis=(0, 1))
+    if last > min(before * (1 - _STEEP) ** steps, before - 2):  # one animal is no trend
+        return ""
+    return Message(
+        f"This harvest is not sustainable. It leaves a median of {last:,.0f} animals at the "
+        f"horizon, down from {before:,.0f} only {steps} steps before. Look further ahead, or ask "
+        "to keep a number.",
+        InPython("That is keep=."),
+    )

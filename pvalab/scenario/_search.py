@@ -86,8 +86,13 @@ def smallest_start(
 
 
 def largest_harvest(
-    risk_of: Callable[[float], Estimate], target: float, is_share: bool, settings: Mapping[str, Any]
+    risk_of: Callable[[float], Estimate],
+    target: float,
+    is_share: bool,
+    settings: Mapping[str, Any],
+    warnings: Mapping[float, str],
 ) -> Limit:
+    """`risk_of` fills in `warnings` for each harvest that it tries."""
     search = _Search(risk_of, target, settings, _STEPS_IN_A_SHARE if is_share else 1)
     title, most = "The largest harvest", _STEPS_IN_A_SHARE if is_share else _MOST_TRIED
     if not search.is_safe(0):
@@ -99,5 +104,5 @@ def largest_harvest(
             "long enough, and the threshold high enough, for harm to show."
         )
         return Limit(title, search, most, lacking)
-    first_unsafe = least_whole(lambda n: not search.is_safe(n), most) or most
-    return Limit(title, search, first_unsafe - 1, "")
+    found = (least_whole(lambda n: not search.is_safe(n), most) or most) - 1
+    return Limit(title, search, found, warnings[search.number(found)] if found else "")

@@ -56,7 +56,7 @@ def test_deep_nesting_needs_no_recursion():
         ("[a^2]", "cannot be read from '\\^2'"),
         ("[2a]", "cannot be read"),
         ("[0, adult survival; s, s]", "quotes"),
-        ("[0, exp(a); s, s]", "before '\\('"),
+        ("[0, log(a); s, s]", "before '\\('"),
     ],
 )
 def test_faults_are_located(text, message):

@@ -38,6 +38,7 @@ def test_the_smallest_start():
     assert limit.tried.risk[8] == pytest.approx(0.1154, abs=4 * limit.tried.mc_error[8])
 
 
+@pytest.mark.filterwarnings("ignore:This harvest is not sustainable")
 def test_the_largest_harvest():
     """The exact risks are 0.067 with none and 0.943 with one."""
     assert BASE.largest_harvest(0.1, replicates=4000, rng=1).number == 0
