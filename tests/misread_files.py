@@ -4,6 +4,7 @@ A right trend is the least-squares slope of the log counts. A report's is the ch
 abundance from the first count to the last, which on these short series is within 1.5 points.
 """
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -111,3 +112,8 @@ CASES = [
     Case("xfd_other.xlsx", -6.2, says=("Sheet 'junk', out to cell XFD1048576",)),
     Case("d1904_serial.xlsx", -5.0, says=("2010–2015",)),
 ]
+
+
+def some_cases(one_in):
+    """For the slower ways in, which all lead to `from_file`. PVALAB_THOROUGH=1 takes them all."""
+    return CASES if os.environ.get("PVALAB_THOROUGH") else CASES[::one_in]

@@ -145,7 +145,7 @@ def read_counts(
     heading = "" if clock is None else table.headings[clock]
     frame = frame.rename_axis("step" if is_numbered else heading or "time")
     frame = unscaled(frame, notes.reading.scale)
-    if np.isfinite(cvs).any():
+    if np.isfinite(cvs).any() and notes.reading.scale != "lambda":  # not the index's errors
         # As text, because pandas copies `attrs` cell by cell whenever the table is used.
         layout = _spread(cvs, times, labels, _names(table, chosen))
         frame.attrs["cv"] = layout.to_json(orient="split")

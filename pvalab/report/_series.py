@@ -107,7 +107,9 @@ def count_series(
         )
     is_named, seed = growth in GROWTH_MODELS or is_set_up, seeded(rng)[1]
 
+    cvs = relative_errors(counts, se)  # before the counts are sorted, since `se` is in their order
     counts, reading = with_reading(counts, "count-series")
+    se = False if cvs is None else cvs * counts.to_numpy()
     model = ModelAverage(counts, combine=combine, se=se, wild=wild)
     is_index = combine == "index" and counts.shape[1] > 1
     reading = replace(reading, is_index=is_index)
@@ -146,9 +148,7 @@ def count_series(
             rivals = partial(_add_rivals, report, average, first, horizon, seed, named)
             add_forecast(report, forecast, or_half(threshold, first), first, who, rivals=rivals)
         if generation_length is not None:
-            are_animals = is_whole(counts) and not (
-                is_index and relative_errors(counts, se) is not None
-            )
+            are_animals = is_whole(counts) and cvs is None if is_index else is_whole(first)
             add_counted_red_list(
                 report, generation_length, fit, average, are_animals, seed, series=first.name
             )
@@ -159,10 +159,10 @@ def count_series(
             _add_columns(report, fit, table, combine, threshold, horizon, seed)
         report.show("average", average.summary())
         with report.section("Checks"):
-            errors = None if model.se is None else model.se[first.name]
-            _add_hindcast(
-                report, single if is_named else partial(ModelAverage, se=errors), first, seed
+            build: Any = (
+                ModelAverage if model.se is None else partial(ModelAverage, se=model.se[first.name])
             )
+            _add_hindcast(report, single if is_named else build, first, seed)
             if not is_named:
                 _add_aside(report, add_single)
         report.layout.model = per(reading.unit, AVERAGE)

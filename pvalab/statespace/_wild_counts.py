@@ -47,7 +47,8 @@ def screen(logs: np.ndarray, variances: np.ndarray, trusted: np.ndarray, whole: 
         for end, inner in ((0, 1), (-1, -2)) if len(ways) > 1 else ():
             if abs(sizes[end]) > _FAR and not ways[inner]:
                 wild.append(int(times[end]))
-    if len(wild) > max(len(counted) // _COUNTS_FOR_EACH_WILD, 1) + (counted[-1] in wild):
+    most = max(len(counted) // _COUNTS_FOR_EACH_WILD, 1) + (counted[-1] in wild)
+    if len(wild) > most or np.ptp(logs[np.setdiff1d(counted, wild)]) == 0:  # nothing else varies
         return Screening([], jumps)
 
     wild = sorted(time for time in wild if not trusted[time])

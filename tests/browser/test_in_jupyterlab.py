@@ -1,12 +1,11 @@
 """Every notebook and widget, used as a student would use it."""
 
-import os
 import re
 from dataclasses import replace
 from zipfile import ZipFile
 
 import pytest
-from misread_files import CASES
+from misread_files import some_cases
 from playwright.sync_api import expect
 from served_lab import open_notebook
 
@@ -15,7 +14,6 @@ from pvalab._basics.files import bundled
 from pvalab._tables.options import OPTIONS
 
 LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
-THOROUGH = bool(os.environ.get("PVALAB_THOROUGH"))
 expect.set_options(timeout=120_000)
 
 
@@ -159,11 +157,10 @@ def test_upload_correct_run_and_download(page, lab, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
 def test_files_that_invite_a_misreading(page, lab):
-    """A third are uploaded and run, or all if THOROUGH. Python and the command test them all."""
     run_all(page, lab, "05_your_own_data.ipynb")
     widget = page.locator(".pvalab-own-data")
     result, run = widget.locator(".pvalab-result"), widget.get_by_role("button", name="Run")
-    for case in CASES if THOROUGH else CASES[::3]:
+    for case in some_cases(7):
         choose(page, case.path)
         expect(widget.get_by_text(case.name, exact=True)).to_be_visible()
         if case.refusal:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvalab as pva
@@ -29,6 +30,13 @@ def test_patchy_columns_with_bare_names_are_a_question():
     with pytest.raises(pva.DataError) as asked:
         pva.report.from_file("\n".join(["year,Robin,Wren,Dunnock", *rows]).encode())
     assert {"combine": "index"} in asked.value.choices
+
+
+def test_errors_stay_with_their_counts_when_those_are_sorted():
+    counts = pd.Series([300, 420, 390, 500, 460], [2009, 2005, 2006, 2001, 2002], name="n")
+    report = pva.report.count_series(counts, se=[900, 4, 4, 5, 5], horizon=2, rng=1)
+    shown = report.tables["abundance"].loc["n"]
+    assert (shown.upper / shown.lower)[2009] > 1.2 * (shown.upper / shown.lower)[2001]
 
 
 def test_a_cycle_is_called_a_fluctuation():

@@ -11,7 +11,7 @@ from inspect import signature
 import numpy as np
 import pandas as pd
 import pytest
-from misread_files import CASES, FOLDER
+from misread_files import CASES, FOLDER, some_cases
 
 import pvalab as pva
 from pvalab._basics.errors import collected_warnings, offers_of
@@ -54,7 +54,7 @@ def test_in_python(case):
     assert str(report).splitlines()[1] == str(report.reading)
 
 
-@each_case
+@pytest.mark.parametrize("case", some_cases(3), ids=lambda case: case.name)
 def test_by_the_command(case, tmp_path, capsys):
     page = tmp_path / "report.html"
     command = ["report", str(case.path), f"--output={page}", "--json"]

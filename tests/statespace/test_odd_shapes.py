@@ -90,6 +90,18 @@ def test_outbreaks_that_recur_are_no_slips():
     assert fitted(counts).counts.notna().all(axis=None)
 
 
+@settings(max_examples=15)
+@given(st.lists(st.sampled_from([0, 0, 1, 3, 50, 52, 4000, np.nan]), min_size=3, max_size=25))
+def test_any_counts_get_an_answer_or_a_reason(counts):
+    try:
+        fit = pva.ModelAverage(counts).sample(draws=100, rng=1)
+    except pva.DataError as error:
+        assert "Too few" in str(error) or "constant" in str(error)
+        return
+    assert fit.counts.max(axis=None) > 0 and np.isfinite(fit.slope.conf_int()).all()
+    assert 0 <= risk(fit, 1, 5)[0] <= 1
+
+
 def test_ordinary_noise_is_seldom_called_wild():
     generator, flagged = np.random.default_rng(1), 0
     for _ in range(100):
