@@ -93,7 +93,7 @@ def change_finding(fit: AverageFit, reading: Reading) -> tuple[str, Estimate]:
     low, high = fit.trend.conf_int()
     luck = f"a run of {'bad' if change.estimate < 0 else 'good'} {reading.unit}s"
     if is_cycle:
-        length = reading.duration(round(fit.period))
+        length = reading.duration(round(fit.period)).removeprefix("1 ")
         more = f"That leaves out a fluctuation: the numbers rise and fall every {length} or so."
     elif len(fit.jumps):
         sudden = [
