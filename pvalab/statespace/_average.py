@@ -24,10 +24,10 @@ from pvalab._tables.counts import (
 )
 from pvalab._tables.reading import reading_of_counts
 from pvalab.inference import Priors, complete_priors, importance_sample
-from pvalab.statespace._average_fit import AverageFit, Counted, Sampled
+from pvalab.statespace._average_fit import AverageFit, Sampled
 from pvalab.statespace._index import index_of
 from pvalab.statespace._rivals import RIVALS, SPACE, Rival, default_priors
-from pvalab.statespace._trend_filter import LogCounts, present
+from pvalab.statespace._trend_filter import Counted, LogCounts, present
 from pvalab.statespace._wild_counts import screen
 
 _FEWEST_COUNTS = 3

@@ -23,27 +23,14 @@ from pvalab._basics.results import (
 )
 from pvalab._forecasts.checks import FAR_ABOVE, Rivals, checked_forecast
 from pvalab._forecasts.forecast import Forecast, checked_sizes, future_times
-from pvalab._tables.reading import Reading, step_name
+from pvalab._tables.reading import step_name
 from pvalab.inference import Priors, Weighted, resample
 from pvalab.statespace._rival_checks import OtherWay, disagreement
 from pvalab.statespace._rivals import Rival, futures
-from pvalab.statespace._trend_filter import LogCounts, draw_history, present
+from pvalab.statespace._trend_filter import Counted, LogCounts, draw_history, present
 
 _FEWEST_EFFECTIVE = 200
 _HISTORY_CELLS = 500_000  # steps × draws that are filtered at once
-
-
-class Counted(NamedTuple):
-    """The fitted columns, in which wild counts are not `kept`, and their `logs`.
-
-    `in_doubt` has, for a column whose last count is wild, the verdict on it that was not taken.
-    """
-
-    kept: pd.DataFrame
-    logs: Mapping[Hashable, LogCounts]
-    in_doubt: Mapping[Hashable, dict[str, str]]
-    are_individuals: bool
-    reading: Reading
 
 
 class Sampled(NamedTuple):
@@ -288,10 +275,11 @@ class AverageFit(Result):
         levels.clear()  # they can be large
         np.exp(abundance + counts.origin, out=abundance)
         checks: list[Rivals] = [partial(disagreement, self.weights, np.array(models))]
-        if name in self._counted.in_doubt and model is None:
-            refit = partial(self._refit, None, self._counted.in_doubt[name])
-            options = {"horizon": horizon, "series": name, "observed": observed, "rng": seed}
-            checks.append(OtherWay(refit, self._counted.in_doubt[name], options))
+        if model is None and (verdict := self._counted.in_doubt.get(name)):
+            refit = partial(self._refit, None, verdict)
+            options = {"horizon": horizon, "series": name, "draws": draws, "replicates": replicates}
+            checks.append(other := OtherWay(refit, verdict, options | {"rng": seed}))
+            other.blend(abundance)
         settings = {"model": model or "average", "parameter draws": draws}
         return checked_forecast(
             abundance.T,

@@ -13,6 +13,7 @@ from pvalab._basics.results import percent
 from pvalab._forecasts.forecast import Forecast
 
 _CREDIBLE_WEIGHT = 0.15  # a model with less has been all but ruled out
+_SLIPS = slice(1, None, 3)  # the draws that take a low last count for a slip
 _DISAGREEMENT = 0.35  # a gap between two models' risks that could change a decision
 
 
@@ -37,22 +38,39 @@ def disagreement(
 
 @dataclass
 class OtherWay:
-    """Gives the risk under the other `verdict` on a wild last count, too."""
+    """The other `verdict` on a wild last count, and a warning that gives the risk both ways.
+
+    Animals cannot appear from nowhere, so a high count is most likely a slip. They can vanish, so a
+    low one is in real doubt: it is kept, but one draw in three takes it for a slip.
+    """
 
     refit: Callable[[], Any]
     verdict: dict[str, str]
     options: dict[str, Any]
 
+    @property
+    def _is_kept(self) -> bool:
+        return "slip" in self.verdict.values()
+
     @cached_property
     def _forecast(self) -> Forecast:
-        return self.refit().forecast(**self.options, replicates=10)
+        with collected_warnings():
+            return self.refit().forecast(**self.options)
+
+    def blend(self, abundance: np.ndarray) -> None:
+        """Put its share of the futures into `abundance`, which is (time, replicate, draw)."""
+        if self._is_kept:
+            abundance[..., _SLIPS] = self._forecast.paths.T[..., _SLIPS]
 
     def __call__(self, threshold: float, risks: np.ndarray) -> list[str]:
-        with collected_warnings():
-            other = self._forecast.quasi_extinction(threshold).probability.iloc[-1]
-        is_kept = "slip" in self.verdict.values()
-        real, slip = (risks.mean(), other) if is_kept else (other, risks.mean())
+        if self._is_kept:
+            real, slip = np.delete(risks, _SLIPS).mean(), risks[_SLIPS].mean()
+            how = " The one figure for the risk weighs those two to one."
+        else:
+            with collected_warnings():
+                real = self._forecast.quasi_extinction(threshold).probability.iloc[-1]
+            slip, how = risks.mean(), ""
         return [
             f"The risk is {percent(real)} if the last count is real, and {percent(slip)} if it is "
-            "a slip. Check that count, or count again."
+            f"a slip.{how} Check that count, or count again."
         ]

@@ -51,7 +51,7 @@ def _priors_for_step(years: float) -> Priors:
     """
     return {
         "noise": stats.lognorm(1, scale=0.2),
-        "process_share": stats.powerlaw(1.5),  # beta(1.5, 1), with quicker quantiles
+        "process_share": stats.uniform(0, 1),
         "lasting_sd": stats.fisk(2.5, scale=0.03 * years),
         "fading_sd": stats.fisk(2.5, scale=0.05 * years),
         "persistence": stats.uniform(0.8**years, 1 - 0.8**years),

@@ -8,14 +8,16 @@ Where `advance` is curved, its slopes at the mean stand in for it (the extended 
 has a batch of parameters along its last axis.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from math import isnan
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import log_ndtr
 
+from pvalab._tables.reading import Reading
 from pvalab.statespace._rivals import Rival, heavy_noise
 from pvalab.statespace._series import LOG_2PI
 
@@ -64,6 +66,19 @@ class LogCounts:
         if (self.values <= self.limit).any():
             seen[seen < np.exp(self.limit + self.origin)] = 0
         return seen
+
+
+class Counted(NamedTuple):
+    """The fitted columns, in which wild counts are not `kept`, and their `logs`.
+
+    `in_doubt` has, for a column whose last count is wild, the verdict on it that was not taken.
+    """
+
+    kept: pd.DataFrame
+    logs: Mapping[Hashable, LogCounts]
+    in_doubt: Mapping[Hashable, dict[str, str]]
+    are_individuals: bool
+    reading: Reading
 
 
 class State(NamedTuple):

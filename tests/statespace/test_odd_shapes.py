@@ -111,16 +111,18 @@ def test_ordinary_noise_is_seldom_called_wild():
 
 
 @pytest.mark.parametrize(
-    ("name", "threshold", "leads"), [("decl_typo_last", 110, "slip"), ("collapse", 75, "real")]
+    ("name", "threshold", "real"), [("decl_typo_last", 110, 0), ("collapse", 75, 2 / 3)]
 )
-def test_a_wild_last_count_is_answered_both_ways_and_the_worse_leads(case, name, threshold, leads):
+def test_a_wild_last_count_is_answered_both_ways(case, name, threshold, real):
     with collected_warnings() as warnings:
         ours, error = risk(fitted(case(name)), threshold)
     assert "in 2024" in warnings[0] and "if the last count is real, and" in warnings[-1]
     ways = {
         way: risk(fitted(case(name), wild={2024: way}), threshold)[0] for way in ("real", "slip")
     }
-    assert ours == pytest.approx(ways[leads], abs=error) and ours > min(ways.values()) + 0.3
+    weighed = real * ways["real"] + (1 - real) * ways["slip"]
+    assert ours == pytest.approx(weighed, abs=2**0.5 * error)
+    assert abs(ways["real"] - ways["slip"]) > 0.3
 
 
 @pytest.mark.parametrize(("r", "start"), [(0.25, 0.01), (0.8, 0.03)])
