@@ -27,15 +27,8 @@ def notebook_row(path):
 
 def move(control, generator):
     """Put a control on another value, at random."""
-    if hasattr(control, "options"):
-        control.index = int(
-            (control.index + generator.integers(1, len(control.options))) % len(control.options)
-        )
-    elif hasattr(control, "min"):
-        values = np.arange(control.min, control.max + control.step / 2, control.step)
-        control.value = generator.choice(values[~np.isclose(values, control.value)]).item()
-    else:
-        control.value = not control.value
+    stops = len(control.options)
+    control.index = int(control.index + generator.integers(1, stops)) % stops
 
 
 def resident_megabytes():

@@ -17,7 +17,7 @@ from pvalab.widgets._matrix import (
     rate_draws,
 )
 from pvalab.widgets._own_data import OwnData
-from pvalab.widgets._risk import first_forecast
+from pvalab.widgets._risk import first_forecast, redstart_outlook
 from pvalab.widgets._what_if import bear_plan, bear_threats
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "kestrel_management",
     "rate_draws",
     "redstart_cloning",
+    "redstart_outlook",
     "redstart_risk",
     "sea_lion_priors",
     "sea_lion_risk",

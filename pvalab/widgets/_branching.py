@@ -11,9 +11,9 @@ from pvalab._basics.errors import collected_warnings
 from pvalab._forecasts.forecast import Forecast
 from pvalab.branching import GaltonWatson, Posterior, expert_prior
 from pvalab.plots import COLORS, density, release_curve, release_plan, risk_curve
-from pvalab.widgets._controls import slider, steps
 from pvalab.widgets._explorer import Explorer
-from pvalab.widgets._risk import risk_explorer
+from pvalab.widgets._risk import horizon_slider, risk_explorer
+from pvalab.widgets._slider import Slider, slider
 
 _AGES = {
     "cub": "cubs",
@@ -59,9 +59,10 @@ def bear_prior() -> Explorer:
             f"{_percent(posterior.extinction_probability({'adult': 5}).estimate)}."
         )
 
+    weights = [1, 2, 5, 10, 20, 50, 100, 150, 500]
     controls = {
-        "mean": slider("prior mean of cub survival", 0.6, 0.1, 0.95, 0.05),
-        "weight": steps("prior weight (cubs)", 2, [1, 2, 5, 10, 20, 50, 100, 150, 500]),
+        "mean": slider("prior mean of cub survival", 0.6, 0.1, 0.95, 0.05, limits=(0.01, 0.99)),
+        "weight": Slider("prior weight (cubs)", 2, weights, limits=(0.1, 10_000)),
     }
     alt = "The prior and posterior of cub survival, and the posterior of the growth rate."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
@@ -94,7 +95,8 @@ def bear_litters() -> Explorer:
             f"adults leave a risk of {_percent(risks[5])}, and the floor is {_percent(floor)}."
         )
 
-    controls = {"weight": steps("prior tally per litter size", 1, [0.01, 0.1, 0.25, 0.5, 1, 2, 4])}
+    tallies = [0.01, 0.1, 0.25, 0.5, 1, 2, 4]
+    controls = {"weight": Slider("prior tally per litter size", 1, tallies, limits=(0.001, 10))}
     alt = "The posterior of the number of cubs, and the risk against the number of adults released."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
 
@@ -124,7 +126,10 @@ def bear_release() -> Explorer:
             "long run."
         )
 
-    controls = {age: slider(label, 2 * (age == "adult"), 0, 10) for age, label in _AGES.items()}
+    controls = {
+        age: slider(label, 2 * (age == "adult"), 0, 10, limits=(0, 1000), whole=True)
+        for age, label in _AGES.items()
+    }
     alt = "The chance that a released group of bears has died out, year by year."
     return Explorer(controls, draw, alt=alt)
 
@@ -148,8 +153,10 @@ def acceptable_risk() -> Explorer:
         )
 
     controls = {
-        "percent": steps("acceptable risk (%)", 5, [0.5, 1, 2, 3, 5, 10, 20, 30]),
-        "price": slider("cost of an adult (in cubs)", 1.0, 1.0, 5.0, 0.5),
+        "percent": Slider(
+            "acceptable risk (%)", 5, [0.5, 1, 2, 3, 5, 10, 20, 30], limits=(0.1, 50)
+        ),
+        "price": slider("cost of an adult (in cubs)", 1.0, 1.0, 5.0, 0.5, limits=(0.1, 100)),
     }
     alt = "Extinction risk against the number of bears released, and the cheapest mix of ages."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
@@ -161,8 +168,8 @@ def bear_threshold() -> Explorer:
     def futures(years: int) -> Forecast:
         return _bears().forecast(years, {"adult": 5}, draws=250, replicates=40, rng=1)
 
-    threshold = slider("threshold (females)", 2, 0, 4)
-    horizon = slider("horizon (years)", 25, 5, 60, 5)
+    threshold = slider("threshold (females)", 2, 0, 4, limits=(0, 50), whole=True)
+    horizon = horizon_slider(25, 5, 60, 5)
     return risk_explorer({"five adults": futures}, threshold, horizon, animals="females", top=60)
 
 

@@ -1,4 +1,4 @@
-"""The widgets of lab 2."""
+"""The redstarts: two kinds of noise, cloning, and the risk."""
 
 from typing import Any
 
@@ -11,11 +11,12 @@ from pvalab._basics.errors import collected_warnings, warn
 from pvalab._basics.results import percent
 from pvalab.inference import lognormal
 from pvalab.statespace import DensityIndependent, Gompertz, lele_priors
-from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._controls import choice
 from pvalab.widgets._explorer import Explorer
-from pvalab.widgets._risk import risk_explorer
+from pvalab.widgets._risk import horizon_slider, risk_explorer
+from pvalab.widgets._slider import Slider, slider
 
-CLONES = [1, 2, 5, 10, 20, 50, 100, 240, 500, 1000, 2000, 5000, 10_000]
+_CLONES = [1, 2, 5, 10, 20, 50, 100, 240, 500, 1000, 2000, 5000, 10_000]
 _VARIANCES = [0.01, 0.1, 1, 10, 100, 10_000]
 _USUAL_BIRDS = 7
 _NO_ERROR = 0.05  # a τ below this belongs to the peak at τ = 0
@@ -63,9 +64,9 @@ def gompertz_counts() -> Explorer:
         )
 
     controls = {
-        "c": slider("c (memory)", 0.8, 0.0, 1.0, 0.05),
-        "sigma": slider("σ (process noise)", 0.3, 0.0, 0.6, 0.05),
-        "tau": slider("τ (counting error)", 0.5, 0.0, 0.6, 0.05),
+        "c": slider("c (memory)", 0.8, 0.0, 1.0, 0.05, limits=(-1, 1)),
+        "sigma": slider("σ (process noise)", 0.3, 0.0, 0.6, 0.05, limits=(0, 1)),
+        "tau": slider("τ (counting error)", 0.5, 0.0, 0.6, 0.05, limits=(0, 1)),
     }
     alt = "Sixty simulated years: a line for the true abundance, and dots for the counts around it."
     return Explorer(controls, draw, alt=alt)
@@ -110,13 +111,15 @@ def redstart_cloning() -> Explorer:
 
     first = next(iter(presets.values()))
     controls = {
-        "k": steps("clones, k", 1, CLONES),
+        "k": Slider("clones, k", 1, _CLONES, limits=(1, 100_000), whole=True),
         "preset": choice("priors", [*presets, "my own"]),
     }
     for name, label in {"a": "a", "sigma": "log σ", "tau": "log τ"}.items():
         mean, variance = f"{name}_mean", f"{name}_variance"
-        controls[mean] = slider(f"prior mean of {label}", first[mean], -3.0, 3.0, 0.1)
-        controls[variance] = steps(f"prior variance of {label}", first[variance], _VARIANCES)
+        controls[mean] = slider(f"prior mean of {label}", first[mean], -3, 3, 0.1, limits=(-10, 10))
+        controls[variance] = Slider(
+            f"prior variance of {label}", first[variance], _VARIANCES, limits=(0.001, 10_000)
+        )
 
     applying = False
 
@@ -147,8 +150,8 @@ def redstart_risk() -> Explorer:
             DensityIndependent(counts).fit().forecast(years, rng=1)
         ),
     }
-    threshold = slider("threshold (birds)", 2.0, 0.5, 6.0, 0.5)
-    horizon = slider("horizon (years)", 20, 1, 50)
+    threshold = slider("threshold (birds)", 2.0, 0.5, 6.0, 0.5, limits=(0.1, 20))
+    horizon = horizon_slider(20, 1, 50)
     return risk_explorer(
         forecasts, threshold, horizon, animals="redstarts", top=32, observed=counts
     )

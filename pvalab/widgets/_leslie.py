@@ -10,9 +10,10 @@ from scipy import stats
 from pvalab import Forecast, datasets, plots
 from pvalab.inference import gamma_precision
 from pvalab.leslie import Leslie
-from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._controls import choice
 from pvalab.widgets._explorer import Explorer
-from pvalab.widgets._risk import risk_explorer
+from pvalab.widgets._risk import horizon_slider, risk_explorer
+from pvalab.widgets._slider import Slider, slider
 
 _MODELS: dict[str, dict[str, Any]] = {
     "adults die after a year": {"fertile": ["adults"]},
@@ -25,15 +26,18 @@ _MODELS: dict[str, dict[str, Any]] = {
     },
 }
 _WEIGHTS = [2, 5, 10, 20, 50, 100, 200]
+_ANY_WEIGHT, _ANY_SURVIVAL = (1, 10_000), (0.01, 0.99)
 _SURVIVALS = {"s1": ("s₁ (survival of pups)", (0, 1)), "s2": ("s₂ (survival of adults)", (0, 1))}
 
 
 def _survival_controls() -> dict[str, Any]:
     return {
-        "survival": slider("pup survival: prior mean", 0.5, 0.1, 0.9, 0.05),
-        "survival_weight": steps("its weight (pups)", 2, _WEIGHTS),
-        "adult_survival": slider("adult survival: prior mean", 0.5, 0.1, 0.95, 0.05),
-        "adult_weight": steps("its weight (adults)", 2, _WEIGHTS),
+        "survival": slider("pup survival: prior mean", 0.5, 0.1, 0.9, 0.05, limits=_ANY_SURVIVAL),
+        "survival_weight": Slider("its weight (pups)", 2, _WEIGHTS, limits=_ANY_WEIGHT),
+        "adult_survival": slider(
+            "adult survival: prior mean", 0.5, 0.1, 0.95, 0.05, limits=_ANY_SURVIVAL
+        ),
+        "adult_weight": Slider("its weight (adults)", 2, _WEIGHTS, limits=_ANY_WEIGHT),
     }
 
 
@@ -112,16 +116,19 @@ def sea_lion_priors() -> Explorer:
         }
         return _draw_fit(axes, run(priors, draws=3000, rng=1), panels)
 
+    clones = [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
     controls = {
         "model": choice("model", list(_MODELS)),
-        "k": steps("clones, k", 1, [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000]),
-        "fertility": slider("fertility: prior median", 1.0, 0.1, 1.2, 0.05),
-        "fertility_variance": steps(
+        "k": Slider("clones, k", 1, clones, limits=(1, 10_000), whole=True),
+        "fertility": slider("fertility: prior median", 1.0, 0.1, 1.2, 0.05, limits=(0.01, 10)),
+        "fertility_variance": Slider(
             "its variance (log scale)", 100, [0.001, 0.01, 0.1, 1, 10, 100]
         ),
         **_survival_controls(),
-        "noise": slider("noise: prior guess", 1.0, 0.1, 6.0, 0.1),
-        "noise_weight": steps("its weight (years)", 0.2, [0.2, 1, 2, 5, 10, 50]),
+        "noise": slider("noise: prior guess", 1.0, 0.1, 6.0, 0.1, limits=(0.01, 20)),
+        "noise_weight": Slider(
+            "its weight (years)", 0.2, [0.2, 1, 2, 5, 10, 50], limits=(0.01, 1000)
+        ),
     }
     alt = "Priors and posteriors of sea lion fertility, survival and noise, and the growth rate."
     return Explorer(controls, draw, alt=alt, panels=(2, 3), size=(9, 4.2), left=0.4)
@@ -137,8 +144,8 @@ def sea_lion_risk() -> Explorer:
 
     forecasts = {name: partial(forecast, name) for name in reversed(_MODELS)}
     totals = counts.sum(axis=1, skipna=False).loc[1992:]
-    threshold = slider("threshold (animals)", 1000, 100, 4000, 100)
-    horizon, top = slider("horizon (years)", 20, 1, 50), 1.8 * totals.max()
+    threshold = slider("threshold (animals)", 1000, 100, 4000, 100, limits=(1, 10_000))
+    horizon, top = horizon_slider(20, 1, 50), 1.8 * totals.max()
     return risk_explorer(
         forecasts, threshold, horizon, animals="sea lions", top=top, observed=totals
     )

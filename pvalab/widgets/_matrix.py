@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from pvalab import matrix
 from pvalab.datasets import kestrel, kestrel_matrix
 from pvalab.plots import COLORS, density, growth_distribution
-from pvalab.widgets._controls import choice, slider, steps
+from pvalab.widgets._controls import choice
 from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._slider import Slider, slider
 
 _SEED = 1
 _DRAWS = [10, 30, 100, 300, 1_000, 3_000, 10_000, 30_000, 100_000]
+_ANY_SD = 0.001, 0.5
 _GROWTH = "growth rate λ (per year)"
 
 
@@ -42,9 +44,9 @@ def rate_draws() -> Explorer:
     families = [matrix.normal, matrix.beta, matrix.lognormal, matrix.uniform]
     controls = {
         "family": choice("distribution", [(family.__name__, family) for family in families]),
-        "mean": slider("mean", 0.92, 0.15, 0.98, 0.01),
-        "sd": slider("SD", 0.08, 0.01, 0.25, 0.01),
-        "draws": steps("draws", 10_000, _DRAWS),
+        "mean": slider("mean", 0.92, 0.15, 0.98, 0.01, limits=(0.01, 0.99)),
+        "sd": slider("SD", 0.08, 0.01, 0.25, 0.01, limits=_ANY_SD),
+        "draws": Slider("draws", 10_000, _DRAWS, limits=(10, 200_000), whole=True),
     }
     alt = "A histogram of random survival rates, with the impossible values shaded."
     return Explorer(controls, draw, alt=alt, size=(8, 3.2))
@@ -53,10 +55,10 @@ def rate_draws() -> Explorer:
 def kestrel_interval() -> Explorer:
     """The kestrel's bootstrap interval, as first-year survival and the settings change."""
     rates = matrix.distributions(kestrel())
-    published = rates["first_year_survival"]
+    mean, sd = kestrel().loc["first_year_survival", ["mean", "sd"]]
 
     def draw(
-        axes: list[Axes], mean: float, sd: float, draws: int, level: int, threshold: float
+        axes: list[Axes], mean: float, sd: float, draws: int, level: float, threshold: float
     ) -> str:
         left, right = axes
         changed = rates | {"first_year_survival": matrix.beta(mean, sd)}
@@ -70,17 +72,17 @@ def kestrel_interval() -> Explorer:
         right.set_xlabel(_GROWTH)
         lower, upper = result.conf_int(alpha)
         return (
-            f"λ = {result.estimate:.3f}, with a {level} % interval from {lower:.3f} to "
+            f"λ = {result.estimate:.3f}, with a {level:g} % interval from {lower:.3f} to "
             f"{upper:.3f}. {100 * result.probability_below(threshold).estimate:.0f} % of the "
-            f"{draws:,} draws are below {threshold:.2f} (dashed line)."
+            f"{draws:,} draws are below {threshold:g} (dashed line)."
         )
 
     controls = {
-        "mean": slider("first-year survival: mean", round(published.mean(), 2), 0.1, 0.7, 0.01),
-        "sd": slider("first-year survival: SD", round(published.std(), 2), 0.01, 0.25, 0.01),
-        "draws": steps("draws", 10_000, _DRAWS),
-        "level": slider("confidence level (%)", 95, 50, 99),
-        "threshold": slider("λ threshold", 1.0, 0.7, 1.3, 0.01),
+        "mean": slider("first-year survival: mean", mean, 0.1, 0.7, 0.01, limits=(0.01, 0.99)),
+        "sd": slider("first-year survival: SD", sd, 0.01, 0.25, 0.01, limits=_ANY_SD),
+        "draws": Slider("draws", 10_000, _DRAWS, limits=(10, 200_000), whole=True),
+        "level": slider("confidence level (%)", 95, 50, 99, limits=(1, 99.9)),
+        "threshold": slider("λ threshold", 1.0, 0.7, 1.3, 0.01, limits=(0.5, 1.7)),
     }
     alt = "Histograms of first-year survival and of the growth rate, with its interval."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
@@ -103,7 +105,7 @@ def delta_versus_bootstrap() -> Explorer:
         spans = ["{:.2f} to {:.2f}".format(*result.conf_int()) for result in (drawn, delta)]
         return f"The 95 % limits are {spans[0]} (bootstrap) and {spans[1]} (delta method)."
 
-    controls = {"sd": slider("SD of daughters", 0.2, 0.1, 2.0, 0.1)}
+    controls = {"sd": slider("SD of daughters", 0.2, 0.1, 2.0, 0.1, limits=(0.01, 5))}
     alt = "The bootstrap's histogram of the growth rate under the delta method's bell curve."
     return Explorer(controls, draw, alt=alt, size=(8, 3.4))
 
@@ -114,7 +116,7 @@ def kestrel_management() -> Explorer:
     rates, means = matrix.distributions(table), table["mean"].to_dict()
     ceilings = {rate: 1 if kind == "beta" else np.inf for rate, kind in table.distribution.items()}
     needs = matrix.break_even(kestrel_matrix, rates)
-    rises = np.linspace(0, 50, 101)
+    rises = np.linspace(0, 100, 201)
 
     def managed(rate: str, rise: Any, values: dict[str, Any]) -> list[list[Any]]:
         raised = np.minimum(values[rate] * (1 + rise / 100), ceilings[rate])
@@ -124,7 +126,7 @@ def kestrel_management() -> Explorer:
         rate: matrix.growth_rates([managed(rate, rise, means) for rise in rises]) for rate in rates
     }
 
-    def draw(axes: list[Axes], rate: str, rise: int) -> str:
+    def draw(axes: list[Axes], rate: str, rise: float) -> str:
         left, right = axes
         result = matrix.bootstrap(lambda **values: managed(rate, rise, values), rates, rng=_SEED)
         for name, curve in curves.items():
@@ -133,6 +135,7 @@ def kestrel_management() -> Explorer:
         left.axhline(1, color=COLORS["grey"], ls=":", lw=1)
         left.plot(rise, result.estimate, "o", color="black")
         left.set(xlabel="rise in one rate (%)", ylabel=_GROWTH, ylim=(0.94, 1.36))
+        left.set_xlim(-2, 52 if rise <= 50 else 102)
         left.legend(loc="upper left", labelspacing=0.2)
         growth_distribution(result, limits=(0.5, 1.8), ax=right)
         right.set_xlabel(_GROWTH)
@@ -144,14 +147,14 @@ def kestrel_management() -> Explorer:
             else "This rate alone cannot bring λ to 1."
         )
         return (
-            f"With {_words(rate)} up {rise} %{capped}, λ = {result.estimate:.3f}, and "
+            f"With {_words(rate)} up {rise:g} %{capped}, λ = {result.estimate:.3f}, and "
             f"{100 * result.probability_below(1).estimate:.0f} % of the draws still decline. "
             + verdict
         )
 
     controls = {
         "rate": choice("rate to raise", [(_words(rate), rate) for rate in rates]),
-        "rise": slider("rise (%)", 0, 0, 50),
+        "rise": slider("rise (%)", 0, 0, 50, limits=(0, 100)),
     }
     alt = "The growth rate against the rise in each vital rate, and its draws after that rise."
     return Explorer(controls, draw, alt=alt, panels=(1, 2))

@@ -1,23 +1,29 @@
 """Forecasts, and the risk of falling to a threshold."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import lru_cache
 
-import ipywidgets as ipw
 import pandas as pd
 from matplotlib.axes import Axes
 
 from pvalab import Forecast, datasets, plots
 from pvalab._basics.errors import collected_warnings
-from pvalab.statespace import DensityIndependent
-from pvalab.widgets._controls import choice, slider
+from pvalab.statespace import DensityIndependent, ModelAverage
+from pvalab.widgets._controls import choice
 from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._slider import Slider, slider
+
+_LONGEST = 100  # years
+
+
+def horizon_slider(value: int, low: int, high: int, step: int = 1) -> Slider:
+    return slider("horizon (years)", value, low, high, step, limits=(1, _LONGEST), whole=True)
 
 
 def risk_explorer(
     forecasts: Mapping[str, Callable[[int], Forecast]],
-    threshold: ipw.Widget,
-    horizon: ipw.Widget,
+    threshold: Slider,
+    horizon: Slider,
     *,
     animals: str,
     top: float,
@@ -27,12 +33,12 @@ def risk_explorer(
 
     `top` is the most `animals` shown. Without `observed` counts, time runs from a release.
     """
-    longest, only = horizon.max, next(iter(forecasts))
-    futures = cache(lambda model: forecasts[model](longest))
+    usual, only = horizon.max, next(iter(forecasts))
+    futures = lru_cache(4)(lambda model, years: forecasts[model](years))
 
     def draw(axes: list[Axes], threshold: float, horizon: int, model: str = only) -> str:
         with collected_warnings():  # the labs discuss these models' faults
-            whole = futures(model)
+            whole = futures(model, usual if horizon <= usual else _LONGEST)
         forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
         plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
         axes[0].set_ylim(0, top)
@@ -58,6 +64,18 @@ def risk_explorer(
     return Explorer(controls, draw, alt=alt, panels=(1, 2))
 
 
+def redstart_outlook() -> Explorer:
+    """The redstarts' risk of falling to a threshold, by the average of rival models."""
+    counts = datasets.redstart()
+    fit = ModelAverage(counts).sample(rng=1)
+    threshold = slider("threshold (birds)", 1, 0.5, 6, 0.5, limits=(0.1, 20))
+    forecasts = {"average": lambda years: fit.forecast(years, rng=1)}
+    horizon = horizon_slider(30, 5, 60, 5)
+    return risk_explorer(
+        forecasts, threshold, horizon, animals="redstarts", top=32, observed=counts
+    )
+
+
 def first_forecast() -> Explorer:
     """A forecast of the redstarts from their first few years of counts."""
     counts = datasets.redstart()
@@ -78,5 +96,7 @@ def first_forecast() -> Explorer:
             f"give or take {trend.se:.0f}. If the picture follows the slider, all is well."
         )
 
-    controls = {"last": slider("last year counted", 1980, 1972, 1995)}
+    controls = {
+        "last": slider("last year counted", 1980, 1972, 1995, limits=(1970, 1995), whole=True)
+    }
     return Explorer(controls, draw, alt="Redstart counts, and a forecast from the early ones.")

@@ -1,11 +1,13 @@
 """Widgets of the lab on scenarios. The threats' sizes are suppositions, and not bear data."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 
 from pvalab import Catastrophe, GaltonWatson, Scenario, datasets, plots, scenario
 from pvalab._basics.errors import collected_warnings
-from pvalab.widgets._controls import slider, steps
 from pvalab.widgets._explorer import Explorer
+from pvalab.widgets._slider import Slider, slider
 
 _YEARS, _FUTURES, _DRAWS = 50, 1600, 200
 _BUDGET, _PLACES_PER_TOKEN = 5, 4
@@ -17,7 +19,9 @@ def _five_bears() -> Scenario:
     return Scenario(bears, start={"adult": 5})
 
 
-def _threatened(bad_years: int, disasters: int, ceiling: int, poaching: int) -> dict[str, object]:
+def _threatened(
+    bad_years: float, disasters: float, ceiling: int, poaching: int
+) -> dict[str, object]:
     catastrophes = [Catastrophe(bad_years / 100, {"cub": 0.5}), Catastrophe(disasters / 100, 0.5)]
     return {
         "catastrophes": catastrophes,
@@ -42,15 +46,17 @@ def bear_threats() -> Explorer:
     """The risk for five adult bears, under threats of any size."""
     base = _five_bears()
 
-    def draw(axes: list[Axes], **sizes: int) -> str:
+    def draw(axes: list[Axes], **sizes: Any) -> str:
         threatened = base.replace(**_threatened(**sizes))
         return _draw_pair(axes[0], {"no threats": base, "these threats": threatened})
 
     controls = {
         "bad_years": slider("bad years (%)", 20, 0, 100, 10),
-        "disasters": slider("disasters (% a year)", 2, 0, 10),
-        "ceiling": steps("room for", 20, [5, 8, 12, 20, 40, 100, 1000]),
-        "poaching": slider("poached every (0: never)", 5, 0, 15),
+        "disasters": slider("disasters (% a year)", 2, 0, 10, limits=(0, 100)),
+        "ceiling": Slider(
+            "room for", 20, [5, 8, 12, 20, 40, 100, 1000], limits=(5, 10_000), whole=True
+        ),
+        "poaching": slider("poached every (0: never)", 5, 0, 15, limits=(0, _YEARS), whole=True),
     }
     alt = "The rising risk that five bears die out, with and without threats."
     return Explorer(controls, draw, alt=alt, size=(7, 3.4))
@@ -75,6 +81,8 @@ def bear_plan() -> Explorer:
 
     labels = {"now": "bears now", "later": "bears later", "wardens": "wardens", "room": "room"}
     starts = {"now": 1, "later": 1, "wardens": 1, "room": 2}
-    controls = {name: slider(label, starts[name], 0, _BUDGET) for name, label in labels.items()}
+    controls = {
+        name: slider(label, starts[name], 0, _BUDGET, whole=True) for name, label in labels.items()
+    }
     alt = "The rising risk that the bears die out, with and without your plan."
     return Explorer(controls, draw, alt=alt, size=(7, 3.4))

@@ -36,7 +36,7 @@ def test_a_named_model_hears_from_its_rivals(case):
 
 
 def test_the_average_says_when_its_own_models_disagree():
-    counts = [1000, 1070, 905, 935, 1010, 850, 905, 960, 985, 800, 845, 790, 900, 830, 760, 815]
+    counts = [1000, 1070, 905, 935, 1010, 850, 905, 960, 985, 800, 845, 790, 900, 830, 820, 870]
     with collected_warnings():
         alone = pva.ModelAverage(counts).sample(rng=1).risk_by_model(400, 100, rng=1)
     assert np.ptp(alone.probability[alone.weight > 0.18]) > 0.45

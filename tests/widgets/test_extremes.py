@@ -11,10 +11,9 @@ EXPLORERS = [name for name in pva.widgets.__all__ if name.islower()]
 
 
 def extremes(control):
-    if hasattr(control, "options"):
-        values = [option[1] if isinstance(option, tuple) else option for option in control.options]
-        return [values[0], values[-1]] if hasattr(control, "continuous_update") else values
-    return [control.min, control.max] if hasattr(control, "min") else [False, True]
+    if hasattr(control, "limits"):
+        return control.limits
+    return [option[1] if isinstance(option, tuple) else option for option in control.options]
 
 
 @pytest.mark.parametrize("name", EXPLORERS)
@@ -35,8 +34,8 @@ def test_every_extreme_gives_a_picture_or_a_reason(name):
             assert not re.search(r"\w\(\)|\.peaks|[Rr]aise draws", widget.children[-1].value)
             pictures.add(widget.picture)
         else:
-            # Only this widget lets the student ask for an impossible distribution.
-            assert name == "rate_draws", (setting, widget.error)
+            # Only these let the student ask for an impossible distribution.
+            assert name in ("rate_draws", "kestrel_interval"), (setting, widget.error)
     assert len(pictures) > len(widget.controls) // 2 + 1
     widget.set(**start)
     assert widget.picture == first
@@ -93,7 +92,7 @@ def test_a_reason_replaces_the_picture_and_stays_text():
             raise pva.DataError("<b>no</b>")
         return "fine"
 
-    widget = pva.widgets.Explorer({"x": pva.widgets._controls.slider("x", 0, 0, 1)}, draw, alt="")
+    widget = pva.widgets.Explorer({"x": pva.widgets._slider.slider("x", 0, 0, 1)}, draw, alt="")
     widget.controls["x"].value = 1
     assert widget.error == "<b>no</b>" and "&lt;b&gt;no" in widget.children[-1].value
     widget.controls["x"].value = 0

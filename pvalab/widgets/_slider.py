@@ -1,0 +1,118 @@
+"""A number that can be dragged, typed, or stepped with the arrow keys."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+import traitlets
+
+from pvalab._basics.errors import DataError
+from pvalab._basics.results import html_text
+
+Limits = tuple[float, float]
+
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def slider(
+    label: str, value: float, low: float, high: float, step: float = 1, **options: Any
+) -> "Slider":
+    """A `Slider` with even stops."""
+    stops = [round(low + step * i, 10) for i in range(round((high - low) / step) + 1)]
+    return Slider(label, value, stops, **options)
+
+
+class Slider(ipw.VBox):
+    """A box to type in, beside a track with `stops`, such as 1, 2, 5, 10. It reports on release.
+
+    The box takes any number within `limits`, which are by default the track's ends, or else says
+    why not. Code that sets a `value` beyond them gets the nearer limit.
+    """
+
+    value = traitlets.Any()
+    index = traitlets.Int()  # of the nearest stop
+    continuous_update = False
+
+    def __init__(
+        self,
+        label: str,
+        value: float,
+        stops: Sequence[float],
+        *,
+        limits: Limits | None = None,
+        whole: bool = False,
+    ) -> None:
+        self.description, self.options = label, tuple((_written(stop), stop) for stop in stops)
+        self.min, self.max, self.step = stops[0], stops[-1], round(stops[1] - stops[0], 10)
+        self.limits, self._is_whole = limits or (self.min, self.max), whole
+        self._stops, self._is_showing = list(stops), False
+        self._box = ipw.Text(
+            description=label,
+            continuous_update=False,
+            style={"description_width": "170px"},
+            layout={"width": "250px", "flex": "none"},
+        )
+        self._track = ipw.IntSlider(max=len(stops) - 1, readout=False, continuous_update=False)
+        self._reason = ipw.HTML(layout={"display": "none"})
+        # In a narrow window the track shrinks, and the number stays whole.
+        layout = {"width": "430px", "max_width": "calc(100% - 4px)"}
+        super().__init__([ipw.HBox([self._box, self._track]), self._reason], layout=layout)
+        self.add_class("pvalab-slider")
+        self.value = value
+        traitlets.link((self, "index"), (self._track, "value"))
+        self._box.observe(self._typed, "value")
+
+    @traitlets.validate("value")
+    def _within_limits(self, proposal: Any) -> float:
+        low, high = self.limits
+        value = min(max(proposal.value, low), high)
+        return int(value) if self._is_whole else value
+
+    @traitlets.observe("value")
+    def _show(self, _change: object = None, reason: str = "") -> None:
+        self._is_showing = True
+        self._box.value = _written(self.value)
+        self.index = int(np.abs(np.subtract(self._stops, self.value)).argmin())
+        self._is_showing = False
+        self._reason.value = html_text(reason, "margin:0;color:#B04A00")
+        self._reason.layout.display = None if reason else "none"
+
+    @traitlets.observe("index")
+    def _dragged(self, change: Any) -> None:
+        if not self._is_showing:
+            self.value = self._stops[change.new]
+
+    def _typed(self, change: Any) -> None:
+        if self._is_showing:
+            return
+        try:
+            self.value = self._checked(change.new.strip())
+        except DataError as error:
+            self._show(reason=f"{error} It stays at {_written(self.value)}.")
+        else:
+            self._show()  # as it was understood, even if the value is the same
+
+    def _checked(self, typed: str) -> float:
+        number, (low, high) = _number_in(typed.removesuffix("%")), self.limits
+        if typed.endswith("%") and "%" not in self.description:
+            number /= 100
+        if not low <= number <= high:
+            raise DataError(f"{typed} is not between {_written(low)} and {_written(high)}.")
+        if self._is_whole and not number.is_integer():
+            raise DataError(f"{typed} is not a whole number.")
+        return number
+
+
+def _number_in(typed: str) -> float:
+    """A comma marks thousands where it can, as in 1,000, and decimals elsewhere, as in 0,25."""
+    plain = re.sub(r"[\s']", "", typed).replace("−", "-")
+    try:
+        return float(plain.replace(",", "" if _THOUSANDS.fullmatch(plain) else "."))
+    except ValueError:
+        raise DataError(f"“{typed}” is not a number.") from None
+
+
+def _written(number: float) -> str:
+    return f"{number:,.10g}"
