@@ -1,15 +1,25 @@
 """Runs a notebook with its exercises unanswered, and then with their solutions."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
+from release import unpack
 
 from pvalab._basics.files import bundled
 
 NOTEBOOKS = sorted(bundled("notebooks").glob("*.ipynb"))
 SHIFT_SEEDS = f"__import__('runpy').run_path({str(Path(__file__).with_name('seed_shift.py'))!r});"
+
+
+def released(commit, tmp_path_factory):
+    try:
+        return unpack(commit, tmp_path_factory.mktemp("release"))
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"Release {commit} is not here: these tests need a full git clone.")
 
 
 def tagged(cell, tag):
@@ -24,7 +34,7 @@ def solved(exercise, solution):
     """The solution's code, followed by the exercise's own call of the check."""
     (code,) = re.findall(r"```python\n(.*?)```", solution.source, re.DOTALL)
     (call,) = re.findall(r"^check\(.*\)$", exercise.source, re.MULTILINE)
-    return nbformat.v4.new_code_cell(code + call, metadata={"tags": ["solved"]})
+    return nbformat.v4.new_code_cell(f"{code}{call}\npass", metadata={"tags": ["exercise"]})
 
 
 def code_of(notebook):
@@ -37,14 +47,16 @@ def assert_runs_and_solutions_pass(notebook, folder):
     # Solutions go last, so that no cell of the lab can lean on one.
     answers = [solved(cell, after) for cell, after in pairs if tagged(after, "solution")]
     notebook.cells += answers
+    for cell in notebook.cells:
+        cell.source = cell.source.replace('name=""', 'name="A Student"')
     notebook.cells.insert(0, nbformat.v4.new_code_cell(SHIFT_SEEDS))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
 
     assert len(answers) == len(asked)
     for cell in asked:
-        assert "Not answered yet" in text_of(cell)
+        assert text_of(cell).count("Not answered yet") == 1
     for cell in answers:
-        assert "✓ Correct" in text_of(cell), cell.source
+        assert text_of(cell).count("✓ Correct") == 1, cell.source
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert list(folder.iterdir()) == []
+    assert all(path.name.endswith("_a_student.csv") for path in folder.iterdir())

@@ -5,6 +5,7 @@ import re
 
 import nbformat
 import pytest
+from lab_minutes import core_of, set_minutes
 from nbclient import NotebookClient
 from notebook_runner import (
     NOTEBOOKS,
@@ -19,13 +20,8 @@ from pvalab.course import collect
 from pvalab.course._checks import exercises
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-LABS = [path for path in NOTEBOOKS if path.name[1] in "12346"]
+LABS = [path for path in NOTEBOOKS if path.name[1] in "123467"]
 each_lab = pytest.mark.parametrize("path", LABS, ids=lambda path: path.stem)
-
-
-def core_of(notebook):
-    headings = [cell.source.startswith("## Going further") for cell in notebook.cells]
-    return notebook.cells[: headings.index(True)]
 
 
 @each_notebook
@@ -53,15 +49,17 @@ def test_each_lab_asks_all_its_exercises(path):
     cells = [cell for cell in notebook.cells if tagged(cell, "exercise")]
     asked = {re.search(r'check\("(.+?)"', c.source)[1]: c not in core_of(notebook) for c in cells}
     known = {name: task.optional for name, task in exercises().items() if name[0] == path.name[1]}
-    assert list(asked.items()) == list(known.items()) and len(asked) >= 4
+    assert asked == known | {f"{path.name[1]}h": True} and len(asked) >= 4
 
 
 @each_lab
 def test_a_core_is_an_hour_of_short_cells_and_ends_with_the_students_advice(path):
-    core = core_of(nbformat.read(path, as_version=4))
+    notebook, timed = (nbformat.read(path, as_version=4) for _ in range(2))
+    assert set_minutes(timed) <= 60 and timed == notebook
+    core = core_of(notebook)
     lengths = [len(c.source.splitlines()) for c in core if c.cell_type == "code"]
     assert max(lengths) <= 13 and sum(lengths) <= 115
-    assert sum(int(n) for c in core for n in re.findall(r"\((\d+) min\)", c.source)) == 60
+    assert re.match(r"(?s)## What to remember.*The method assumes", core[-5].source)
     assert any(tagged(cell, "exercise") and cell.source.startswith("def ") for cell in core)
     assert core[-3].metadata["written"] == "Recommendation" and tagged(core[-1], "summary")
 

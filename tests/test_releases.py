@@ -1,12 +1,10 @@
 """Programs written for a release, and students' copies of its notebooks, still work."""
 
-import subprocess
-
 import griffe
 import nbformat
 import pytest
-from notebook_runner import NOTEBOOKS, assert_runs_and_solutions_pass, code_of
-from release import RELEASES, ROOT, unpack
+from notebook_runner import NOTEBOOKS, assert_runs_and_solutions_pass, code_of, released
+from release import RELEASES, ROOT
 
 # Each is now None, for "choose what suits the data". The old value still means what it did.
 CORRECTED_DEFAULTS = {
@@ -20,10 +18,7 @@ CORRECTED_DEFAULTS = {
 
 @pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
-    try:
-        return unpack(request.param, tmp_path_factory.mktemp("release"))
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"Release {request.param} is not here: these tests need a full git clone.")
+    return released(request.param, tmp_path_factory)
 
 
 def load(folder):

@@ -3,6 +3,7 @@
     python tools/refresh_notebooks.py [NOTEBOOK ...]
 
 A widget is stored as its still picture, and a figure gets the `alt` text of its cell's metadata.
+A lab's headings get their minutes.
 """
 
 import sys
@@ -10,6 +11,7 @@ import time
 from pathlib import Path
 
 import nbformat
+from lab_minutes import set_minutes
 from nbclient import NotebookClient
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -29,6 +31,7 @@ def still_outputs(cell):
             alt = data["text/plain"] if is_still else cell.metadata.get("alt", "")
             data["text/plain"] = alt
             output.metadata.setdefault("image/png", {})["alt"] = alt
+        output.get("metadata", {}).pop("pvalab", None)  # when a check was made
         yield output
 
 
@@ -41,8 +44,10 @@ def refresh(path):
         cell.id = f"cell-{number}"
         if cell.cell_type == "code":
             cell.outputs = list(still_outputs(cell))
+    core = set_minutes(notebook)
     nbformat.write(notebook, path)
-    print(f"{path.name}: {time.perf_counter() - started:.0f} s, {path.stat().st_size:,} bytes")
+    seconds, size = time.perf_counter() - started, path.stat().st_size
+    print(f"{path.name}: {seconds:.0f} s, {size:,} bytes, a core of {core} minutes")
 
 
 if __name__ == "__main__":

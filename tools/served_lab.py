@@ -20,7 +20,7 @@ def find_chromium():
 
 @contextmanager
 def served_lab(home):
-    """The notebooks are in the folder "work" of `home`."""
+    """The notebooks are in its `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -50,7 +50,7 @@ def served_lab(home):
                 break
             time.sleep(0.2)
         assert "is running at" in log.read_text(), log.read_text()
-        yield SimpleNamespace(url=f"http://127.0.0.1:{port}", token=token)
+        yield SimpleNamespace(url=f"http://127.0.0.1:{port}", token=token, folder=home / "work")
     finally:
         server.terminate()
         server.wait(60)

@@ -2,24 +2,27 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from time import time
 from typing import Any
 
 import pandas as pd
 
 from pvalab._basics.errors import DataError, collected_warnings, unknown_name
 from pvalab._basics.results import Summary
-from pvalab.course import _retired
+from pvalab.course import _homework, _retired
 from pvalab.course._exercise import Exercise, Feedback, FunctionExercise
 from pvalab.course._labs import LABS, lab_module
 from pvalab.course._saved_work import NOT_RUN, STATUS, read_work
+from pvalab.course._setup import cell_number
 
 #: The latest outcome of each exercise that this kernel has checked.
 outcomes: dict[str, bool | None] = {}
 
 
 def exercises() -> dict[str, Exercise | FunctionExercise]:
-    """Those that today's labs ask. A name starts with the number of its lab."""
+    """Those that today's labs ask, but for the homework. A name starts with its lab's number."""
     return {name: exercise for lab in LABS for name, exercise in lab_module(lab).EXERCISES.items()}
 
 
@@ -30,17 +33,42 @@ def _named(name: str) -> Exercise | FunctionExercise:
     return known[name]
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class _Shown(Feedback):
+    """A verdict that is on the screen already, and needs no second copy as its cell's value."""
+
+    cell: int | None
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        if self.cell != cell_number():
+            display(Feedback(self.correct, self.message))
+
+
 def check(exercise: str, answer: Any) -> Feedback:
     """Say whether `answer`, a value or a function, solves the `exercise`, and give a hint if not.
+
+    In a notebook the verdict shows at once, wherever the call stands in its cell.
 
     >>> pva.course.check("0.1", 1989).correct
     True
     """
-    task = _named(exercise)
     with collected_warnings():
-        feedback = task.unanswered() if answer is None or answer is ... else task.judge(answer)
+        if exercise in _homework.names():
+            feedback, student = _homework.judge(exercise, answer)
+        else:
+            task, student = _named(exercise), ""
+            feedback = task.unanswered() if answer is None or answer is ... else task.judge(answer)
     outcomes[exercise] = feedback.correct
-    return feedback
+    if cell_number() is None:
+        return feedback
+    from IPython.display import display
+
+    # The notebook saves this beside the verdict, for `collect`.
+    record = {"exercise": exercise, "time": time(), "student": student}
+    display(feedback, metadata={"pvalab": record})
+    return _Shown(feedback.correct, feedback.message, cell_number())
 
 
 def yours(exercise: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -59,10 +87,15 @@ def progress(lab: int) -> Summary:
     tasks = {name: task for name, task in exercises().items() if name[0] == str(lab)}
     if not tasks:
         raise unknown_name("lab", lab, dict.fromkeys(name[0] for name in exercises()))
+    checked = [name for name in outcomes if name[0] == str(lab)]
+    if any(name in _retired.EXERCISES for name in checked):  # an older copy, with other exercises
+        tasks = {name: _named(name) for name in sorted(checked) if name != f"{lab}h"}
     rows = {}
     for name, task in tasks.items():
         label = f"Exercise {name}{' (going further)' if task.optional else ''}"
         rows[label] = STATUS[outcomes[name]] if name in outcomes else NOT_RUN
+    if f"{lab}h" in outcomes:
+        rows["Homework"] = STATUS[outcomes[f"{lab}h"]]
     core = [outcomes.get(name) for name, task in tasks.items() if not task.optional]
     texts = _saved_texts(str(lab))
     rows |= {label: "written" if text else "not written" for label, text in texts.items()}

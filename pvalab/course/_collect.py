@@ -13,7 +13,7 @@ import pandas as pd
 
 from pvalab._basics.errors import DataError
 from pvalab._basics.files import csv_bytes, write_new
-from pvalab.course._saved_work import STATUS, Work, read_work
+from pvalab.course._saved_work import NOT_RUN, OTHER, STATUS, Work, name_key, read_work
 
 # A class's predictions and recommendations, side by side.
 
@@ -32,6 +32,8 @@ table {{border-collapse: collapse; width: 100%; min-width: 60em; table-layout: f
 th, td {{border: 1px solid #ccc; padding: 0.4em 0.6em; text-align: left; vertical-align: top;
 white-space: pre-wrap; overflow-wrap: anywhere}} thead th {{background: #f2f2f2}}
 thead th:first-child {{width: 12%}} thead th:last-child {{width: 30%}}
+h3 {{margin-bottom: 0.4em}} .totals {{width: auto; min-width: 0; table-layout: auto}}
+.totals thead th {{width: auto}} pre {{white-space: pre-wrap; background: #f2f2f2; padding: 0.5em}}
 small {{display: block; font-weight: normal; color: #555}}</style>
 </head><body><h1>The class's work</h1><p>{forgery}</p>{body}</body></html>
 """
@@ -41,14 +43,34 @@ def _class_page(works: Sequence[tuple[str, Work]], problems: Mapping[str, str]) 
     """`works` pairs each student's name with one lab's work."""
     parts = []
     for lab in sorted({work.lab for _, work in works}):
-        parts += [
-            f"<h2>Lab {lab}</h2>",
-            _side_by_side([pair for pair in works if pair[1].lab == lab]),
-        ]
+        of_lab = [pair for pair in works if pair[1].lab == lab]
+        parts += [f"<h2>Lab {lab}</h2>", _totals(of_lab), _side_by_side(of_lab), _failures(of_lab)]
     if problems:
         items = "".join(f"<li>{escape(f'{file}: {why}')}</li>" for file, why in problems.items())
         parts.append(f"<h2>Files to look at</h2><ul>{items}</ul>")
     return _PAGE.format(forgery=FORGERY, body="\n".join(parts))
+
+
+def _totals(works: Sequence[tuple[str, Work]]) -> str:
+    results = pd.DataFrame([work.results for _, work in works]).sort_index(axis=1)
+    statuses = list(dict.fromkeys([*STATUS.values(), NOT_RUN, *results.stack().dropna()]))
+    head = _row(_cell("th", text) for text in ["exercise", *statuses])
+    rows = [
+        _row([_cell("th", name), *(_cell("td", str(sum(column == s))) for s in statuses)])
+        for name, column in results.items()
+    ]
+    title = f"<h3>Class totals: {len(works)} handed in</h3>"
+    return f'{title}<table class="totals"><thead>{head}</thead>{"".join(rows)}</table>'
+
+
+def _failures(works: Sequence[tuple[str, Work]]) -> str:
+    """By exercise, so that a mistake that many made stands out."""
+    failed = sorted((name, who, *tried) for who, w in works for name, tried in w.failed.items())
+    parts = [
+        f"<p><b>{escape(f'{name}, {who}')}</b>: {escape(verdict)}</p><pre>{escape(code)}</pre>"
+        for name, who, code, verdict in failed
+    ]
+    return "<h3>Exercises that failed</h3>" + "".join(parts) if parts else ""
 
 
 def _side_by_side(works: Sequence[tuple[str, Work]]) -> str:
@@ -57,13 +79,15 @@ def _side_by_side(works: Sequence[tuple[str, Work]]) -> str:
         questions = work.questions | questions
     # A class seldom gets to the last predictions, and their empty columns would crowd the rest.
     answered = {label for _, work in works for label, text in work.texts.items() if text}
-    labels = sorted(set(questions) & (answered | {"Recommendation"}) - {"Name"})
-    head = [_cell("th", label, _unmarked(questions[label])) for label in labels]
+    labels = sorted(set(questions) & (answered | {"Recommendation"}) - {"Name", OTHER})
+    labels += [OTHER] if OTHER in answered else []
+    head = [_cell("th", label, _unmarked(questions.get(label, ""))) for label in labels]
     rows = [
         _row([_cell("th", name, _tally(work)), *(_answer(work, label) for label in labels)])
         for name, work in works
     ]
-    return f"<table><thead>{_row([_cell('th', 'Student'), *head])}</thead>{''.join(rows)}</table>"
+    head_row = _row([_cell("th", "Student"), *head])
+    return f"<h3>Writing</h3><table><thead>{head_row}</thead>{''.join(rows)}</table>"
 
 
 def _answer(work: Work, label: str) -> str:
@@ -140,6 +164,8 @@ def collect(
             problems[file] = "never run"
         elif not work.results:
             problems[file] = "it has no exercise of these labs"
+        elif work.is_unmarked and work.questions:
+            problems[file] = "its cell ids are gone, so only writing at a ✎ was collected"
         if work.results and (work.was_run or any(work.texts.values())):
             _enrol(students, work, file)
     if not students and not problems:
@@ -177,7 +203,7 @@ def _label(path: Path, folder: Path) -> str:
 def _enrol(students: list[_Student], work: Work, file: str) -> None:
     """One name's labs share a row. A second copy of a lab gets its own, so that none is lost."""
     name = work.name or f"(no name) {file}"
-    rows = (s for s in students if s.name.casefold() == name.casefold() and work.lab not in s.labs)
+    rows = (s for s in students if name_key(s.name) == name_key(name) and work.lab not in s.labs)
     if (student := next(rows, None)) is None:
         students.append(student := _Student(name))
     student.labs[work.lab] = work

@@ -32,9 +32,11 @@ def _for_a_class(cells: list[Cell]) -> list[Cell]:
     if not any("exercise" in _tags(cell) for cell in rest):
         return [title, *rest]
     cells = [_markdown("name", PLACE.format(label="Name"), written="Name"), title, *rest]
-    for summary in [cell for cell in rest if "summary" in _tags(cell)]:
+    summaries = [cell for cell in rest if "summary" in _tags(cell)]
+    last_exercise = max(place for place, cell in enumerate(cells) if "exercise" in _tags(cell))
+    if summaries and cells.index(summaries[-1]) < last_exercise:
         closing = _markdown("closing", "## What you have done\n\nRun this cell last, and save.")
-        cells += [closing, summary | {"id": "cell-summary"}]
+        cells += [closing, summaries[-1] | {"id": "cell-summary"}]
     for cell in cells:
         # `collect` looks for these cells, and would miss words that were typed into a question.
         if "written" in cell["metadata"] or _tags(cell) & {"exercise", "question"}:
@@ -59,6 +61,8 @@ def _unrun(source: Path, arrange: Callable[[list[Cell]], list[Cell]]) -> bytes:
         if cell["cell_type"] == "code":
             cell.update(outputs=[], execution_count=None)
     notebook["cells"] = arrange(notebook["cells"])
+    for cell in notebook["cells"]:
+        cell["metadata"]["pvalab"] = True  # some editors drop the ids by which `collect` knows ours
     return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()
 
 

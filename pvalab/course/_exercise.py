@@ -4,15 +4,17 @@ import math
 import re
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import redirect_stdout
 from copy import deepcopy
 from dataclasses import dataclass, field
 from inspect import signature
+from io import StringIO
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pvalab._basics.errors import plural
+from pvalab._basics.errors import listed, plural
 from pvalab._basics.results import html_text
 
 Answer = Callable[[], Any]
@@ -23,6 +25,16 @@ OPENINGS = {True: "✓ Correct.", False: "✗ Not yet.", None: "○ Not answered
 
 _CALLS = 4000  # of a random function, for each trial
 _LUCK = 5 * np.sqrt(2 / _CALLS)  # five standard errors of a difference of two means, in SDs
+
+#: Words in the errors that beginners often meet, and what to say in their place.
+_PLAINER = {
+    "xor|for \\^": "^ is no power in Python. Write x**2.",
+    "truth value|converted to Python scalars": (
+        "min, max, if and the math module take single numbers. For arrays use np.minimum, "
+        "np.where and np.sqrt."
+    ),
+    "AxisError": "np.min finds the least in one array. To compare two, use np.minimum.",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,14 +57,16 @@ class Exercise:
     """An answer is a number, several numbers or a word, computed when it is checked.
 
     `also` holds other right answers. `mistakes` maps a hint to the wrong answer that calls for it,
-    and `hint` serves for any other. An `optional` exercise is not in a lab's core.
+    and `hint` serves for any other. An `optional` exercise is not in a lab's core. If several
+    numbers are named in `parts`, each may have its own tolerance, and the wrong ones are named.
     """
 
     answer: Answer
     praise: str
     hint: str
     mistakes: Mapping[str, Answer] = field(default_factory=dict)
-    tolerance: float = 0.0
+    tolerance: float | tuple[float, ...] = 0.0
+    parts: Sequence[str] = ()
     also: Sequence[Answer] = ()
     optional: bool = False
 
@@ -60,7 +74,7 @@ class Exercise:
     def precision(self) -> str:
         if not self.tolerance:  # a year or a word
             return ""
-        places = _decimals_for(self.tolerance)
+        places = _decimals_for(np.min(self.tolerance))
         if not places:
             return "The nearest whole number will do."
         return f"Give {places} {plural(places, 'decimal')} or more."
@@ -74,18 +88,26 @@ class Exercise:
         if isinstance(rights[0], str):
             return self._judge_word(_word_in(answer), rights)
         given, wanted = _numbers_in(answer), [_numbers_in(right) for right in rights]
+        tolerance = np.array(self.tolerance)
         # Where a mistake lies close to the answer, the nearer of the two wins.
-        gaps = {self.praise: min(_distance(given, right, self.tolerance) for right in wanted)}
+        gaps = {self.praise: min(_distance(given, right, tolerance) for right in wanted)}
         for hint, mistake in self.mistakes.items():
-            gaps[hint] = _distance(given, _numbers_in(mistake()), self.tolerance)
+            gaps[hint] = _distance(given, _numbers_in(mistake()), tolerance)
         nearest = min(gaps, key=gaps.__getitem__)
         if gaps[nearest] <= 1:
             return Feedback(nearest == self.praise, nearest)
         if given.size != wanted[0].size:
             size = "one number" if wanted[0].size == 1 else f"{wanted[0].size} numbers"
             return Feedback(False, f"The answer is {size}. {self.hint} {self.precision}".strip())
-        misses = (_near_miss(given, right, self.tolerance) for right in wanted)
-        return Feedback(False, f"{next(filter(None, misses), self.hint)} {self.precision}".strip())
+        misses = (_near_miss(given, right, tolerance) for right in wanted)
+        advice = next(filter(None, misses), f"{self._wrong_parts(given, wanted[0])} {self.hint}")
+        return Feedback(False, f"{advice} {self.precision}".strip())
+
+    def _wrong_parts(self, given: np.ndarray, wanted: np.ndarray) -> str:
+        fits = np.abs(given - wanted) <= self.tolerance
+        right = [name for name, is_right in zip(self.parts, fits, strict=False) if is_right]
+        wrong = [name for name in self.parts if name not in right]
+        return f"Right: {listed(right)}. Look again at: {listed(wrong)}." if right else ""
 
     def _judge_word(self, word: str, rights: list[str]) -> Feedback:
         if word in map(_word_in, rights):
@@ -100,7 +122,6 @@ class FunctionExercise:
 
     `mistakes` maps a hint to a wrong function. One that `is_random` gets a generator as its last
     argument, and is judged by the mean and SD of many calls, so that any way of drawing serves.
-    One that passes goes to `closer_look`, which returns a hint if it still finds a fault.
     """
 
     solution: Function
@@ -110,7 +131,6 @@ class FunctionExercise:
     mistakes: Mapping[str, Function] = field(default_factory=dict)
     tolerance: float = 0.0005
     is_random: bool = False
-    closer_look: Callable[[Function], str | None] = lambda function: None
     optional: bool = False
     _known: dict[Function, list[np.ndarray]] = field(default_factory=dict, init=False, repr=False)
 
@@ -128,25 +148,22 @@ class FunctionExercise:
                 first = self._call(function, trial, np.random.default_rng(1))
                 if first is None or first is Ellipsis:
                     return self.unanswered()
-                given.append(self._outcome(function, trial))
+                with redirect_stdout(StringIO()):  # its prints have been seen once
+                    given.append(self._outcome(function, trial))
             except Exception as error:
                 fault = f"{type(error).__name__}: {error}"
-                if "xor" in fault or "for ^" in fault:
-                    fault = "an error, because ^ is no power in Python. Write x**2."
+                for words, advice in _PLAINER.items():
+                    fault = f"an error, because {advice}" if re.search(words, fault) else fault
                 return Feedback(False, f"For {self._inputs(trial)}, it raised {fault}")
-        feedback = self._compare(given)
-        hint = self.closer_look(function) if feedback.correct else None
-        return Feedback(False, hint) if hint else feedback
+        return self._compare(given)
+
+    def _allowed(self, wanted: np.ndarray) -> Any:
+        """How far an outcome may lie from the `wanted` one."""
+        return _LUCK * wanted[1] if self.is_random else self.tolerance
 
     def _compare(self, given: list[np.ndarray]) -> Feedback:
         wanted = self._outcomes(self.solution)
-        # A random outcome is its means and then its SDs. Both are allowed the luck of the draw.
-        allowed = [
-            _LUCK * np.tile(values[len(values) // 2 :], 2)
-            if self.is_random
-            else np.full(len(values), self.tolerance)
-            for values in wanted
-        ]
+        allowed = [self._allowed(outcome) for outcome in wanted]
 
         def misfits(outcomes: list[np.ndarray]) -> np.ndarray:
             return np.array(list(map(_distance, given, outcomes, allowed))) > 1
@@ -181,8 +198,6 @@ class FunctionExercise:
         if not self.is_random:
             return _numbers_in(self._call(function, trial, rng))
         draws = np.array([_numbers_in(self._call(function, trial, rng)) for _ in range(_CALLS)])
-        if draws.shape[1] > 1:  # their sum shows whether several numbers were drawn independently
-            draws = np.column_stack([draws, draws.sum(axis=1)])
         with np.errstate(all="ignore"):
             return np.concatenate([draws.mean(axis=0), draws.std(axis=0)])
 
@@ -201,7 +216,7 @@ class FunctionExercise:
         if not outcome.size:
             return "something that is not a number"
         if self.is_random:
-            means, sds = (half[: max(len(half) - 1, 1)] for half in np.split(outcome, 2))
+            means, sds = np.split(outcome, 2)
             return f"draws with mean {_short(means)} and SD {_short(sds)}"
         return _short(outcome)
 
@@ -289,6 +304,6 @@ def _near_miss(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> str | N
         return "That is 100 times too large. Give a share, not a percentage."
     if _distance(given * 100, wanted, tolerance) <= 1:
         return "That is 100 times too small."
-    if fits(given[::-1]):
+    if np.ndim(tolerance) == 0 and fits(given[::-1]):
         return "Those are the right numbers, in the wrong order."
     return None

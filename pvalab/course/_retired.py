@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pvalab import Catastrophe, Gompertz, Leslie, ProjectionMatrix, Scenario, datasets, matrix
+from pvalab import Gompertz, Leslie, datasets, matrix
 from pvalab._basics.results import Estimate
 from pvalab.branching import BranchingProcess, GaltonWatson, Posterior
+from pvalab.course import _retired_scenarios
 from pvalab.course._exercise import Exercise
-from pvalab.course._labs import bears, cloning, leslie, what_if
+from pvalab.course._labs import bears, cloning, leslie, risk
 from pvalab.datasets import kestrel, kestrel_matrix, killer_whales
 from pvalab.leslie import horra_priors
 
@@ -155,6 +156,7 @@ def _log_equilibrium() -> float:
     return float(_redstart().params["a"] / (1 - _redstart().params["c"]))
 
 
+@cache
 def _risk(years: int = 30, threshold: float = 1, **options: Any) -> float:
     forecast = _redstart().forecast(years, rng=1, **options)
     return float(forecast.quasi_extinction(threshold).probability.iloc[-1])
@@ -181,6 +183,7 @@ _LAB_2 = {
         mistakes={"That is log abundance. Take its exponential.": _log_equilibrium},
         tolerance=0.1,
     ),
+    "2c": risk.EXERCISES["7b"],
     "2.3": cloning.EXERCISES["2d"],
     "2.4": Exercise(
         answer=lambda: "not identifiable",
@@ -352,40 +355,4 @@ _LAB_4 = {
 }
 
 
-def _simple(survival: float = 0.8, fecundity: float = 0.25, **changes: Any) -> float:
-    life = ProjectionMatrix.from_parts([[survival]], [[fecundity]])
-    return what_if.risk(Scenario(life, 10, ceiling=15).replace(**changes), 40_000)
-
-
-_LAB_6 = {
-    "6.1": Exercise(
-        answer=_simple,
-        praise="That is the whole model. Every threat will be one more line.",
-        hint="Survivors are binomial and births Poisson, both from n. Add them, and cap the sum.",
-        mistakes={
-            "That is the risk with no ceiling. Cap the total at 15 with np.minimum.": (
-                lambda: _simple(ceiling=None)
-            ),
-            "Only your survivors breed. All n that were there give birth, before any die.": (
-                lambda: _simple(fecundity=0.8 * 0.25)
-            ),
-            "None survive or none are born. Add the survivors to the births.": lambda: 1,
-        },
-        tolerance=0.018,
-    ),
-    "6.2": Exercise(
-        answer=lambda: _simple(catastrophes=[Catastrophe(0.1, 0.5)]),
-        praise="A flood strikes a whole population at once, and that is what makes it dangerous.",
-        hint="Draw one random number for each future, to say whether it has a flood this year.",
-        mistakes={
-            "That is the risk with no floods. Return the numbers that the flood leaves.": _simple,
-            "Your flood strikes every year. It has a chance of 0.1.": lambda: 1,
-        },
-        tolerance=0.022,
-    ),
-    "6.3": what_if.EXERCISES["6c"],
-    "6.4": what_if.EXERCISES["6d"],
-}
-
-
-EXERCISES: dict[str, Any] = _LAB_1 | _LAB_2 | _LAB_3 | _LAB_4 | _LAB_6
+EXERCISES: dict[str, Any] = _LAB_1 | _LAB_2 | _LAB_3 | _LAB_4 | _retired_scenarios.EXERCISES

@@ -28,6 +28,11 @@ def _shell() -> Any:
     return get_ipython()
 
 
+def cell_number() -> int | None:
+    """The number of the cell that is running, or None outside a notebook."""
+    return _shell().execution_count if "ipykernel" in sys.modules and _shell() else None
+
+
 def _with_alt_text(message: dict[str, Any]) -> dict[str, Any]:
     """JupyterLab gives a PNG no alt text, but sends us the cell's metadata, which holds it."""
     data = message["content"].get("data", {})
@@ -47,7 +52,7 @@ def setup() -> None:
     shown: set[tuple[object, str]] = set()
 
     def show(message: Any, category: type[Warning], *where: Any) -> None:
-        notice = getattr(_shell(), "execution_count", object()), str(message)
+        notice = cell_number() or object(), str(message)
         if not issubclass(category, PVAWarning):
             sys.stderr.write(warnings.formatwarning(message, category, *where[:2]))
         elif notice not in shown:  # once for each run of a cell is enough

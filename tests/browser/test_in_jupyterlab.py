@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from zipfile import ZipFile
 
+import nbformat
 import pytest
 from misread_files import some_cases
 from playwright.sync_api import expect
@@ -13,8 +14,8 @@ import pvalab as pva
 from pvalab._basics.files import bundled
 from pvalab._tables.options import OPTIONS
 
-LABS = sorted(path.name for path in bundled("notebooks").glob("0[0-46]*.ipynb"))
-expect.set_options(timeout=120_000)
+START = "00_start_here.ipynb"
+expect.set_options(timeout=60_000)
 
 
 def run_all(page, lab, name):
@@ -47,48 +48,88 @@ def test_opens_on_the_start_notebook_and_wants_its_token(page, lab):
     expect(page.locator(".jp-Notebook h1")).to_contain_text("Start here")
 
 
-@pytest.mark.parametrize("name", LABS)
-def test_each_widget_follows_a_slider(page, lab, name):
-    run_all(page, lab, name)
+def type_in(control, text):
+    control.locator("input").fill(text)
+    control.locator("input").press("Enter")
+
+
+def drag_to(page, control, share):
+    control.locator(".noUi-handle").hover()
+    track = control.locator(".noUi-target").bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + share * track["width"], track["y"])
+    page.mouse.up()
+
+
+def test_every_widget_takes_what_is_typed_dragged_or_stepped(page, lab):
+    names = [name for name in pva.widgets.__all__ if name.islower()]
+    sources = ["import pvalab as pva", *(f"pva.widgets.{name}()" for name in names)]
+    notebook = nbformat.read(bundled("notebooks") / START, as_version=4)
+    notebook.cells = [nbformat.v4.new_code_cell(source) for source in sources]
+    nbformat.write(notebook, lab.folder / "widgets.ipynb")
+    run_all(page, lab, "widgets.ipynb")
     widgets = page.locator(".pvalab-explorer")
-    source = (bundled("notebooks") / name).read_text(encoding="utf-8")
-    expect(widgets).to_have_count(source.count('"pva.widgets.'))
+    expect(widgets).to_have_count(len(names))
     for widget in widgets.all():
-        image = widget.locator("img")
-        before, address = image.screenshot(), image.get_attribute("src")
-        handle = widget.locator(".noUi-handle:visible").first
-        at_end = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
-        handle.press("ArrowLeft" if at_end else "ArrowRight")
+        control, image = widget.locator(".pvalab-slider").first, widget.locator("img")
+        box = control.locator("input")
+        start, address = box.input_value(), image.get_attribute("src")
+        drag_to(page, control, 0.85)
         expect(image).not_to_have_attribute("src", address)
-        assert image.screenshot() != before
+        dragged = box.input_value()
+        control.locator(".noUi-handle").press("ArrowLeft")
+        expect(box).not_to_have_value(dragged)
+        type_in(control, "many")
+        expect(control).to_contain_text("“many” is not a number")
+        type_in(control, start)
+        expect(image).to_have_attribute("src", address)
+
+    cloning, risk = (widgets.nth(names.index(n)) for n in ("redstart_cloning", "sea_lion_risk"))
+    for k in ("5", "500", "300"):
+        type_in(cloning.locator(".pvalab-slider").first, k)
+        expect(cloning).to_contain_text(f"With k = {k},")
+    for text in ("2000", "1,000"):
+        type_in(risk.locator(".pvalab-slider").first, text)
+        expect(risk).to_contain_text(f"falling to {text[0]},000 or fewer")
     assert_no_errors(page)
+
+
+def test_a_lab_shows_each_picture_once_and_its_verdicts_are_collected(page, lab, tmp_path):
+    name = "07_forecasting_risk.ipynb"
+    notebook = nbformat.read(lab.folder / name, as_version=4)
+    exercise = next(cell for cell in notebook.cells if "def reduction" in cell.source)
+    exercise.source = exercise.source.replace("None", "1 - np.exp(mu * years)") + "\nx = 1"
+    nbformat.write(notebook, lab.folder / name)
+    run_all(page, lab, name)
+    assert_no_errors(page)
+    expect(page.get_by_text("✓ Correct")).to_have_count(1)
     pictures = page.locator(".jp-OutputArea img:visible")
-    expect(pictures).to_have_count(source.count('"image/png": "'))  # each once, as when stored
+    stored = (bundled("notebooks") / name).read_text(encoding="utf-8")
+    expect(pictures).to_have_count(stored.count('"image/png": "'))
     assert all(len(picture.get_attribute("alt") or "") > 20 for picture in pictures.all())
+    page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    row = pva.course.collect(lab.folder, tmp_path).table.loc[f"(no name) {name}"]
+    assert (row["exercise 7b"], row["exercise 7c"]) == ("not answered", "correct")
 
 
-def test_reopened_work_shows_the_last_picture_and_no_error(page, lab):
-    run_all(page, lab, LABS[0])
+def test_a_widget_fits_a_narrow_window_and_reopens_as_its_last_picture(page, lab):
+    run_all(page, lab, START)
     widget, outputs = page.locator(".pvalab-explorer"), page.locator(".jp-OutputArea")
     widget.locator(".noUi-handle").press("ArrowRight")
     expect(widget).to_contain_text("up to 1981")
     expect(outputs.get_by_text("up to 1981")).to_have_count(2)  # the still has caught up
     address = widget.locator("img").get_attribute("src")
-    save_and_reopen(page, lab, LABS[0])
+    page.evaluate("jupyterapp.shell.collapseLeft()")
+    page.set_viewport_size({"width": 500, "height": 900})
+    value = page.locator(".pvalab-slider input")
+    value.scroll_into_view_if_needed()
+    expect(value).to_be_in_viewport(ratio=1)
+    assert page.locator(".pvalab-explorer").evaluate("box => box.scrollWidth <= box.clientWidth")
+    save_and_reopen(page, lab, START)
     expect(outputs.get_by_text("model not found")).to_be_attached()
     expect(outputs.get_by_text("model not found")).to_be_hidden()
     expect(outputs.get_by_text("up to 1981")).to_be_visible()
     expect(outputs.locator("img:visible").last).to_have_attribute("src", address)
-
-
-def test_a_narrow_window_shows_whole_slider_values(page, lab):
-    run_all(page, lab, LABS[0])
-    page.evaluate("jupyterapp.shell.collapseLeft()")
-    page.set_viewport_size({"width": 500, "height": 900})
-    value = page.locator(".pvalab-explorer .widget-readout")
-    value.scroll_into_view_if_needed()
-    expect(value).to_be_in_viewport(ratio=1)
-    assert page.locator(".pvalab-explorer").evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
 def choose(page, path):

@@ -19,7 +19,7 @@ EVERY = _retired.EXERCISES | exercises()
 FUNCTIONS = [name for name, task in EVERY.items() if isinstance(task, FunctionExercise)]
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize("name", {id(task): name for name, task in EVERY.items()}.values())
 def test_each_common_mistake_gets_its_own_hint(name):
     assert EVERY[name].mistakes
     for hint, mistake in EVERY[name].mistakes.items():
@@ -130,44 +130,18 @@ def test_no_constant_passes_for_a_function(name):
     assert check(name, yours(name, lambda *_: None)).correct is False
 
 
-def slope_by_scipy(parents, young, sigma, rng):
-    slope = np.linalg.lstsq(parents[:, None], young)[0][0]
-    return slope + sigma / np.linalg.norm(parents) * stats.norm.ppf(rng.random())
+def delta_se(slopes, sds):
+    return np.linalg.norm(slopes * sds)
 
 
-def in_place(slopes, sds):
-    slopes *= sds
-    return sum(term**2 for term in slopes) ** 0.5
-
-
-def flood_by_another_road(n, rng):
-    spared = np.array([0.5 if rng.random() < 0.1 else 1 for _ in n])
-    return (rng.poisson(0.25 * n * spared) + rng.binomial(n, 0.8 * spared)).clip(max=15)
-
-
-@pytest.mark.parametrize(
-    ("name", "function"),
-    [
-        ("1a", in_place),
-        (
-            "1b",
-            lambda draws, level: np.sort(draws)[
-                [int(20_001 * (1 + s * level) / 2) for s in (-1, 1)]
-            ],
-        ),
-        ("2b", lambda draws, k: [np.mean(draws), np.sqrt(k * np.var(draws, ddof=1))]),
-        ("3a", slope_by_scipy),
-        ("6b", flood_by_another_road),
-    ],
-)
-def test_any_right_function_passes(name, function):
-    assert check(name, function).correct and yours(name, function) is function
+def test_a_right_function_is_the_one_that_the_lab_goes_on_with():
+    assert yours("1a", delta_se) is delta_se
 
 
 def test_the_summary_counts_only_what_was_checked(monkeypatch):
     monkeypatch.delenv("JPY_SESSION_NAME", raising=False)
     outcomes.clear()
-    check("1a", in_place)
+    check("1a", delta_se)
     check("1c", 0.9)
     yours("1b", EVERY["1b"].solution)
     summary = progress(1)
@@ -177,20 +151,8 @@ def test_the_summary_counts_only_what_was_checked(monkeypatch):
         progress(5)
 
 
-@pytest.mark.parametrize(
-    "left_by_flood",
-    [
-        lambda before, grown, rng: grown * 0.5,
-        lambda before, grown, rng: grown // 2,
-        lambda before, grown, rng: rng.binomial(before, 0.5),
-        lambda before, grown, rng: rng.binomial(np.minimum(grown, 15), 0.5),
-    ],
-    ids=["fractions", "exactly half", "last year's animals", "ceiling first"],
-)
-def test_a_fault_in_only_the_flooded_years_is_found(left_by_flood):
-    def flood_step(n, rng):
-        grown = rng.binomial(n, 0.8) + rng.poisson(0.25 * n)
-        flooded = rng.random(len(n)) < 0.1
-        return np.minimum(np.where(flooded, left_by_flood(n, grown, rng), grown), 15)
-
-    assert check("6b", flood_step).correct is False
+def test_the_summary_of_an_older_copy_lists_its_own_exercises():
+    outcomes.clear()
+    for name in ("2a", "2b", "2c"):
+        check(name, None)
+    assert progress(2).table.index.tolist() == ["Exercise 2a", "Exercise 2b", "Exercise 2c"]

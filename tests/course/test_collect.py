@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from html.parser import HTMLParser
 
 import nbformat
@@ -9,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from notebook_runner import released
 
 import pvalab as pva
 from pvalab.cli import main
@@ -60,8 +63,9 @@ def test_a_handout_has_a_name_a_summary_and_no_answers(handouts):
         cells = nbformat.reads(text, as_version=4).cells
         nbformat.validate(json.loads(text))
         assert "<details>" not in text
-        if not name.startswith("05"):
-            assert "Name" in cells[0].source and cells[-1].source == f"progress({name[1]})"
+        summaries = [cell for cell in cells if cell.source.startswith("progress(")]
+        if name[1] not in "58":
+            assert "Name" in cells[0].source and len(summaries) == (1 if name[1] == "0" else 2)
 
 
 @pytest.mark.parametrize("write", [copy_notebooks, write_handouts])
@@ -120,7 +124,7 @@ def test_a_class(handouts, tmp_path, capsys):
     assert table.correct.tolist() == [0, 0, 2] and table.iloc[0, 0] == "not answered"
     page, printed = Page(tmp_path / "class.html"), capsys.readouterr().out
     assert re.search("adult survival.*Help\nthe kestrels", page.text)
-    assert "one more field study" in page.text and "double-click" not in page.text
+    assert "narrows the interval more" in page.text and "double-click" not in page.text
     for words in ("cut.ipynb: damaged", "untouched.ipynb: never run", "late.zip: not", "forged"):
         assert words in printed and words in page.text
 
@@ -227,3 +231,104 @@ def test_the_summary_reads_the_saved_words(handouts, tmp_path, monkeypatch):
     status = progress(1).table.status
     assert status.index[status == "written"].tolist() == ["Name", "Prediction 2"]
     assert status["Recommendation"] == "not written" and "Name" not in progress(4).table.index
+
+
+def cell(kind, source, **rest):
+    return {"cell_type": kind, "id": "f00d", "metadata": {}, "source": source, **rest}
+
+
+@pytest.fixture(scope="module", params=["today", "c9969ac"])
+def handout(request, handouts, tmp_path_factory):
+    """Lab 3's, as it is and as it was released."""
+    name = "03_leslie_bayes.ipynb"
+    if request.param == "today":
+        return handouts[name]
+    folder = released(request.param, tmp_path_factory)
+    command = "import pvalab.course; pvalab.course.write_handouts('out')"
+    subprocess.run([sys.executable, "-c", command], cwd=folder, check=True)
+    return (folder / "out" / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("ids", ["kept", "dropped", "made anew"])
+def test_no_writing_is_lost(handout, tmp_path, ids):
+    notebook = json.loads(handout)
+    cells = notebook["cells"]
+    place = {c["metadata"].get("written"): i for i, c in enumerate(cells)}
+    cells[place["Recommendation"]] |= {"cell_type": "code", "source": "Protect the adults."}
+    cells[place["Prediction 2"]] = cell("raw", "✎ **Prediction 2:** it falls")
+    after = [
+        cell("code", ""),
+        cell("code", "30"),
+        cell("markdown", ""),
+        cell("code", "# as I said"),
+    ]
+    cells[place["Prediction 1"] + 1 : place["Prediction 1"] + 1] = after
+    cells.insert(place["Prediction 1"], cell("markdown", "written above it"))
+    cells.insert(1, cell("code", "A Student"))
+    for number, each in enumerate(cells):
+        if ids != "kept":
+            each["id"] = f"{number:08x}" if ids == "made anew" else None
+    save(tmp_path / "a.ipynb", notebook)
+    texts = {label: text for label, text in read_work(tmp_path / "a.ipynb").texts.items() if text}
+    assert texts == {
+        "Name": "A Student",
+        "Prediction 1": "written above it\n\n30\n\n# as I said",
+        "Prediction 2": "it falls",
+        "Recommendation": "Protect the adults.",
+    }
+    assert read_work(tmp_path / "a.ipynb").is_unmarked == (
+        ids != "kept" and '"pvalab"' not in handout
+    )
+
+
+def test_writing_far_from_any_question_is_kept_too(handouts, tmp_path):
+    notebook = worked(handouts[LAB_1], {"Name": "A"}, {"1a": "✓ Correct."})
+    notebook["cells"] += [cell("markdown", "I was lost"), cell("code", "# in part 2\nprint(x)")]
+    save(tmp_path / "a.ipynb", notebook)
+    assert re.search(
+        "Other writing.*I was lost\n\nin part 2", Page(collect(tmp_path).page).text, re.S
+    )
+
+
+def test_a_name_is_one_students_in_either_order(handouts, tmp_path):
+    for file, name, exercise in [(LAB_1, "Second, First", "1a"), (LAB_4, "first second", "4a")]:
+        save(tmp_path / file, worked(handouts[file], {"Name": name}, {exercise: "✓ Correct."}))
+    assert collect(tmp_path).table.correct.tolist() == [2]
+
+
+def checked(text, count, is_own=False, name="1a", **record):
+    output = {"output_type": "display_data", "data": {"text/plain": text}}
+    output["metadata"] = {"pvalab": {"exercise": name, **record}} if record else {}
+    code = cell("code", f'check("{name}", {count})', outputs=[output], execution_count=count)
+    return code | {"metadata": {"tags": ["exercise"] if is_own else []}}
+
+
+RIGHT, WRONG, BLANK = "✓ Correct.", "✗ Not yet. Square it.", "○ Not answered yet."
+
+
+@pytest.mark.parametrize(
+    ("cells", "status"),
+    [
+        ([checked(RIGHT, 3, True), checked(WRONG, 40)], "correct"),
+        ([checked(WRONG, 3, True), checked(RIGHT, 40)], "not yet"),
+        ([checked(BLANK, 3, True), checked(RIGHT, 2)], "correct"),
+        ([checked(WRONG, 3, True, time=9), checked(RIGHT, 40, time=5)], "not yet"),
+        ([checked(WRONG, 30, True, time=5), checked(RIGHT, 2, time=9)], "correct"),
+        ([checked(RIGHT, 3, True, time=5), checked(WRONG, 4, time=9)], "correct"),
+    ],
+)
+def test_which_of_several_checks_counts(cells, status, tmp_path):
+    save(tmp_path / "a.ipynb", {"cells": cells})
+    assert read_work(tmp_path / "a.ipynb").results == {"1a": status}
+
+
+def test_the_page_has_totals_failed_code_and_borrowed_homework(tmp_path):
+    for name, text in {"A": RIGHT, "B": WRONG, "C": WRONG}.items():
+        homework = checked(RIGHT, 8, True, "1h", student="a")
+        cells = [cell("markdown", f"✎ **Name:** {name}"), checked(text, 7, True), homework]
+        save(tmp_path / f"{name}.ipynb", {"cells": cells})
+    work = collect(tmp_path)
+    assert work.table["exercise 1h"].tolist() == ["correct", *["under another name"] * 2]
+    text = Page(work.page).text
+    assert "3 handed in" in text and "\n1a12000\n" in text
+    assert f'1a, B: {WRONG}check("1a", 7)' in text and "1a, A" not in text

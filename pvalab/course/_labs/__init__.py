@@ -1,9 +1,9 @@
-"""A module for each lab: its `EXERCISES`, and the `rows()` of any paper that it reproduces."""
+"""A module for each lab: its `EXERCISES`, its `HOMEWORK`, and the `rows()` of its paper."""
 
 from importlib import import_module
 from types import ModuleType
 
-LABS = {0: "start", 1: "growth", 2: "cloning", 3: "leslie", 4: "bears", 6: "what_if"}
+LABS = {0: "start", 1: "growth", 2: "cloning", 3: "leslie", 4: "bears", 6: "what_if", 7: "risk"}
 
 
 def lab_module(number: int) -> ModuleType:

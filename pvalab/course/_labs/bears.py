@@ -1,9 +1,10 @@
-"""Lab 4: its exercises, and its published results."""
+"""Lab 4: its exercises, its homework, and its published results."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from pvalab import datasets
 from pvalab.branching import (
@@ -15,6 +16,7 @@ from pvalab.branching import (
     regression_interval,
 )
 from pvalab.course._exercise import Exercise, FunctionExercise
+from pvalab.course._homework import Assignment
 from pvalab.course._published import Row
 
 
@@ -114,6 +116,48 @@ EXERCISES = {
         optional=True,
     ),
 }
+
+
+def _valley(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
+    """An offspring table with the bears' rows, from other laws."""
+    table, laws = datasets.bears(), {}
+    animals, cubs = rng.integers(12, 50), rng.uniform(0.14, 0.35)
+    for pair, rows in table.groupby(["from", "to"], sort=False):
+        lives = rng.uniform(0.88, 0.96) if pair[0] == "adult" else rng.uniform(0.7, 0.92)
+        litters = [1 - cubs, 0.6 * cubs, 0.35 * cubs, 0.05 * cubs]
+        laws[pair] = litters if pair == ("adult", "cub") else [1 - lives, lives]
+        followed = 4 * animals if pair[0] == "adult" else animals
+        table.loc[rows.index, "count"] = rng.multinomial(followed, laws[pair])
+    truth = BranchingProcess(laws)
+    risks = {f"risk for {n}": float(truth.extinction_probability({"adult": n})) for n in (2, 10)}
+    return table, {"λ": float(truth.growth_rate()), **risks}
+
+
+def _valley_exercise(table: pd.DataFrame) -> Exercise:
+    posterior = GaltonWatson(table).posterior(draws=40_000, rng=1)
+    growth, s = posterior.draws["growth_rate"], posterior.extinction_draws["adult"].to_numpy()
+    right = growth.mean(), growth.std(), release_risk(s, 2), release_risk(s, 10)
+    return Exercise(
+        answer=lambda: right,
+        parts=("the mean of λ", "its SD", "the risk for 2", "the risk for 10"),
+        # Over four Monte Carlo errors of 10,000 draws, and the rounding.
+        tolerance=(0.003, 0.002, *(0.001 + 0.05 * np.std(s**n) for n in (2, 10))),
+        praise="Would ten adults meet a target of 5 %? Now see the truth.",
+        hint="Use the flat prior. Find the risk in each draw, and then take the mean.",
+        mistakes={
+            "That averages s before taking the power.": (
+                lambda: (*right[:2], s.mean() ** 2, s.mean() ** 10)
+            )
+        },
+    )
+
+
+HOMEWORK = Assignment(
+    _valley,
+    _valley_exercise,
+    "Is the true λ within two SDs of your mean? Your risks average over all the laws that the "
+    "table allows, and the true ones come from just one of them.",
+)
 
 
 # The results of Cloez et al., recomputed.

@@ -1,12 +1,14 @@
-"""Lab 2: its exercises, and its published results."""
+"""Lab 2: its exercises, its homework, and its published results."""
 
 from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 from pvalab import Gompertz, Ricker, datasets
 from pvalab.course._exercise import Exercise, FunctionExercise
+from pvalab.course._homework import Assignment
 from pvalab.course._published import Row, published
 from pvalab.statespace import lele_priors
 
@@ -20,19 +22,20 @@ def estimate_and_se(draws: np.ndarray, k: int) -> tuple[float, float]:
     return draws.mean(), np.sqrt(k) * draws.std()
 
 
-def risk(paths: np.ndarray, threshold: float) -> float:
-    return float((paths.min(axis=1) <= threshold).mean())
-
-
 @cache
 def capacity(species: str) -> float:
     params = Ricker(datasets.paramecium(species), observation="poisson", initial=2).fit().params
     return float(-params["a"] / params["b"])
 
 
+def _expected_count(clones: float = 1) -> tuple[float, float]:
+    """The MLE of a Poisson mean from the last five counts, and its SE over the root of `clones`."""
+    mean = datasets.redstart().iloc[-5:].mean()
+    return mean, np.sqrt(mean / 5 / clones)
+
+
 # So many that dividing by n or by n − 1 gives the same SD.
 _DRAWS = np.linspace(0, 1, 20_001) ** 2
-_PATHS = np.array([[6, 4, 2, 5], [6, 7, 9, 8], [6, 3, 1, 0.5], [6, 1.5, 4, 9], [6, 5, 3, 3]])
 
 EXERCISES = {
     "2a": FunctionExercise(
@@ -73,29 +76,17 @@ EXERCISES = {
             ),
         },
     ),
-    "2c": FunctionExercise(
-        risk,
-        trials=[(_PATHS, 2), (_PATHS[:, :3], 3), (_PATHS[1:], 1), (10 * _PATHS, 17)],
-        praise="A future that touches the threshold counts, even if it then recovers.",
-        hint="Take each row's lowest value, compare it with the threshold, and take the mean.",
+    "2e": Exercise(
+        answer=_expected_count,
+        parts=("the estimate", "its SE"),
+        praise="Try sequence.fits[100] too. This SE stays put, so the counts do fix the product.",
+        hint="Multiply the two columns of draws, and treat the products as in exercise 2b.",
         mistakes={
-            "That looks only at the last year. A future counts if it is ever that low.": (
-                lambda paths, threshold: risk(paths[:, -1:], threshold)
-            ),
-            "A future that lands exactly on the threshold counts too: use <=.": (
-                lambda paths, threshold: risk(paths, threshold - 1e-9)
-            ),
-            "That is the share of all years that are low. Count each future once.": (
-                lambda paths, threshold: np.mean(paths <= threshold)
-            ),
-            "That takes the lowest of each year. A future is a row: use axis=1.": (
-                lambda paths, threshold: risk(paths.T, threshold)
-            ),
-            "That is the number of futures. Give their share.": (
-                lambda paths, threshold: len(paths) * risk(paths, threshold)
-            ),
+            "That is the cloned SD. An SE is √k times that.": lambda: _expected_count(400),
+            "The SD shrinks by √k, not by k.": lambda: _expected_count(1 / 400),
+            "These draws were made with k = 400, not 100.": lambda: _expected_count(4),
         },
-        tolerance=0.005,
+        tolerance=(0.02, 0.1),
     ),
     "2d": Exercise(
         answer=lambda: capacity("caudatum"),
@@ -109,6 +100,46 @@ EXERCISES = {
         optional=True,
     ),
 }
+
+
+def _route(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Sixty counts. They are drawn again until the likelihood has one clear peak to find."""
+    while True:
+        c, sigma, tau, level = rng.uniform([0.5, 0.2, 0.15, 4], [0.9, 0.5, 0.45, 6])
+        x = [level]
+        for weather in rng.normal(0, sigma, 59):
+            x.append(level + c * (x[-1] - level) + weather)
+        counts = np.exp(rng.normal(x, tau)).round().astype(int)
+        table = pd.DataFrame({"year": range(1961, 2021), "count": counts})
+        fit = Gompertz(table.set_index("year")).fit()
+        if not fit.warnings and (fit.params > 3 * fit.bse)[["c", "sigma", "tau"]].all():
+            return table, {"a": level * (1 - c), "c": c, "sigma": sigma, "tau": tau}
+
+
+def _route_exercise(table: pd.DataFrame) -> Exercise:
+    model = Gompertz(table.set_index("year"))
+    fit, few = model.fit(), model.sample(rng=1)
+    (_, c, sigma, tau), se = fit.params, fit.bse["c"]
+    return Exercise(
+        answer=lambda: (c, se, sigma, tau),
+        parts=("c", "its SE", "σ", "τ"),
+        tolerance=(0.006, 0.003 + 0.06 * se, 0.006, 0.006),
+        praise="Your clones have found the maximum-likelihood estimate. Now see the truth.",
+        hint="Give pva.Gompertz the counts, not their logs, and raise k until nothing moves.",
+        mistakes={
+            "That SE is the cloned SD. Multiply it by √k.": lambda: (c, 0.03 * se, sigma, tau),
+            "That is the posterior with a single clone. Raise k.": (
+                lambda: (few.params["c"], few.bse["c"], few.params["sigma"], few.params["tau"])
+            ),
+        },
+    )
+
+
+HOMEWORK = Assignment(
+    _route,
+    _route_exercise,
+    "Is the true c within two SEs of yours? No number of clones would have brought you nearer.",
+)
 
 
 # Tables 2 and 3 of Lele et al. (2007).

@@ -1,13 +1,15 @@
-"""Lab 1: its exercises, and its published results."""
+"""Lab 1: its exercises, its homework, and its published results."""
 
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pvalab import datasets, matrix
 from pvalab.course._exercise import Exercise, FunctionExercise
+from pvalab.course._homework import Assignment
 from pvalab.course._published import Row
 from pvalab.datasets import kestrel, kestrel_matrix
 
@@ -84,8 +86,12 @@ EXERCISES = {
         praise="The best estimate alone would have called this risk zero.",
         hint="Find the number left under each draw, compare it with 50, and take the mean.",
         mistakes={
-            "That is the share that decline at all, or that stay above 50. Count those that end "
-            "at 50 or fewer.": lambda: 1 - _share_left_with(50),
+            "That is the share that stay above 50. Count those that end at 50 or fewer.": (
+                lambda: 1 - _share_left_with(50)
+            ),
+            "That is the share that decline at all. Count those that end at 50 or fewer.": (
+                lambda: _share_left_with(1000)
+            ),
             "Some draws do get so low. Use every one in boot.draws, and ** for a power.": (
                 lambda: 0
             ),
@@ -110,6 +116,46 @@ EXERCISES = {
         optional=True,
     ),
 }
+
+
+def _colony(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
+    """A field study that follows the same number of birds for each rate."""
+    lowest, highest = [0.7, 0.2, 0.75, 0.25, 0.6], [1.5, 0.6, 0.92, 0.55, 0.85]
+    truth = pd.Series(rng.uniform(lowest, highest), kestrel().index)
+    birds = rng.integers(25, 120)
+    daughters = rng.poisson(truth["daughters"] * birds) / birds
+    chances = np.clip(rng.binomial(birds, truth.iloc[1:]), 2, birds - 2) / birds
+    variances = np.array([daughters, *(chances * (1 - chances))]) / birds
+    table = kestrel()[["distribution"]].assign(mean=[daughters, *chances], sd=np.sqrt(variances))
+    growth = matrix.ProjectionMatrix(kestrel_matrix(**truth)).growth_rate
+    return table.round(4).reset_index(), {"λ": growth, **truth}
+
+
+def _colony_exercise(table: pd.DataFrame) -> Exercise:
+    rates = table.set_index("rate")
+    delta = matrix.delta_method_from_rates(kestrel_matrix, rates)
+    drawn = matrix.bootstrap(kestrel_matrix, rates, draws=200_000, rng=1)
+    luck = 0.18 * delta.se  # over four Monte Carlo errors of a limit from 2,000 draws
+    return Exercise(
+        answer=lambda: (delta.estimate, delta.se, *drawn.conf_int(0.2)),
+        parts=("λ", "the SE", "the lower limit", "the upper limit"),
+        tolerance=(0.001, 0.0006, luck, luck),
+        praise="Does your interval hold 1? Now see the truth.",
+        hint="Take λ and its SE from the delta method, and limits from the draws of a bootstrap.",
+        mistakes={
+            f"Those limits hold {100 * (1 - alpha):.0f} %. Leave 10 % in each tail.": (
+                lambda alpha=alpha: (delta.estimate, delta.se, *drawn.conf_int(alpha))
+            )
+            for alpha in (0.05, 0.1, 0.4)
+        },
+    )
+
+
+HOMEWORK = Assignment(
+    _colony,
+    _colony_exercise,
+    "Did your 80 % interval hold the true λ? For about one student in five it should not.",
+)
 
 
 # Lab 1's published results. The handout prints no answers, so most come from the kestrel study.

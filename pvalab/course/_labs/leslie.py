@@ -1,14 +1,16 @@
-"""Lab 3: its exercises, and its published results."""
+"""Lab 3: its exercises, its homework, and its published results."""
 
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from pvalab import Leslie, datasets
 from pvalab.course._exercise import Exercise, FunctionExercise
+from pvalab.course._homework import Assignment
 from pvalab.course._published import Row, published
 from pvalab.leslie import horra_priors
 
@@ -30,7 +32,7 @@ def _repaired() -> Leslie:
 @cache
 def _posterior_mean(name: str, **shapes: tuple[int, int]) -> float:
     priors = {key: stats.beta(*pair) for key, pair in shapes.items()}
-    return float(_repaired().sample(priors, rng=1).params[name])
+    return float(_repaired().sample(priors, draws=40_000, rng=1).params[name])
 
 
 @cache
@@ -87,14 +89,16 @@ EXERCISES = {
         hint='Sample with priors={"s1": stats.beta(...)}, and look up "s2" in the params.',
         mistakes={
             "That is s₁, the pups' survival.": lambda: _posterior_mean("s1", s1=(71, 31)),
-            "That has no study of pups, or has those that lived and died swapped.": (
+            "That has no study of pups. Pass it as a prior.": lambda: _posterior_mean("s2"),
+            "That has those that lived and died swapped.": (
                 lambda: _posterior_mean("s2", s1=(31, 71))
             ),
             "That puts the prior on the adults. The study was of pups.": (
                 lambda: _posterior_mean("s2", s2=(71, 31))
             ),
         },
-        tolerance=0.012,
+        tolerance=0.006,
+        optional=True,
     ),
     "3d": Exercise(
         answer=lambda: upper_limit("s1"),
@@ -108,6 +112,52 @@ EXERCISES = {
         optional=True,
     ),
 }
+
+
+def _rookery(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Twenty-five years of the repaired model, with six counts missing."""
+    f2, s1, growth, noise = rng.uniform([0.3, 0.2, 0.92, 0.04], [0.8, 0.6, 1.06, 0.15])
+    s2 = growth - f2 * s1 / growth  # from λ² = s₂ λ + f₂ s₁
+    rows = [np.array([f2 / growth, 1]) * rng.uniform(3000, 9000)]
+    for _ in range(24):
+        pups, adults = rows[-1]
+        rows.append(rng.lognormal(0, noise, 2) * next_year(pups, adults, f2, s1, s2))
+    counts = np.round(rows)
+    counts[rng.choice(range(1, 24), 6, replace=False), rng.integers(2, size=6)] = np.nan
+    table = pd.DataFrame(counts, columns=["pups", "adults"]).astype("Int64")
+    table.insert(0, "year", range(1996, 2021))
+    return table, {"λ": growth, "f2": f2, "s1": s1, "s2": s2, "sigma1 and sigma2": noise}
+
+
+def _rookery_exercise(table: pd.DataFrame) -> Exercise:
+    counts = table.set_index("year").astype(float)
+
+    @cache
+    def answer(plus_group: bool = True) -> tuple[float, ...]:
+        model = Leslie(counts, fertile=["adults"], plus_group=plus_group, noise="lognormal")
+        fit = model.sample(draws=20_000, rng=1)
+        return fit.params["f2"], fit.params["sigma2"], *fit.growth_rate.conf_int()
+
+    luck = 0.001 + 0.05 * (answer()[3] - answer()[2])
+    return Exercise(
+        answer=answer,
+        parts=("f2", "sigma2", "the lower limit", "the upper limit"),
+        tolerance=(0.003, 0.003, luck, luck),
+        praise="Look at your intervals for s1 and s2 as well. Now see the truth.",
+        hint="Only adults breed, they can survive, and the noise shrinks with the population.",
+        mistakes={
+            "That is the paper's fault again: your adults all die after a year.": (
+                lambda: answer(plus_group=False)
+            )
+        },
+    )
+
+
+HOMEWORK = Assignment(
+    _rookery,
+    _rookery_exercise,
+    "Does your interval hold the true λ? And were your two survivals as near as your f2?",
+)
 
 
 # Tables 1 to 5 of de la Horra et al. (2013).

@@ -1,136 +1,176 @@
-"""The exercises of lab 6."""
+"""Lab 6: its exercises, and its homework."""
 
-from functools import cache, partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pvalab import Catastrophe, GaltonWatson, Scenario, datasets
 from pvalab.course._exercise import Exercise, Function, FunctionExercise
+from pvalab.course._homework import Assignment
 
-_BAD_YEAR, _DISASTER = Catastrophe(0.2, {"cub": 0.5}), Catastrophe(0.02, 0.5)
-_ISLANDS = [(np.array([10]),), (np.array([0, 3, 15]),), (np.array([8, 9, 11, 12]),)]
-_CROWD = 200_000  # futures: enough to show a fault that only the flooded tenth has
+_CALLS, _FUTURES, _MOST = 100, 1000, 60
 
 
-def risk(scenario: Scenario, futures: int = 10_000, threshold: int = 0) -> float:
-    lowest = scenario.forecast(50, replicates=futures, rng=1).paths.min(axis=2)
-    return float((lowest <= threshold).mean())
+@dataclass(frozen=True)
+class _YearExercise(FunctionExercise):
+    """A year of whole animals is judged by how often it leaves each number, in many futures.
+
+    A trial is the animals that a future starts with. Means and SDs would miss a small fault.
+    """
+
+    is_random: bool = True
+
+    def _outcome(self, function: Function, trial: tuple[Any, ...]) -> np.ndarray:
+        rng, start = np.random.default_rng(1), np.tile([trial[0][0], 0], _FUTURES)
+        left = np.array([self._call(function, (start,), rng) for _ in range(_CALLS)])
+        if left.shape != (_CALLS, len(start)) or left.dtype.kind not in "iu":
+            return np.empty(0)
+        left, from_none = left[:, ::2], left[:, 1::2]
+        # Independent futures have a mean that varies far less from call to call than they do.
+        if left.mean(axis=1).var() > 5 * left.var() / _FUTURES:
+            return np.zeros(1)
+        numbers = np.clip(left + _MOST * (from_none != 0), 0, _MOST)
+        return np.sqrt(np.bincount(numbers.ravel(), minlength=_MOST + 1))
+
+    def _allowed(self, wanted: np.ndarray) -> float:
+        return 4  # the root of a tally has an SD of 0.5, so a difference has 0.7
+
+    def _inputs(self, trial: tuple[Any, ...]) -> str:
+        return f"futures with n = {trial[0][0]}"
+
+    def _told(self, outcome: np.ndarray) -> str:
+        if outcome.size < 2:
+            return "one draw for them all" if outcome.size else "no array of integers, one for each"
+        numbers = np.repeat(np.arange(len(outcome)), np.rint(outcome**2).astype(int))
+        return f"numbers with mean {numbers.mean():.2f} and SD {numbers.std():.2f}"
 
 
 def step(n: np.ndarray, rng: Any) -> np.ndarray:
-    return np.minimum(_grown(n, rng), 15)
+    return _capped(_grown(n, rng))
 
 
 def flood_step(n: np.ndarray, rng: Any) -> np.ndarray:
-    return np.minimum(_flooded(_grown(n, rng), rng.random(len(n)) < 0.1, rng), 15)
+    return _capped(_flooded(_grown(n, rng), rng))
 
 
-def _grown(n: np.ndarray, rng: Any) -> np.ndarray:
-    return rng.binomial(n, 0.8) + rng.poisson(0.25 * n)
+def crowded_step(n: np.ndarray, rng: Any) -> np.ndarray:
+    return _grown(n, rng, births=0.4 * np.exp(-n / 20))
 
 
-def _flooded(n: np.ndarray, floods: Any, rng: Any) -> np.ndarray:
-    return np.where(floods, rng.binomial(n, 0.5), n)
+def _grown(n: np.ndarray, rng: Any, survival: float = 0.8, births: Any = 0.25) -> np.ndarray:
+    return rng.binomial(n, survival) + rng.poisson(births * n)
+
+
+def _flooded(n: np.ndarray, rng: Any, chance: float = 0.1) -> np.ndarray:
+    return np.where(rng.random(len(n)) < chance, rng.binomial(n, 0.5), n)
+
+
+def _capped(n: np.ndarray) -> np.ndarray:
+    return np.minimum(n, 15)
 
 
 def _only_survivors_breed(n: np.ndarray, rng: Any) -> np.ndarray:
-    survivors = rng.binomial(n, 0.8)
-    return np.minimum(survivors + rng.poisson(0.25 * survivors), 15)
+    return _grown(rng.binomial(n, 0.8), rng, survival=1)
 
 
-def _on_a_crowd(solution: Function, hint: str, function: Function) -> str | None:
-    for animals in (1, 30):
-        try:
-            theirs, ours = (
-                np.asarray(year(np.full(_CROWD, animals), np.random.default_rng(1)))
-                for year in (function, solution)
-            )
-        except Exception as error:
-            return f"For {_CROWD:,} futures, it raised {type(error).__name__}: {error}"
-        if theirs.dtype.kind not in "iu":
-            return f"Animals are whole, so return an array of integers. {hint}"
-        if abs(theirs.mean() - ours.mean()) > 5 * np.sqrt((theirs.var() + ours.var()) / _CROWD):
-            means = f"{theirs.mean():.3f} on average, and should leave {ours.mean():.3f}"
-            return f"Close, but from n = {animals} it leaves {means}. {hint}"
-    return None
-
-
-@cache
-def _five_bears() -> Scenario:
-    return Scenario(GaltonWatson(datasets.bears()).posterior(rng=1), {"adult": 5})
-
-
-def _poached(threshold: int = 0, **changes: Any) -> float:
-    return risk(_five_bears().replace(harvest={"adult": 1}).replace(**changes), threshold=threshold)
-
-
-def _plan(adults: int, every: int, threshold: int = 4, **changes: Any) -> float:
-    threats = {"catastrophes": [_BAD_YEAR, _DISASTER], "ceiling": 20} | changes
-    return _poached(threshold, start={"adult": adults}, harvest_every=every, **threats)
-
+_STARTS = [(np.array([n, n, n]),) for n in (10, 2, 15, 30)]
+_ALL_BREED = "Only your survivors breed. All n that were there give birth, before any die."
 
 EXERCISES = {
-    "6a": FunctionExercise(
+    "6a": _YearExercise(
         step,
-        trials=_ISLANDS,
-        is_random=True,
-        closer_look=partial(_on_a_crowd, step, "Draw both the survivors and the births."),
+        trials=_STARTS,
         praise="That is the whole model. Every threat will be one more line.",
         hint="Survivors are binomial and births Poisson, both from n. Add them, and cap the sum.",
         mistakes={
             "That has no ceiling. Cap the total at 15 with np.minimum.": _grown,
-            "Only your survivors breed. All n that were there give birth, before any die.": (
-                _only_survivors_breed
+            _ALL_BREED: lambda n, rng: _capped(_only_survivors_breed(n, rng)),
+            "Your births are binomial, so nobody can have twins. Use rng.poisson.": (
+                lambda n, rng: _capped(rng.binomial(n, 0.8) + rng.binomial(n, 0.25))
             ),
         },
     ),
-    "6b": FunctionExercise(
+    "6b": _YearExercise(
         flood_step,
-        trials=_ISLANDS,
-        is_random=True,
-        closer_look=partial(
-            _on_a_crowd,
-            flood_step,
-            "A flood takes a binomial draw of survivors plus births. The ceiling comes last.",
-        ),
+        trials=_STARTS,
         praise="A flood strikes a whole population at once, and that is what makes it dangerous.",
-        hint="Draw one random number for each future, to say whether it has a flood this year.",
+        hint="A flood takes a binomial draw of survivors plus births. The ceiling comes last.",
         mistakes={
             "That has no floods. Return the numbers that the flood leaves.": step,
             "Your flood strikes every year. It has a chance of 0.1.": (
-                lambda n, rng: np.minimum(_flooded(_grown(n, rng), True, rng), 15)
+                lambda n, rng: _capped(_flooded(_grown(n, rng), rng, chance=1))
             ),
             "Your floods strike all the futures together. Draw len(n) random numbers.": (
-                lambda n, rng: np.minimum(_flooded(_grown(n, rng), rng.random() < 0.1, rng), 15)
+                lambda n, rng: _capped(_flooded(_grown(n, rng), rng, rng.random() < 0.1))
             ),
+            "Nearly: your ceiling comes before the flood, as it does if you call step. Copy its "
+            "lines, and put the flood before np.minimum.": (
+                lambda n, rng: _flooded(step(n, rng), rng)
+            ),
+            "Nearly: your flood spares the newborn. Add the births first, and flood the sum.": (
+                lambda n, rng: _capped(_flooded(rng.binomial(n, 0.8), rng) + rng.poisson(0.25 * n))
+            ),
+            _ALL_BREED: lambda n, rng: _capped(_flooded(_only_survivors_breed(n, rng), rng)),
         },
     ),
-    "6c": Exercise(
-        answer=lambda: _poached(harvest_every=3),
-        praise="A fixed number is a large share of a small population, and grows as it shrinks.",
-        hint="Replace harvest and harvest_every in five, and take the last probability.",
+    "6e": _YearExercise(
+        crowded_step,
+        trials=_STARTS,
+        praise="Now a few animals breed faster than many, which helps them back from the brink.",
+        hint="Each of the n has 0.4 * np.exp(-n / 20) young on average. There is no ceiling.",
         mistakes={
-            "That is one bear every year. Set harvest_every.": _poached,
-            "That is one bear in five years. Ask for three.": lambda: _poached(harvest_every=5),
-            "That has no poaching. Set harvest too, and forecast what replace() returns.": (
-                lambda: _poached(harvest=None)
+            "That still has the ceiling. Crowding takes its place.": (
+                lambda n, rng: _capped(crowded_step(n, rng))
+            ),
+            "That is the young of one animal. Multiply by n.": (
+                lambda n, rng: _grown(n, rng, births=0.4 * np.exp(-n / 20) / np.maximum(n, 1))
             ),
         },
-        tolerance=0.04,
-    ),
-    "6d": Exercise(
-        answer=lambda: _plan(9, 6),
-        praise="It is nearly twice the risk of dying out. A risk needs its threshold.",
-        hint="Start from threatened. The bears make nine, and the warden makes six years.",
-        mistakes={
-            "That is the risk of dying out. Ask for a threshold of 4.": lambda: _plan(9, 6, 0),
-            "That is with four bears in all. They join the first five.": lambda: _plan(4, 6),
-            "That is one bear and four wardens.": lambda: _plan(6, 9),
-            "That leaves out the other threats. Start from threatened, not from five.": (
-                lambda: _plan(9, 6, catastrophes=[], ceiling=None)
-            ),
-        },
-        tolerance=0.025,
+        optional=True,
     ),
 }
+
+
+def _risk(survival: float, births: float, floods: float) -> float:
+    n, rng = np.full(40_000, 10), np.random.default_rng(1)
+    for _ in range(50):
+        n = _capped(_flooded(_grown(n, rng, survival, births), rng, floods))
+    return float(np.mean(n == 0))
+
+
+def _mainland(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Forty years of marked animals. A flood comes after the survivors and births are counted."""
+    survival, growth, floods = rng.uniform([0.65, 1.08, 0.05], [0.88, 1.2, 0.2])
+    marked = rng.integers(20, 60, 40)
+    columns = {
+        "year": range(1981, 2021),
+        "marked": marked,
+        "survived": rng.binomial(marked, survival),
+        "young": rng.poisson((growth - survival) * marked),
+        "flood": rng.permutation(np.arange(40) < max(rng.binomial(40, floods), 2)).astype(int),
+    }
+    rates = {"survival": survival, "young": growth - survival, "chance of a flood": floods}
+    return pd.DataFrame(columns), rates | {"risk": _risk(*rates.values())}
+
+
+def _mainland_exercise(table: pd.DataFrame) -> Exercise:
+    survival, births = table[["survived", "young"]].sum() / table["marked"].sum()
+    rates = survival, births, table["flood"].mean()
+    risk, dry = _risk(*rates), _risk(survival, births, 0)
+    return Exercise(
+        answer=lambda: (*rates, risk),
+        parts=("survival", "young", "the chance of a flood", "the risk"),
+        tolerance=(0.0006, 0.0006, 0.001, 0.005 + 0.045 * np.sqrt(risk * (1 - risk))),
+        praise="You went from field records to a risk. Now see the truth.",
+        hint="A rate is a column's total over the total marked. Simulate 10,000 futures or more.",
+        mistakes={"That risk has no floods in it.": lambda: (*rates, dry)},
+    )
+
+
+HOMEWORK = Assignment(
+    _mainland,
+    _mainland_exercise,
+    "Which of your three rates was furthest out? Rare events are the hardest to measure, and more "
+    "futures would not have helped.",
+)

@@ -1,0 +1,117 @@
+"""Homework: a student's name seeds a simulation, and its data are theirs alone."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from hashlib import sha256
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvalab._basics.errors import DataError, collected_warnings, unknown_name
+from pvalab._basics.files import write_new
+from pvalab._basics.results import Summary
+from pvalab.course._exercise import Exercise, Feedback
+from pvalab.course._labs import LABS, lab_module
+from pvalab.course._saved_work import name_key
+
+_NO_NAME = "Type your name between the quotes in homework(...), and run that cell."
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`simulate` gives a table and the truth behind it, and `exercise` the table's right answer.
+
+    `moral` helps the student to set the truth beside their answer.
+    """
+
+    simulate: Callable[[np.random.Generator], tuple[pd.DataFrame, Mapping[str, float]]]
+    exercise: Callable[[pd.DataFrame], Exercise]
+    moral: str
+
+
+@dataclass(frozen=True, repr=False)
+class Homework:
+    """The homework of a `lab` for the student with this `name`, whose data are at `path`."""
+
+    lab: int
+    name: str
+    path: Path | None
+
+    def __repr__(self) -> str:
+        return f"The data for {self.name} are in the file {self.path}" if self.name else _NO_NAME
+
+    def truth(self) -> Summary | Feedback:
+        """The values from which the data were simulated, once an answer has been checked."""
+        if self not in _tried:
+            return Feedback(None, "The truth shows here once you have checked an answer.")
+        table = pd.DataFrame({"true value": _simulated(self.lab, name_key(self.name))[1]})
+        title = f"The truth behind the data of {self.name}"
+        return Summary(title, table.round(3), [_assignments()[self.lab].moral])
+
+
+#: By exercise, such as "1h", the homework that this kernel made last.
+_latest: dict[str, Homework] = {}
+_tried: set[Homework] = set()
+
+
+def _assignments() -> dict[int, Assignment]:
+    return {lab: lab_module(lab).HOMEWORK for lab in LABS if hasattr(lab_module(lab), "HOMEWORK")}
+
+
+def names() -> list[str]:
+    return [f"{lab}h" for lab in _assignments()]
+
+
+@cache
+def _simulated(lab: int, key: str) -> tuple[pd.DataFrame, Mapping[str, float]]:
+    seed = int.from_bytes(sha256(f"{lab} {key}".encode()).digest()[:8])
+    with collected_warnings():
+        return _assignments()[lab].simulate(np.random.default_rng(seed))
+
+
+@cache
+def _exercise(lab: int, key: str) -> Exercise:
+    return _assignments()[lab].exercise(_simulated(lab, key)[0])
+
+
+def homework(lab: int, name: str, folder: str | PathLike[str] = ".") -> Homework:
+    """Write a CSV file in `folder`: the data of the `lab`'s homework for the student `name`.
+
+    A name always gives the same data, whatever the order, case and accents of its words. From now
+    on `check` judges the lab's homework, such as "1h", by these data. With no name, nothing is
+    written. A file that holds anything else is never overwritten.
+    """
+    if lab not in _assignments():
+        raise unknown_name("lab", lab, _assignments())
+    if not isinstance(name, str):
+        raise DataError('Put your name between quotes, as in homework(1, "your name").')
+    work = Homework(lab, "", None)
+    if key := name_key(name):
+        content = _simulated(lab, key)[0].to_csv(index=False, lineterminator="\n").encode()
+        stem = f"homework_{lab}_" + re.sub(r"\W+", "_", key)[:40]
+        work = Homework(lab, " ".join(name.split()), _saved(Path(folder), stem, content))
+    _latest[f"{lab}h"] = work
+    return work
+
+
+def _saved(folder: Path, stem: str, content: bytes) -> Path:
+    paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}.csv" for number in count(1))
+    path = next(path for path in paths if not path.exists() or path.read_bytes() == content)
+    return path if path.exists() else write_new(path, content)
+
+
+def judge(exercise: str, answer: Any) -> tuple[Feedback, str]:
+    """The verdict, and the name of the student by whose data it was reached."""
+    work = _latest.get(exercise)
+    if work is None or not work.name:
+        return Feedback(None, _NO_NAME), ""
+    if answer is None or answer is ...:
+        return Feedback(None, "Put your answer in place of None, and run the cell again."), ""
+    _tried.add(work)
+    return _exercise(work.lab, name_key(work.name)).judge(answer), work.name
