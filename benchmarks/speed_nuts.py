@@ -1,4 +1,4 @@
-"""Sampling beside NumPyro's NUTS, given the same Kalman likelihood and priors, on one core.
+"""Sampling beside NumPyro's NUTS, given the same model and priors, on one core.
 
 Needs `pip install numpyro`, which pvalab itself does not.
 """
@@ -13,6 +13,7 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 import numpy as np  # noqa: E402
 import numpyro  # noqa: E402
+import pandas as pd  # noqa: E402
 from numpyro import distributions as dist  # noqa: E402
 from speed_leslie import ten_classes  # noqa: E402
 
@@ -20,6 +21,7 @@ import pvalab as pva  # noqa: E402
 from pvalab._basics.errors import collected_warnings  # noqa: E402
 
 numpyro.enable_x64()
+SEEDS = 50
 FLAT = dist.ImproperUniform(dist.constraints.real, (), ())
 
 
@@ -34,30 +36,11 @@ def gompertz_loglike(logs, a, c, sigma, tau):
     return jax.lax.scan(step, (a / (1 - c), sigma**2 / (1 - c**2)), logs)[1].sum()
 
 
-def leslie_loglike(counts, values):
-    """Ten classes, of which the last eight breed. Counts are exact, and gaps are integrated out."""
-    matrix = jnp.diag(values[8:17], -1).at[0, 2:].set(values[:8])
-    seen, first = counts.notna().to_numpy(float), counts.bfill().to_numpy()[0]
-    first_variance = (1 - seen[0]) * np.maximum(first, counts.mean().to_numpy()) ** 2
-
-    def step(state, year):
-        (mean, covariance), (y, mask) = state, year
-        mean = matrix @ mean
-        covariance = matrix @ covariance @ matrix.T + jnp.diag(values[17:] ** 2)
-        root = jnp.linalg.cholesky(covariance * jnp.outer(mask, mask) + jnp.diag(1 - mask))
-        both = jnp.column_stack([y - mean, covariance]) * mask[:, None]
-        both = jax.scipy.linalg.solve_triangular(root, both, lower=True)
-        surprise, gain = both[:, 0], both[:, 1:]
-        deviance = surprise @ surprise + mask.sum() * np.log(2 * np.pi)
-        loglike = -deviance / 2 - jnp.log(root.diagonal()).sum()
-        return (mean + surprise @ gain, covariance - gain.T @ gain), loglike
-
-    years = counts.fillna(0).to_numpy()[1:], seen[1:]
-    return jax.lax.scan(step, (first, jnp.diag(first_variance)), years)[1].sum()
-
-
 def leslie_joint(counts, values, gaps):
-    """The same model with no filter, as most would write it: each gap is an unknown."""
+    """Ten classes, of which the last eight breed. Each gap is an unknown.
+
+    Given our Kalman filter instead, NUTS is some forty times slower.
+    """
     matrix = jnp.diag(values[8:17], -1).at[0, 2:].set(values[:8])
     missing, sizes = counts.isna().to_numpy(), counts.mean().to_numpy()
     whole = jnp.asarray(counts.interpolate(limit_direction="both").to_numpy())
@@ -85,6 +68,15 @@ def nuts(priors, loglike, start, *, warmup, draws, dense_mass, unknowns=0):
     return common.timed(run, repeats=1)
 
 
+def worst_gaps(label, fit, chain):
+    """Over all seeds and parameters: how far a mean is from NUTS's, in SDs, and how far an SD."""
+    theirs = pd.DataFrame({name: values[0] for name, values in chain.items()})
+    ours = [fit(seed).draws for seed in range(SEEDS)]
+    mean = max((abs(draws.mean() - theirs.mean()) / theirs.std()).max() for draws in ours)
+    sd = max(abs(draws.std() / theirs.std() - 1).max() for draws in ours)
+    return [label, SEEDS, f"{mean:.3f}", f"{100 * sd:.1f}"]
+
+
 def redstart():
     counts, priors = pva.datasets.redstart(), pva.statespace.lele_priors(1)
     logs = np.log(counts.to_numpy())
@@ -99,7 +91,8 @@ def redstart():
         with collected_warnings():
             return pva.Gompertz(counts).clone(240, priors, draws=100_000, rng=seed)
 
-    return common.beside("redstart, k = 240", fit, rival)
+    label = "redstart, k = 240"
+    return common.beside(label, fit, rival), worst_gaps(label, fit, rival[1])
 
 
 def leslie():
@@ -110,26 +103,19 @@ def leslie():
             return pva.Leslie(counts, fertile=range(2, 10)).sample(rng=seed)
 
     ours = fit(0)
-    assert np.isclose(
-        leslie_loglike(counts, ours.params.to_numpy()), ours.model.loglike(ours.params)
-    )
     theirs = {
         name: dist.HalfNormal(prior.kwds["scale"]) if prior.kwds else dist.Uniform(0, 1)
         for name, prior in ours.priors.items()
     }
     start = {**ours.params, "gaps": np.zeros(counts.isna().sum().sum())}
-    length = {"warmup": 500, "draws": 2000, "dense_mass": False}
-    rivals = {
-        "ten Leslie classes": nuts(theirs, partial(leslie_loglike, counts), start, **length),
-        "the same; NUTS samples the gaps": nuts(
-            theirs, partial(leslie_joint, counts), start, unknowns=len(start["gaps"]), **length
-        ),
-    }
-    for label, (_, chain) in rivals.items():
-        gap = max(abs(chain[name].mean() - ours.params[name]) / ours.bse[name] for name in theirs)
-        print(f"{label}: the posterior means differ by at most {gap:.2f} SDs.")
-    return [common.beside(label, fit, rival) for label, rival in rivals.items()]
+    length = {"warmup": 500, "draws": 25_000, "dense_mass": False}
+    joint, label = partial(leslie_joint, counts), "ten Leslie classes"
+    rival = nuts(theirs, joint, start, unknowns=len(start["gaps"]), **length)
+    return common.beside(label, fit, rival), worst_gaps(label, fit, rival[1])
 
 
 if __name__ == "__main__":
-    common.print_table("Beside NUTS", common.header("NUTS"), [redstart(), *leslie()])
+    speeds, gaps = zip(redstart(), leslie(), strict=True)
+    common.print_table("Beside NUTS", common.header("NUTS"), speeds)
+    header = ["fit", "seeds", "worst mean, in SDs", "worst SD, %"]
+    common.print_table("The largest gaps from NUTS", header, gaps)

@@ -11,12 +11,14 @@ import numpy as np
 
 from pvalab._basics.batches import Batched, guarded
 from pvalab._basics.errors import DataError
+from pvalab.inference._coordinates import CutNormal, Stretched, pooled
 from pvalab.inference._maximum import Problem
 from pvalab.inference._mixture import Mixture
-from pvalab.inference._newton import climb
-from pvalab.inference._parameters import Priors, Stretched
+from pvalab.inference._newton import climb, derivatives
+from pvalab.inference._parameters import Priors, Space
 
 _NEAR_ZERO, _SPIKE = 1e-3, 0.02  # a prior is spiked if it has this mass so near 0, in scales
+_SPACING = 1e-3  # of finite differences, in scales
 _START_MARGIN = 0.03  # from a bound, in scales, for one clone
 _TOLERANCE = 0.01  # in log density: a mode only centres a proposal
 _HOPELESS = 30  # a low mode can still hold mass if it is wide
@@ -34,9 +36,31 @@ class Target:
         self.problem, self.priors, self.k = problem, priors, k
         space = problem.space
         lower, upper = np.array([prior.support() for prior in priors.values()], dtype=float).T
-        pooled = [space.parameters[i] for i in space.pool[0]] if space.pool else []
-        spiked = any(priors[p.name].cdf(_NEAR_ZERO * p.scale) > _SPIKE for p in pooled)
-        self.coordinates = Stretched(space.within(lower, upper), spiked)
+        space = space.within(lower, upper)
+        self.coordinates = Stretched(space, self._cut_normal(space))
+
+    def _cut_normal(self, space: Space) -> CutNormal | None:
+        """A normal approximation to the pool's posterior, from the likelihood's shape at its peak.
+
+        The largest member comes last, and makes up the total that the data fix.
+        """
+        members = pooled(space)[::-1]
+        priors = [self.priors[space.names[i]] for i in members]
+        lower, scale = space.column("lower"), space.column("scale")
+        spikes = [p.cdf(_NEAR_ZERO * scale[i]) for p, i in zip(priors, members, strict=True)]
+        if not priors or max(spikes) > _SPIKE:
+            return None
+        peak = space.inside(self.problem.maximum.peaks[:1]) / scale
+        spacing = np.full((1, len(members)), _SPACING)
+        at_peak = derivatives(lambda u: self.problem.loglike(u * scale), peak, members, spacing)
+        curvatures, axes = np.linalg.eigh(self.k * at_peak.curvature[0])
+        low, middle, high = (
+            np.transpose([p.ppf([0.16, 0.5, 0.84]) for p in priors]) / scale[members]
+        )
+        prior_precision = 4 / (high - low) ** 2
+        covariance = np.linalg.inv(axes * np.abs(curvatures) @ axes.T + np.diag(prior_precision))
+        pull = self.k * at_peak.gradient[0] + prior_precision * (middle - peak[0, members])
+        return CutNormal((peak[0] - lower / scale)[members] + covariance @ pull, covariance)
 
     def log_density(self, z: np.ndarray, log_cloned: Batched | None = None) -> np.ndarray:
         """At rows of `z`, up to a constant. `log_cloned(θ)` may stand in for k · log L(θ)."""

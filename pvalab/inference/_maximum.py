@@ -9,8 +9,9 @@ import numpy as np
 
 from pvalab._basics.batches import Batched, guarded
 from pvalab._basics.errors import DataError
+from pvalab.inference._coordinates import Folded
 from pvalab.inference._newton import Modes, climb
-from pvalab.inference._parameters import Folded, Space
+from pvalab.inference._parameters import Space
 
 EXACT = 1e-6  # the precision of a log-likelihood that has only rounding error
 

@@ -7,6 +7,7 @@ With the weight w = π / q, a move from z to z′ is accepted with probability m
 from typing import Protocol
 
 import numpy as np
+from scipy.special import softmax
 
 from pvalab._basics.batches import in_chunks
 from pvalab._basics.randomness import log_uniform
@@ -64,6 +65,19 @@ class Proposal:
         self._batches.append((z, in_chunks(self._log_weights, z, _CHUNK)))
         return self._batches[-1]
 
+    def log_influence(self) -> np.ndarray:
+        """The last batch's log of w · (1 + d²), where d is the most SDs from any parameter's mean.
+
+        A point far out in a tail needs little weight to decide a variance.
+        """
+        z, log_weights = self._batches[-1]
+        weights = _truncated_weights(log_weights, self.size)
+        with np.errstate(all="ignore"):  # an impossible point may overflow
+            theta = np.where(weights[:, None] > 0, self.target.theta(z), 0)
+            squares = (theta - weights @ theta / weights.sum()) ** 2
+            squares /= weights @ squares / weights.sum()
+        return log_weights + np.log1p(np.nan_to_num(squares).max(axis=1))
+
     def likely_points(self, count: int) -> np.ndarray:
         z, weights = self._pooled()
         return z[resample(weights, count, self.generator)]
@@ -73,7 +87,7 @@ class Proposal:
         z, weights = self._pooled()
         effective = float(weights.sum())
         # Squared weights single out the regions that the last proposal neglected.
-        neglected = _truncated_weights(2 * self._batches[-1][1], self.size)
+        neglected = _truncated_weights(2 * self.log_influence(), self.size)
         weights[-len(neglected) :] += _NEGLECTED_SHARE * effective * neglected / neglected.sum()
         count = max(_SMALLEST_BATCH, _POINTS_PER_PARAMETER * self.size)
         rows, repeats = np.unique(resample(weights, count, self.generator), return_counts=True)
@@ -131,6 +145,7 @@ _MOVES_PER_DRAW = 0.5  # chains are thinned to about this many accepted jumps
 # A weight with a large share of the total marks a region that q neglects, where a chain sticks.
 _SAFE_SHARE = 0.003
 _SAFE_STAY = 30  # draws, for short runs
+_LINGERING = 2  # draws. One draw far out in a tail is no fault
 _USELESS = 8  # times the safe share: such a run is thrown away
 _MOST_RUNS = 4
 
@@ -157,7 +172,7 @@ def _jump(proposal: Proposal, draws: int, acceptance: float) -> np.ndarray | Non
 
 
 def _run(proposal: Proposal, draws: int, acceptance: float) -> tuple[np.ndarray, float]:
-    """The chains, and the largest weight's share of the total."""
+    """The chains, and how badly they may stick."""
     thin = int(np.ceil(_MOVES_PER_DRAW / acceptance))
     length = (_WARM_UP + int(np.ceil(draws / CHAINS))) * thin
     z, log_weights = proposal.weigh(CHAINS * length)
@@ -165,8 +180,16 @@ def _run(proposal: Proposal, draws: int, acceptance: float) -> tuple[np.ndarray,
         first + _visits(log_weights[first : first + length], proposal.generator)
         for first in range(0, CHAINS * length, length)
     ]
-    largest_share = 1 / np.exp(log_weights - log_weights.max()).sum()
-    return z[np.array(visited)[:, ::thin][:, _WARM_UP:]], float(largest_share)
+    return z[np.array(visited)[:, ::thin][:, _WARM_UP:]], _largest_share(
+        proposal, log_weights, thin
+    )
+
+
+def _largest_share(proposal: Proposal, log_weights: np.ndarray, thin: int) -> float:
+    """The most that one point at which a chain lingers has, of all the weight or the influence."""
+    weights, influence = (softmax(logs) for logs in (log_weights, proposal.log_influence()))
+    lingers = weights > _LINGERING * thin * weights.mean()
+    return float(max(weights.max(), influence[lingers].max(initial=0)))
 
 
 def _visits(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:

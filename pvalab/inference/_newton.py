@@ -70,7 +70,7 @@ def climb(
     """
     free = np.delete(np.arange(starts.shape[1]), fixed)
     spacing = np.full((len(starts), len(free)), _FIRST_SPACING)
-    modes = _derivatives(function, starts.astype(float), free, spacing)
+    modes = derivatives(function, starts.astype(float), free, spacing)
     modes.converged[:] = not free.size
     radius = np.full(len(starts), _FIRST_RADIUS)
     active = np.flatnonzero(np.isfinite(modes.values) & ~modes.converged)
@@ -91,7 +91,7 @@ def climb(
 
         trial = modes.points[active]
         trial[:, free] += step
-        there = _derivatives(function, trial, free, _spacing(modes.curvature[active]))
+        there = derivatives(function, trial, free, _spacing(modes.curvature[active]))
         gain_ratio = (there.values - modes.values[active]) / predicted_gain
         radius[active] = _next_radius(radius[active], np.linalg.norm(step, axis=1), gain_ratio)
         # A step that goes downhill is not taken, but still narrows the radius.
@@ -132,7 +132,7 @@ def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.vstack([np.zeros((1, size)), forward, -forward]), rows, columns
 
 
-def _derivatives(
+def derivatives(
     function: Batched, points: np.ndarray, free: np.ndarray, spacing: np.ndarray
 ) -> Modes:
     """The value, gradient and curvature at each point, by central differences."""

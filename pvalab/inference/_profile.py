@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvalab._basics.batches import Batched, guarded
+from pvalab.inference._coordinates import Folded
 from pvalab.inference._maximum import Problem
 from pvalab.inference._newton import climb
-from pvalab.inference._parameters import Folded
 
 _PEAKS_TRIED = _STARTS_TRIED = 3  # a profile can pass from one peak's slope to another's
 _LADDER = np.array([0.3, 1, 2, 3, 5, 10, 30, 300])  # SEs from the peak at which to look first
