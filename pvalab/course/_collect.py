@@ -13,6 +13,7 @@ import pandas as pd
 
 from pvalab._basics.errors import DataError
 from pvalab._basics.files import csv_bytes, write_new
+from pvalab.course._checks import exercises
 from pvalab.course._saved_work import NOT_RUN, OTHER, STATUS, Work, name_key, read_work
 
 # A class's predictions and recommendations, side by side.
@@ -31,7 +32,7 @@ _PAGE = """<!DOCTYPE html>
 table {{border-collapse: collapse; width: 100%; min-width: 60em; table-layout: fixed}}
 th, td {{border: 1px solid #ccc; padding: 0.4em 0.6em; text-align: left; vertical-align: top;
 white-space: pre-wrap; overflow-wrap: anywhere}} thead th {{background: #f2f2f2}}
-thead th:first-child {{width: 12%}} thead th:last-child {{width: 30%}}
+thead th:first-child {{width: 12%}} thead th:last-child {{width: 40%}}
 h3 {{margin-bottom: 0.4em}} .totals {{width: auto; min-width: 0; table-layout: auto}}
 .totals thead th {{width: auto}} pre {{white-space: pre-wrap; background: #f2f2f2; padding: 0.5em}}
 small {{display: block; font-weight: normal; color: #555}}</style>
@@ -54,9 +55,16 @@ def _class_page(works: Sequence[tuple[str, Work]], problems: Mapping[str, str]) 
 def _totals(works: Sequence[tuple[str, Work]]) -> str:
     results = pd.DataFrame([work.results for _, work in works]).sort_index(axis=1)
     statuses = list(dict.fromkeys([*STATUS.values(), NOT_RUN, *results.stack().dropna()]))
+    notes = {name: "going further" for name, task in exercises().items() if task.optional}
+    notes |= {name: "homework" for name in results if name.endswith("h")}
     head = _row(_cell("th", text) for text in ["exercise", *statuses])
     rows = [
-        _row([_cell("th", name), *(_cell("td", str(sum(column == s))) for s in statuses)])
+        _row(
+            [
+                _cell("th", name, notes.get(name, "")),
+                *(_cell("td", str(sum(column == s))) for s in statuses),
+            ]
+        )
         for name, column in results.items()
     ]
     title = f"<h3>Class totals: {len(works)} handed in</h3>"

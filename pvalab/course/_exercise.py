@@ -58,7 +58,7 @@ class Exercise:
 
     `also` holds other right answers. `mistakes` maps a hint to the wrong answer that calls for it,
     and `hint` serves for any other. An `optional` exercise is not in a lab's core. If several
-    numbers are named in `parts`, each may have its own tolerance, and the wrong ones are named.
+    numbers are named in `parts`, each has a hint there, and may have its own tolerance.
     """
 
     answer: Answer
@@ -66,7 +66,7 @@ class Exercise:
     hint: str
     mistakes: Mapping[str, Answer] = field(default_factory=dict)
     tolerance: float | tuple[float, ...] = 0.0
-    parts: Sequence[str] = ()
+    parts: Mapping[str, str] = field(default_factory=dict)
     also: Sequence[Answer] = ()
     optional: bool = False
 
@@ -100,14 +100,23 @@ class Exercise:
             size = "one number" if wanted[0].size == 1 else f"{wanted[0].size} numbers"
             return Feedback(False, f"The answer is {size}. {self.hint} {self.precision}".strip())
         misses = (_near_miss(given, right, tolerance) for right in wanted)
-        advice = next(filter(None, misses), f"{self._wrong_parts(given, wanted[0])} {self.hint}")
-        return Feedback(False, f"{advice} {self.precision}".strip())
+        advice = self._by_part(given, wanted) if self.parts else next(filter(None, misses), None)
+        return Feedback(False, f"{advice or self.hint} {self.precision}".strip())
 
-    def _wrong_parts(self, given: np.ndarray, wanted: np.ndarray) -> str:
-        fits = np.abs(given - wanted) <= self.tolerance
-        right = [name for name, is_right in zip(self.parts, fits, strict=False) if is_right]
-        wrong = [name for name in self.parts if name not in right]
-        return f"Right: {listed(right)}. Look again at: {listed(wrong)}." if right else ""
+    def _by_part(self, given: np.ndarray, wanted: list[np.ndarray]) -> str | None:
+        """Advice on each number that is wrong, unless most are."""
+        fits, as_percent = (
+            (np.abs(values - wanted) <= self.tolerance).any(axis=0)
+            for values in (given, given / 100)
+        )
+        right = [name for name, is_right in zip(self.parts, fits, strict=True) if is_right]
+        if (as_percent & ~fits).any():
+            return "Give shares from 0 to 1, and not percentages."
+        if 2 * len(right) < len(self.parts):
+            return None
+        wrong = {name: hint for name, hint in self.parts.items() if name not in right}
+        hints = " ".join(dict.fromkeys(wrong.values()))
+        return f"Right: {listed(right)}. Look again at: {listed(wrong)}. {hints}"
 
     def _judge_word(self, word: str, rights: list[str]) -> Feedback:
         if word in map(_word_in, rights):
@@ -174,10 +183,7 @@ class FunctionExercise:
             if not misfits(self._outcomes(mistake)).any():
                 return Feedback(False, hint)
         failed = int(np.argmax(misfits(wanted)))
-        shown = (
-            f"For {self._inputs(self.trials[failed])}, it gives {self._told(given[failed])}, and "
-            f"should give {self._told(wanted[failed])}."
-        )
+        shown = self._difference(self.trials[failed], given[failed], wanted[failed])
         if self.is_random:
             return Feedback(False, f"{shown} {self.hint}")
         misses = {
@@ -187,6 +193,10 @@ class FunctionExercise:
         miss = misses.pop() if len(misses) == 1 else None
         precision = f"It must be right to {_decimals_for(self.tolerance)} decimals."
         return Feedback(False, f"{shown} {miss or self.hint} {precision}")
+
+    def _difference(self, trial: tuple[Any, ...], given: np.ndarray, wanted: np.ndarray) -> str:
+        inputs = self._inputs(trial)
+        return f"For {inputs}, it gives {self._told(given)}, and should give {self._told(wanted)}."
 
     def _call(self, function: Function, trial: tuple[Any, ...], rng: np.random.Generator) -> Any:
         with np.errstate(all="ignore"):  # the feedback will show a nan
@@ -304,6 +314,6 @@ def _near_miss(given: np.ndarray, wanted: np.ndarray, tolerance: Any) -> str | N
         return "That is 100 times too large. Give a share, not a percentage."
     if _distance(given * 100, wanted, tolerance) <= 1:
         return "That is 100 times too small."
-    if np.ndim(tolerance) == 0 and fits(given[::-1]):
+    if fits(given[::-1]):
         return "Those are the right numbers, in the wrong order."
     return None

@@ -24,7 +24,7 @@ _PANELS = {
     "a": ("a (sets the usual level)", (-0.5, 3.5)),
     "c": ("c (memory; 1 = no regulation)", (-1, 1)),
     "sigma": ("σ (process noise)", (0, 1)),
-    "tau": ("τ (counting error)", (0, 1)),
+    "tau": ("τ (counting error)", (-0.03, 1)),
 }
 
 
@@ -49,7 +49,8 @@ def gompertz_counts() -> Explorer:
         for t in years[1:]:
             x[t] = level + c * (x[t - 1] - level) + sigma * weather[t]
         birds, counts = np.exp(x), np.exp(x + tau * miscounts)
-        ax.axhline(_USUAL_BIRDS, color=plots.COLORS["grey"], ls="--", lw=1, label="usual level")
+        line = "usual level" if c < 1 else "starting level"
+        ax.axhline(_USUAL_BIRDS, color=plots.COLORS["grey"], ls="--", lw=1, label=line)
         ax.plot(years, birds, color=plots.COLORS["blue"], label="true abundance (hidden)")
         ax.plot(years, counts, "o", color="black", ms=3.5, label="counted")
         ax.set(xlabel="year", ylabel="birds (log scale)", yscale="log")
@@ -58,9 +59,11 @@ def gompertz_counts() -> Explorer:
         )
         ax.yaxis.set_major_formatter("{x:,.10g}")
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
+        crossings = np.count_nonzero(np.diff(counts[1:] > np.exp(level)))
         return (
             f"The true abundance runs from {birds.min():.1f} to {birds.max():.1f} birds, and the "
-            f"counts from {counts.min():.1f} to {counts.max():.1f}."
+            f"counts from {counts.min():.1f} to {counts.max():.1f}. The counts cross the dashed "
+            f"line {crossings} times."
         )
 
     controls = {

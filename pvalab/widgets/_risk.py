@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ def risk_explorer(
     animals: str,
     top: float,
     observed: pd.Series | None = None,
+    log: bool = False,
 ) -> Explorer:
     """Each model's futures are simulated once, so that only the controls change the picture.
 
@@ -40,9 +42,17 @@ def risk_explorer(
         with collected_warnings():  # the labs discuss these models' faults
             whole = futures(model, usual if horizon <= usual else _LONGEST)
         forecast = Forecast(whole.paths[..., : horizon + 1], whole.times[: horizon + 1])
-        plots.forecast(forecast, observed=observed, threshold=threshold, ylabel=animals, ax=axes[0])
-        axes[0].set_ylim(0, top)
-        axes[0].legend(loc="upper left", ncols=2, columnspacing=1)
+        plots.forecast(
+            forecast, observed=observed, threshold=threshold, ylabel=animals, log=log, ax=axes[0]
+        )
+        axes[0].set_ylim(0.1 if log else 0, top)
+        tight: dict[str, Any] = {
+            "borderaxespad": 0,
+            "columnspacing": 0.8,
+            "handlelength": 1,
+            "handletextpad": 0.4,
+        }
+        axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **tight)
         curve = forecast.quasi_extinction(threshold, alpha=0.1)
         plots.risk_curve(curve, ax=axes[1])
         last, when = curve.iloc[-1], f"by {curve.index[-1]}"
@@ -52,8 +62,8 @@ def risk_explorer(
                 ax.set_xlabel("years after the release")
         return (
             f"The chance of falling to {threshold:,g} or fewer {when} is "
-            f"{100 * last.probability:.1f} % (Monte Carlo error {100 * last.mc_error:.1f} %). "
-            f"Across 90 % of the plausible parameters it is {100 * last.lower:.0f} to "
+            f"{100 * last.probability:.1f} % (± {100 * last.mc_error:.1f} by the luck of the "
+            f"simulation). Across 90 % of the plausible rates it is {100 * last.lower:.0f} to "
             f"{100 * last.upper:.0f} %."
         )
 
@@ -72,7 +82,7 @@ def redstart_outlook() -> Explorer:
     forecasts = {"average": lambda years: fit.forecast(years, rng=1)}
     horizon = horizon_slider(30, 5, 60, 5)
     return risk_explorer(
-        forecasts, threshold, horizon, animals="redstarts", top=32, observed=counts
+        forecasts, threshold, horizon, animals="redstarts", top=1000, observed=counts, log=True
     )
 
 

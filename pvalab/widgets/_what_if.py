@@ -31,10 +31,10 @@ def _threatened(
     }
 
 
-def _draw_pair(ax: Axes, pair: dict[str, Scenario]) -> str:
+def _draw_pair(ax: Axes, pair: dict[str, Scenario], top: float = 1) -> str:
     result = scenario.compare(pair, _YEARS, replicates=_FUTURES, draws=_DRAWS, rng=1)
     plots.scenario_curves(result, ax=ax)
-    ax.set(xlim=(0, _YEARS), ylim=(0, 1), ylabel="chance that the bears are gone")
+    ax.set(xlim=(0, _YEARS), ylim=(0, top), ylabel="chance that the bears are gone")
     before, after = (100 * row for _, row in result.table.iterrows())
     return (
         f"The risk within {_YEARS} years goes from {before.risk:.0f} % to {after.risk:.0f} %. "
@@ -54,9 +54,9 @@ def bear_threats() -> Explorer:
         "bad_years": slider("bad years (%)", 20, 0, 100, 10),
         "disasters": slider("disasters (% a year)", 2, 0, 10, limits=(0, 100)),
         "ceiling": Slider(
-            "room for", 20, [5, 8, 12, 20, 40, 100, 1000], limits=(5, 10_000), whole=True
+            "room for (females)", 20, [5, 8, 12, 20, 40, 100, 1000], limits=(5, 10_000), whole=True
         ),
-        "poaching": slider("poached every (0: never)", 5, 0, 15, limits=(0, _YEARS), whole=True),
+        "poaching": slider("years per kill (0: never)", 5, 0, 15, limits=(0, _YEARS), whole=True),
     }
     alt = "The rising risk that five bears die out, with and without threats."
     return Explorer(controls, draw, alt=alt, size=(7, 3.4))
@@ -77,7 +77,8 @@ def bear_plan() -> Explorer:
         bill = f"You have spent {spent} of {_BUDGET} tokens"
         if spent > _BUDGET:
             bill += ", which is too many"
-        return f"{bill}. {_draw_pair(axes[0], {'spend nothing': base, 'your plan': plan})}"
+        pair = {"spend nothing": base, "your plan": plan}
+        return f"{bill}. {_draw_pair(axes[0], pair, top=0.5)}"
 
     labels = {"now": "bears now", "later": "bears later", "wardens": "wardens", "room": "room"}
     starts = {"now": 1, "later": 1, "wardens": 1, "room": 2}

@@ -429,7 +429,7 @@ def spares_the_newborn(n, r):
         ("6a", lambda n, r: minimum(r.binomial(n, 0.25) + r.binomial(n, 0.8), 15), "twins"),
         ("6a", lambda n, r: min(grown(n, r), 15), "use np.minimum"),
         ("6a", lambda n, r: np.min(grown(n, r), 15), "use np.minimum"),
-        ("6a", lambda n, r: minimum(1.05 * n, 15), "no array of integers"),
+        ("6a", lambda n, r: minimum(1.05 * n, 15), "Animals are whole"),
         ("6b", reuses_step, "if you call step"),
         ("6b", spares_the_newborn, "spares the newborn"),
     ],

@@ -15,8 +15,10 @@ from pvalab.course import check, homework
 pytestmark = pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
 
 
-def futures(start, mu, sigma):
-    return start * np.exp(np.random.default_rng(2).normal(mu, sigma, (10_000, 30)).cumsum(axis=1))
+def futures(start, mu, sigma, years):
+    return start * np.exp(
+        np.random.default_rng(2).normal(mu, sigma, (10_000, years)).cumsum(axis=1)
+    )
 
 
 def solve(lab, mine, *changes):
@@ -39,7 +41,7 @@ SLIPS = {
     3: [("plus_group=True", "plus_group=False"), (', noise="lognormal"', "")],
     4: [("np.mean(my_s**2)", "my_s.mean() ** 4"), ('["adult"]', '["cub"]')],
     6: [("< chance", "< 0"), ("range(50)", "range(20)")],
-    7: [("[:, :20]", "[:, :10]"), ("np.log(", "np.log10(")],
+    7: [("years=20", "years=10"), ("np.log(", "np.log10(")],
 }
 
 

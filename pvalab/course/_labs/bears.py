@@ -139,11 +139,16 @@ def _valley_exercise(table: pd.DataFrame) -> Exercise:
     right = growth.mean(), growth.std(), release_risk(s, 2), release_risk(s, 10)
     return Exercise(
         answer=lambda: right,
-        parts=("the mean of λ", "its SD", "the risk for 2", "the risk for 10"),
+        parts={
+            "the mean of λ": "Its draws are in draws.growth_rate.",
+            "its SD": "Its draws are in draws.growth_rate.",
+            "the risk for 2": "Raise each of the adults' draws to the power, and take the mean.",
+            "the risk for 10": "Raise each of the adults' draws to the power, and take the mean.",
+        },
         # Over four Monte Carlo errors of 10,000 draws, and the rounding.
         tolerance=(0.003, 0.002, *(0.001 + 0.05 * np.std(s**n) for n in (2, 10))),
         praise="Would ten adults meet a target of 5 %? Now see the truth.",
-        hint="Use the flat prior. Find the risk in each draw, and then take the mean.",
+        hint="Is the posterior made from your own table, and not the lab's? Keep the flat prior.",
         mistakes={
             "That averages s before taking the power.": (
                 lambda: (*right[:2], s.mean() ** 2, s.mean() ** 10)
@@ -155,8 +160,9 @@ def _valley_exercise(table: pd.DataFrame) -> Exercise:
 HOMEWORK = Assignment(
     _valley,
     _valley_exercise,
-    "Is the true λ within two SDs of your mean? Your risks average over all the laws that the "
-    "table allows, and the true ones come from just one of them.",
+    "Is the true λ within two SDs of your mean? Your risks may be far from the true ones, and "
+    "still be right: they average over all that the table allows. If a third of your draws have "
+    "λ ≤ 1, your floor is a third, though in truth the bears either can grow or cannot.",
 )
 
 

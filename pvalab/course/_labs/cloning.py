@@ -78,7 +78,7 @@ EXERCISES = {
     ),
     "2e": Exercise(
         answer=_expected_count,
-        parts=("the estimate", "its SE"),
+        parts={"the estimate": "It is the products' mean.", "its SE": "It is √k times their SD."},
         praise="Try sequence.fits[100] too. This SE stays put, so the counts do fix the product.",
         hint="Multiply the two columns of draws, and treat the products as in exercise 2b.",
         mistakes={
@@ -120,12 +120,18 @@ def _route_exercise(table: pd.DataFrame) -> Exercise:
     model = Gompertz(table.set_index("year"))
     fit, few = model.fit(), model.sample(rng=1)
     (_, c, sigma, tau), se = fit.params, fit.bse["c"]
+    more = "Raise k until nothing moves."
     return Exercise(
         answer=lambda: (c, se, sigma, tau),
-        parts=("c", "its SE", "σ", "τ"),
-        tolerance=(0.006, 0.003 + 0.06 * se, 0.006, 0.006),
-        praise="Your clones have found the maximum-likelihood estimate. Now see the truth.",
-        hint="Give pva.Gompertz the counts, not their logs, and raise k until nothing moves.",
+        parts={
+            "c": more,
+            "its SE": f"It is in bse. {more}",
+            "σ": f"Is sigma before tau? {more}",
+            "τ": f"Is sigma before tau? {more}",
+        },
+        tolerance=(0.004, 0.003 + 0.06 * se, 0.004, 0.004),
+        praise="Those are the maximum-likelihood estimates. Now see the truth.",
+        hint=f"Is the model made from your own counts, and not from their logs? {more}",
         mistakes={
             "That SE is the cloned SD. Multiply it by √k.": lambda: (c, 0.03 * se, sigma, tau),
             "That is the posterior with a single clone. Raise k.": (

@@ -136,17 +136,23 @@ def _colony_exercise(table: pd.DataFrame) -> Exercise:
     delta = matrix.delta_method_from_rates(kestrel_matrix, rates)
     drawn = matrix.bootstrap(kestrel_matrix, rates, draws=200_000, rng=1)
     luck = 0.18 * delta.se  # over four Monte Carlo errors of a limit from 2,000 draws
+    limits_hint = "Leave 10 % of the bootstrap's draws in each tail."
     return Exercise(
         answer=lambda: (delta.estimate, delta.se, *drawn.conf_int(0.2)),
-        parts=("λ", "the SE", "the lower limit", "the upper limit"),
+        parts={
+            "λ": "It is the growth rate at your mean rates.",
+            "the SE": "Your slopes are not the lab's: delta_method_from_rates finds them anew.",
+            "the lower limit": limits_hint,
+            "the upper limit": limits_hint,
+        },
         tolerance=(0.001, 0.0006, luck, luck),
         praise="Does your interval hold 1? Now see the truth.",
-        hint="Take λ and its SE from the delta method, and limits from the draws of a bootstrap.",
+        hint="Are these your own rates, and not the lab's? Give them to both methods.",
         mistakes={
             f"Those limits hold {100 * (1 - alpha):.0f} %. Leave 10 % in each tail.": (
                 lambda alpha=alpha: (delta.estimate, delta.se, *drawn.conf_int(alpha))
             )
-            for alpha in (0.05, 0.1, 0.4)
+            for alpha in (0.05, 0.1, 0.4, 0.8)
         },
     )
 

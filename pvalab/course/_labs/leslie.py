@@ -50,7 +50,7 @@ EXERCISES = {
         ],
         is_random=True,
         praise="That is a Gibbs step: one unknown, drawn as if all the others were known.",
-        hint="Compute the mean and the SD from the two sums, and return rng.normal(mean, sd).",
+        hint="Compute both sums inside your function, and return rng.normal(mean, sd).",
         mistakes={
             "That returns the slope itself, every time. A Gibbs step draws at random around it.": (
                 lambda x, y, sigma, rng: draw_rate(x, y, 0, rng)
@@ -70,12 +70,12 @@ EXERCISES = {
         next_year,
         trials=[(10, 20, 0.6, 0.5, 0.8), (3.0, 5.0, 0.7, 0.9, 0.0), (0, 8, 0.25, 0.3, 0.95)],
         praise="Next year's adults are recruits plus survivors.",
-        hint="Return (pups, adults). Adults come from pups that grow up, and adults that live on.",
+        hint="Return (pups, adults). From which two groups can next year's adults come?",
         mistakes={
-            "That is still the published model. Add the adults that survive.": (
+            "That is still the published model. What becomes of this year's adults?": (
                 lambda pups, adults, f2, s1, s2: next_year(pups, adults, f2, s1, 0)
             ),
-            "Now no pup grows up. Keep the recruits too.": (
+            "Now no pup grows up. Keep the pups that do.": (
                 lambda pups, adults, f2, s1, s2: next_year(pups, adults, f2, 0, s2)
             ),
             "Your new pups grow up in the year of their birth. Use last year's for the adults.": (
@@ -141,10 +141,15 @@ def _rookery_exercise(table: pd.DataFrame) -> Exercise:
     luck = 0.001 + 0.05 * (answer()[3] - answer()[2])
     return Exercise(
         answer=answer,
-        parts=("f2", "sigma2", "the lower limit", "the upper limit"),
+        parts={
+            "f2": "Only adults breed.",
+            "sigma2": "It is the adults' noise, which is lognormal, and not their survival s2.",
+            "the lower limit": "Take conf_int() of the growth_rate.",
+            "the upper limit": "Take conf_int() of the growth_rate.",
+        },
         tolerance=(0.003, 0.003, luck, luck),
         praise="Look at your intervals for s1 and s2 as well. Now see the truth.",
-        hint="Only adults breed, they can survive, and the noise shrinks with the population.",
+        hint="Is the model made from your own counts? Give it the options of the repaired model.",
         mistakes={
             "That is the paper's fault again: your adults all die after a year.": (
                 lambda: answer(plus_group=False)

@@ -98,7 +98,7 @@ EXERCISES = {
     ),
 }
 
-_THRESHOLD, _YEARS = 50, 20
+_THRESHOLD, _YEARS, _LAB_YEARS = 50, 20, 30
 
 
 def _survey(rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -123,19 +123,29 @@ def _survey_exercise(table: pd.DataFrame) -> Exercise:
     changes = np.random.default_rng(1).normal(mu, sigma, (100_000, _YEARS))
     simulated = risk(table["count"].iloc[-1] * np.exp(changes.cumsum(axis=1)), _THRESHOLD)
     fit = ModelAverage(table.set_index("year")).sample(draws=16_000, rng=1)
-    futures = fit.forecast(_YEARS, draws=10_000, replicates=10, rng=1)
-    average = futures.quasi_extinction(_THRESHOLD).probability.iloc[-1]
+    futures = fit.forecast(_LAB_YEARS, draws=10_000, replicates=10, rng=1)
+    curve = futures.quasi_extinction(_THRESHOLD)
+    average, error = curve.iloc[_YEARS][["probability", "mc_error"]]
+    event = f"Count each future that is ever at {_THRESHOLD} or fewer within {_YEARS} years."
     return Exercise(
         answer=lambda: (mu, sigma, simulated, average),
         # The formula also counts dips between the yearly counts.
         also=[lambda: (mu, sigma, _textbook(table).iloc[-1, 0], average)],
-        parts=("μ", "σ", "the textbook risk", "the average's risk"),
-        tolerance=(0.0006, 0.001, 0.025, 0.06),
+        parts={
+            "μ": "It is the mean change in the log counts.",
+            "σ": "It is the SD of those changes, with ddof=1.",
+            "the textbook risk": f"Simulate 10,000 futures from the last count. {event}",
+            "the average's risk": "Give risk_by_model the new threshold and horizon, and weigh "
+            "the models' risks.",
+        },
+        # The last is four Monte Carlo errors of the usual 500 draws, and a little for the weights.
+        tolerance=(0.0006, 0.001, 0.025, 0.005 + 4 * error * np.sqrt(10_000 / 500)),
         praise="Which of your two risks do you expect to be nearer the truth? Now look.",
-        hint=f"Start from the last count, and count each future that is ever at {_THRESHOLD} or "
-        f"fewer within {_YEARS} years. Simulate 10,000 futures or more.",
+        hint="Are these your own counts, and not the redstarts'? Is the order right?",
         mistakes={
-            "The second is the variance. Give the SD.": lambda: (mu, sigma**2, simulated, average)
+            f"The average's risk is for {_LAB_YEARS} years. Ask for {_YEARS}.": (
+                lambda: (mu, sigma, simulated, curve.probability.iloc[-1])
+            )
         },
     )
 

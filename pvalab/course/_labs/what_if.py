@@ -10,6 +10,7 @@ from pvalab.course._exercise import Exercise, Function, FunctionExercise
 from pvalab.course._homework import Assignment
 
 _CALLS, _FUTURES, _MOST = 100, 1000, 60
+_PLAIN_GAP = 0.2  # animals. A smaller one would pass for luck, in the eyes of a student
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,18 @@ class _YearExercise(FunctionExercise):
     def _inputs(self, trial: tuple[Any, ...]) -> str:
         return f"futures with n = {trial[0][0]}"
 
-    def _told(self, outcome: np.ndarray) -> str:
-        if outcome.size < 2:
-            return "one draw for them all" if outcome.size else "no array of integers, one for each"
-        numbers = np.repeat(np.arange(len(outcome)), np.rint(outcome**2).astype(int))
-        return f"numbers with mean {numbers.mean():.2f} and SD {numbers.std():.2f}"
+    def _difference(self, trial: tuple[Any, ...], given: np.ndarray, wanted: np.ndarray) -> str:
+        if not given.size:
+            return "Animals are whole, so draw them: return an array of integers, as long as n."
+        if given.size == 1:
+            return "Your futures all share one random number. Each draw needs n, or len(n), in it."
+        theirs, ours = (
+            np.average(range(len(roots)), weights=roots**2) for roots in (given, wanted)
+        )
+        start = f"From n = {trial[0][0]} it leaves"
+        if abs(theirs - ours) > _PLAIN_GAP:
+            return f"{start} {theirs:.1f} on average, and should leave {ours:.1f}."
+        return f"{start} about the right mean, but some numbers come more often than they should."
 
 
 def step(n: np.ndarray, rng: Any) -> np.ndarray:
@@ -160,10 +168,16 @@ def _mainland_exercise(table: pd.DataFrame) -> Exercise:
     risk, dry = _risk(*rates), _risk(survival, births, 0)
     return Exercise(
         answer=lambda: (*rates, risk),
-        parts=("survival", "young", "the chance of a flood", "the risk"),
+        parts={
+            "survival": "Divide a column's total by the total marked.",
+            "young": "Divide a column's total by the total marked.",
+            "the chance of a flood": "It is the share of the years that had one.",
+            "the risk": "Put your three estimates in place of 0.8, 0.25 and 0.1, and simulate "
+            "10,000 futures of 50 years.",
+        },
         tolerance=(0.0006, 0.0006, 0.001, 0.005 + 0.045 * np.sqrt(risk * (1 - risk))),
         praise="You went from field records to a risk. Now see the truth.",
-        hint="A rate is a column's total over the total marked. Simulate 10,000 futures or more.",
+        hint="Is the order right? A rate is a column's total, divided by the total marked.",
         mistakes={"That risk has no floods in it.": lambda: (*rates, dry)},
     )
 
