@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import gc
 import json
 import os
 import signal
@@ -9,18 +10,16 @@ import subprocess
 import sys
 import unicodedata
 from collections.abc import Sequence
+from importlib import import_module
 from os.path import lexists
 from pathlib import Path
 from textwrap import fill
-from typing import Any, NoReturn
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import pvalab as pva
-from pvalab import __version__, course
+from pvalab import __version__
 from pvalab._basics.errors import DataError, Offer, offers_of, spelt
 from pvalab._basics.progress import working
-from pvalab._basics.results import format_number
 from pvalab._tables.options import (
     FILE,
     METHOD,
@@ -32,6 +31,11 @@ from pvalab._tables.options import (
     flags_of,
     for_the_command,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pvalab.course import Collected
 
 __all__ = ["main"]
 
@@ -54,17 +58,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="pvalab.spell")
     try:
         if options.command == "reproduce":
-            return _print_comparison(course.reproduce(options.lab))
+            return _print_comparison(pva.course.reproduce(options.lab))
         if options.command == "report":
-            _write_report(options)
+            _write_report(options, is_program=argv is None)
             return 0
         if options.command == "collect":
-            _print_collected(course.collect(options.folder, options.output))
+            _print_collected(pva.course.collect(options.folder, options.output))
             return 0
         if options.command == "handout":
-            _print_copies(course.write_handouts(options.folder))
+            _print_copies(pva.course.write_handouts(options.folder))
             return 0
-        _print_copies(course.copy_notebooks(options.folder))
+        _print_copies(pva.course.copy_notebooks(options.folder))
         return _open_lab(options.folder.resolve(), for_jupyter)
     except (DataError, OSError) as error:
         print(f"pvalab: {error}", file=sys.stderr)
@@ -105,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     collect = commands.add_parser(
         "collect",
         help="gather a class's saved notebooks into a table and a page",
-        epilog=f"No notebook is run, and no file is overwritten. {course.Collected.caution}",
+        epilog="No notebook is run, and no file is overwritten. Saved results can be forged.",
     )
     collect.add_argument("folder", type=Path, help="its subfolders are read too")
     collect.add_argument("--output", type=Path, help="a folder for the results; default: folder")
@@ -119,7 +123,7 @@ def _print_copies(written: dict[Path, bool]) -> None:
         print(f"wrote {path}" if is_new else f"kept  {path} (it exists already)", flush=True)
 
 
-def _print_collected(work: course.Collected) -> None:
+def _print_collected(work: "Collected") -> None:
     for file, problem in work.problems.items():
         print(f"{file}: {problem}")
     print(f"Students: {len(work.table)}. Wrote {work.csv} and {work.page}.", work.caution, sep="\n")
@@ -148,7 +152,9 @@ def _open_lab(folder: Path, for_jupyter: list[str]) -> int:
         signal.signal(signal.SIGINT, before)
 
 
-def _print_comparison(table: pd.DataFrame) -> int:
+def _print_comparison(table: "pd.DataFrame") -> int:
+    from pvalab._basics.results import format_number
+
     width = table.quantity.str.len().max()
     for (lab, source), rows in table.groupby(["lab", "source"]):
         print(f"\nLab {lab}: {source}")
@@ -183,6 +189,7 @@ def _add_report_flags(command: argparse.ArgumentParser) -> None:
     add("file", type=Path, help="CSV, text, .xlsx, .xls or .ods")
     add("--output", type=Path, help=".html, or .zip with every table (default: FILE-report.html)")
     add("--json", action="store_true", help="print the answers, or the question, for a script")
+    add("--verbose", action="store_true", help="print every finding, and not only the headline")
     for title, options in _GROUPS.items():
         group = command.add_argument_group(title)
         for name, option in options.items():
@@ -200,7 +207,15 @@ def _add_report_flags(command: argparse.ArgumentParser) -> None:
     command.set_defaults(rng="1")
 
 
-def _write_report(flags: argparse.Namespace) -> None:
+def _load_libraries() -> None:
+    """Python would spend a third of a second searching them for garbage, as it loads and exits."""
+    gc.disable()
+    import_module("pvalab.report")
+    gc.freeze()
+    gc.enable()
+
+
+def _write_report(flags: argparse.Namespace, is_program: bool) -> None:
     """Write the report, and print its findings or its answers."""
     output = flags.output or Path(f"{flags.file.stem}-report.html")
     try:
@@ -208,8 +223,11 @@ def _write_report(flags: argparse.Namespace) -> None:
             raise DataError(f"{output} exists already. Choose another name with --output.")
         if output.suffix.lower() not in (".html", ".zip"):
             raise DataError(f"The output must end in .html or .zip, not as {output} does.")
+        options = _options(flags)
+        if is_program:
+            _load_libraries()
         with working("writing the report" if sys.stderr.isatty() else None):
-            report = pva.report.from_file(flags.file, **_options(flags))
+            report = pva.report.from_file(flags.file, **options)
         report.save(output)
     except DataError as error:
         if flags.json:
@@ -218,7 +236,10 @@ def _write_report(flags: argparse.Namespace) -> None:
     if flags.json:
         print(json.dumps(report.answers))
     else:
-        print(report.text("command"), f"Wrote {output}.", sep="\n")
+        print(report.text("command", brief=not flags.verbose))
+        print(
+            f"Wrote {output}.{'' if flags.verbose else ' It has the rest, and so has --verbose.'}"
+        )
 
 
 def _options(flags: argparse.Namespace) -> dict[str, Any]:

@@ -26,9 +26,8 @@ _MATTERS = 0.15  # a smaller gap in log abundance, over half the counted period,
 _WIDE_GAP = 0.2
 _SMALL_GAP, _LARGE_RATIO = 0.1, 4  # 2 % against 15 % matters too
 _LEFT_OUT = Message(
-    "Among so few, chance in the births and deaths of individuals can end a population. This "
-    "model leaves that out, so the risk may be much higher than shown. Use a model of individuals, "
-    f"or a threshold of {_FEW} or more if numbers allow.",
+    "This model leaves out the luck of so few individuals, so the risk may be much higher than "
+    f"shown. Use a model of individuals, or a threshold of {_FEW} or more if numbers allow.",
     InPython("pva.GaltonWatson is such a model."),
 )
 

@@ -15,12 +15,14 @@ from pvalab.inference._coordinates import CutNormal, Stretched, pooled
 from pvalab.inference._maximum import Problem
 from pvalab.inference._mixture import Mixture
 from pvalab.inference._newton import climb, derivatives
-from pvalab.inference._parameters import Priors, Space
+from pvalab.inference._parameters import Priors, Space, log_kernel
 
 _NEAR_ZERO, _SPIKE = 1e-3, 0.02  # a prior is spiked if it has this mass so near 0, in scales
 _SPACING = 1e-3  # of finite differences, in scales
 _START_MARGIN = 0.03  # from a bound, in scales, for one clone
 _TOLERANCE = 0.01  # in log density: a mode only centres a proposal
+_LEEWAY = 0.015  # and a low one, which holds few draws, need not even do that well
+_FAR_BELOW = 100  # such a start would only climb, slowly, to a mode that is known
 _HOPELESS = 30  # a low mode can still hold mass if it is wide
 _SAME_MODE = 0.45  # SDs
 _LEAST_CURVATURE, _LEAST_RATIO = 1e-4, 1e-13  # keep a flat direction's variance finite
@@ -34,6 +36,7 @@ class Target:
 
     def __init__(self, problem: Problem, priors: Priors, k: int) -> None:
         self.problem, self.priors, self.k = problem, priors, k
+        self._log_priors = [log_kernel(prior) for prior in priors.values()]
         space = problem.space
         lower, upper = np.array([prior.support() for prior in priors.values()], dtype=float).T
         space = space.within(lower, upper)
@@ -68,8 +71,8 @@ class Target:
         def log_posterior(z: np.ndarray) -> np.ndarray:
             theta, log_jacobian = self.coordinates.to_theta(z)
             log_prior = log_jacobian  # of z, and not of θ
-            for values, prior in zip(theta.T, self.priors.values(), strict=True):
-                log_prior += prior.logpdf(values)
+            for values, log_density in zip(theta.T, self._log_priors, strict=True):
+                log_prior += log_density(values)
             if log_cloned:
                 return log_prior + log_cloned(theta)
             return log_prior + self.k * self.problem.loglike(theta)  # prior * likelihood**k
@@ -85,7 +88,9 @@ class Target:
         """A component at each mode that could hold mass, with the curvature found there."""
         starts = np.vstack([self.problem.maximum.peaks, self.problem.starts[:1]])
         z = self.coordinates.from_theta(starts, margin=_START_MARGIN / np.sqrt(self.k))
-        modes = climb(self.log_density, z, tolerance=_TOLERANCE, hopeless=_HOPELESS)
+        heights = self.log_density(z)
+        z = z[heights >= heights.max() - _FAR_BELOW]
+        modes = climb(self.log_density, z, tolerance=_TOLERANCE, leeway=_LEEWAY, hopeless=_HOPELESS)
         modes = modes.distinct(_SAME_MODE)
         if not np.isfinite(modes.values[0]):
             raise DataError(

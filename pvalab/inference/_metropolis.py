@@ -72,11 +72,12 @@ class Proposal:
         """
         z, log_weights = self._batches[-1]
         weights = _truncated_weights(log_weights, self.size)
+        shares = weights / weights.sum()
         with np.errstate(all="ignore"):  # an impossible point may overflow
-            theta = np.where(weights[:, None] > 0, self.target.theta(z), 0)
-            squares = (theta - weights @ theta / weights.sum()) ** 2
-            squares /= weights @ squares / weights.sum()
-        return log_weights + np.log1p(np.nan_to_num(squares).max(axis=1))
+            theta = np.where(shares > 0, self.target.theta(z).T.copy(), 0)
+            squares = (theta - (theta @ shares)[:, None]) ** 2
+            squares /= (squares @ shares)[:, None]
+        return log_weights + np.log1p(np.fmax(squares, 0).max(axis=0))
 
     def likely_points(self, count: int) -> np.ndarray:
         z, weights = self._pooled()
@@ -146,6 +147,7 @@ _MOVES_PER_DRAW = 0.5  # chains are thinned to about this many accepted jumps
 _SAFE_SHARE = 0.003
 _SAFE_STAY = 30  # draws, for short runs
 _LINGERING = 2  # draws. One draw far out in a tail is no fault
+_LOOSER = 3  # a share of the influence sways an SD by about half as much, and is allowed more
 _USELESS = 8  # times the safe share: such a run is thrown away
 _MOST_RUNS = 4
 
@@ -189,7 +191,7 @@ def _largest_share(proposal: Proposal, log_weights: np.ndarray, thin: int) -> fl
     """The most that one point at which a chain lingers has, of all the weight or the influence."""
     weights, influence = (softmax(logs) for logs in (log_weights, proposal.log_influence()))
     lingers = weights > _LINGERING * thin * weights.mean()
-    return float(max(weights.max(), influence[lingers].max(initial=0)))
+    return float(max(weights.max(), influence[lingers].max(initial=0) / _LOOSER))
 
 
 def _visits(log_weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:

@@ -124,7 +124,7 @@ class Model(ABC, Generic[M, P]):
         """
         generator, seed = seeded(rng)
         draws = self._checked_draws(method, draws)
-        priors = complete_priors(priors, self.default_priors, self.space)
+        priors = self._completed(priors)
         target = Target(self._problem_for(method), priors, k=1)
         chains = self._chains(method, target, draws, generator)
         return self._result(target, chains, None, method, seed)
@@ -154,7 +154,7 @@ class Model(ABC, Generic[M, P]):
         k = whole_number("k", k, 1, MAX_CLONES)
         generator, seed = seeded(rng)
         draws = self._checked_draws(method, draws)
-        priors = complete_priors(priors, self.default_priors, self.space)
+        priors = self._completed(priors)
         target = Target(self._problem_for(method), priors, k)  # prior · L^k
         chains = self._chains(method, target, draws, generator)
         return self._result(target, chains, k, method, seed)
@@ -195,6 +195,13 @@ class Model(ABC, Generic[M, P]):
         result = CloneSequence(fits, update_priors, seed)
         warn(*result.warnings)
         return result
+
+    def _completed(self, priors: Priors | None) -> dict[str, Any]:
+        # SciPy takes a while to make a distribution, so the defaults are made only if needed.
+        is_whole = isinstance(priors, Mapping) and set(priors) == set(self.param_names)
+        return complete_priors(
+            priors, priors if priors and is_whole else self.default_priors, self.space
+        )
 
     def _checked_draws(self, method: str, draws: int | None) -> int:
         if method not in self._methods:

@@ -59,14 +59,16 @@ def climb(
     starts: np.ndarray,
     *,
     tolerance: float,
+    leeway: float = 0,
     fixed: Sequence[int] = (),
     hopeless: float = np.inf,
     floor: float = -np.inf,
 ) -> Modes:
     """Maximise from each start, without moving the `fixed` coordinates.
 
-    A climb ends when it expects to gain less than `tolerance`. It is given up if it looks set to
-    stay `hopeless` below the best of the climbs, or below `floor`.
+    A climb ends when it expects to gain less than `tolerance`, and `leeway` more for each unit that
+    it lies below the best of the climbs. It is given up if it looks set to stay `hopeless` below
+    the best, or below `floor`.
     """
     free = np.delete(np.arange(starts.shape[1]), fixed)
     spacing = np.full((len(starts), len(free)), _FIRST_SPACING)
@@ -79,12 +81,13 @@ def climb(
             break
         here = modes.take(active)
         step, predicted_gain = _best_step(here, radius[active])
-        modes.converged[active] = predicted_gain < tolerance
-        is_safe = (predicted_gain < tolerance) & (np.linalg.norm(step, axis=1) < _SAFE_STEP)
+        is_done = predicted_gain < tolerance + leeway * (modes.values.max() - here.values)
+        modes.converged[active] = is_done
+        is_safe = is_done & (np.linalg.norm(step, axis=1) < _SAFE_STEP)
         modes.points[np.ix_(active[is_safe], free)] += step[is_safe]
         prospects = here.values + _STEPS_TO_CATCH_UP * predicted_gain
         has_hope = prospects > max(modes.values.max() - hopeless, floor)
-        going = (predicted_gain >= tolerance) & (has_hope | (steps_taken < _STEPS_OF_GRACE))
+        going = ~is_done & (has_hope | (steps_taken < _STEPS_OF_GRACE))
         active, step, predicted_gain = active[going], step[going], predicted_gain[going]
         if not active.size:
             break

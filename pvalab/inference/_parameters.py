@@ -1,11 +1,13 @@
 """A model's parameters: their ranges and their priors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.special import xlog1py, xlogy
 
 from pvalab._basics.errors import DataError, unknown_name
 from pvalab._basics.randomness import frozen, prior_range, spelt
@@ -95,6 +97,31 @@ def gamma_precision(shape: float, rate: float) -> Any:
     if not (shape > 0 and rate > 0):
         raise DataError(f"shape and rate must be above 0, not {shape} and {rate}.")
     return stats.gengamma(shape, -2, scale=np.sqrt(rate))
+
+
+#: Log densities of x = (θ − loc) / scale, up to a constant and within the prior's range.
+_KERNELS: dict[str, Callable[..., Any]] = {
+    "uniform": lambda x: 0,
+    "norm": lambda x: -(x**2) / 2,
+    "halfnorm": lambda x: -(x**2) / 2,
+    "lognorm": lambda x, s: -((np.log(x) / s) ** 2) / 2 - np.log(x),
+    "beta": lambda x, a, b: xlogy(a - 1, x) + xlog1py(b - 1, -x),
+}
+
+
+def log_kernel(prior: Any) -> Callable[[np.ndarray], Any]:
+    """The prior's log density, up to a constant. SciPy's checks take longer than a likelihood."""
+    if prior.dist.name not in _KERNELS:
+        return prior.logpdf
+    names = [*(prior.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    shapes = dict(zip(names, prior.args, strict=False)) | prior.kwds
+    return partial(
+        _kernel_at, prior.dist.name, shapes.pop("loc", 0), shapes.pop("scale", 1), shapes
+    )
+
+
+def _kernel_at(family: str, loc: float, scale: float, shapes: Any, theta: np.ndarray) -> Any:
+    return _KERNELS[family]((theta - loc) / scale, **shapes)
 
 
 def describe_priors(priors: Priors) -> dict[str, str]:

@@ -120,7 +120,7 @@ def _in_life_order(moves: list[tuple[str, str]], newborn: str) -> Stages:
     return tuple(dict.fromkeys([*order, *(stage for stage, _ in moves)]))
 
 
-# The resampling bootstrap from individuals' records (Efron and Tibshirani 1993).
+# The estimate, and the resampling itself.
 
 _FEW_RECORDS = 20
 

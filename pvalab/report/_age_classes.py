@@ -15,7 +15,7 @@ from pvalab._forecasts.checks import are_far_apart
 from pvalab._tables.counts import is_whole
 from pvalab._tables.evidence import is_young
 from pvalab.inference import Priors
-from pvalab.report._draft import Draft, analysis
+from pvalab.report._draft import GRAVE, Draft, analysis
 from pvalab.report._findings import (
     CASWELL,
     HORRA,
@@ -29,8 +29,6 @@ from pvalab.report._findings import (
 from pvalab.report._fitting import add_estimates, check_method, describe, or_half, with_reading
 from pvalab.report._models import leslie_model
 from pvalab.report._report import Report
-
-_LEVER = "The rates are held constant, so a lasting change in survival or breeding would."
 
 
 @analysis
@@ -79,7 +77,7 @@ def age_classes(
     with report.building(table, describe(table, "classes")):
         fit = add_estimates(report, model, method, k, priors, seed)
         report.results["stochastic_growth_rate"] = rate = fit.stochastic_growth_rate(rng=seed)
-        report.findings.insert(0, growth_finding(rate, reading))
+        report.answer(growth_finding(rate, reading), 0)
         report.answer_growth(*log_limits(rate))
         report.tables["matrix"] = fit.matrix.to_frame()
         report.tables["imputed"] = filled = fit.impute(draws=1000, rng=seed)
@@ -94,7 +92,7 @@ def age_classes(
             totals = table[counted].sum(axis=1, skipna=False).rename("the total")
             level = or_half(threshold, filled["median"].loc[counted].groupby(level=1).sum())
             rivals = partial(_add_totals, report, totals, horizon, seed)
-            add_forecast(report, forecast, level, totals, lever=_LEVER, rivals=rivals)
+            add_forecast(report, forecast, level, totals, rivals=rivals)
         if generation_length is not None:
             _add_red_list(report, generation_length, fit, table, seed)
         _add_checks(report, fit, choice, fertile is None, seed)
@@ -117,7 +115,8 @@ def _add_red_list(report: Draft, years: float, fit: Any, table: pd.DataFrame, se
         past = None
     add_counted_red_list(report, years, fit, past, is_whole(table), seed, counted=mature)
     if "red_list" in report.results:
-        report.findings.append(f"The Red List counts those that breed: {listed(mature)}.")
+        with report.section("Red List"):
+            report.remark(f"The Red List counts those that breed: {listed(mature)}.")
 
 
 def _add_checks(report: Draft, fit: Any, choice: Summary, all_breed: bool, seed: int) -> None:
@@ -127,8 +126,9 @@ def _add_checks(report: Draft, fit: Any, choice: Summary, all_breed: bool, seed:
     check = fit.predictive_check(rng=seed)
     with report.section("Checks"):
         report.show("model_comparison", replace(choice, notes=choice.notes[1:]))
-        report.show("predictive_check", replace(check, notes=[]))
-        (report.doubt if "misses" in check.notes[0] else report.remark)(check.notes[0])
+        report.show("predictive_check", replace(check, notes=check.notes[:1]))
+        if "misses" in check.notes[0]:
+            report.doubt(check.notes[0])
 
 
 def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> None:
@@ -150,5 +150,6 @@ def _add_totals(report: Draft, totals: pd.Series, horizon: int, seed: int) -> No
         report.doubt(
             f"Rival models disagree about the risk: {percent(ours)} by the life cycle, which holds "
             f"its rates constant, and {percent(theirs)} from the totals, whose trend may fade or "
-            "be regulated. Quote both, or look less far ahead."
+            "be regulated. Quote both, or look less far ahead.",
+            GRAVE,
         )

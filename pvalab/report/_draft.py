@@ -25,6 +25,9 @@ from pvalab.report._report import Layout, Part, Picture, Report
 
 P = ParamSpec("P")
 
+#: How far a doubt bears on the answer. A warning that is no finding has 0.
+LESSER, OF_THE_RISK, GRAVE = 1, 2, 3
+
 
 def analysis(function: Callable[P, Report]) -> Callable[P, Report]:
     """Shows the progress of a function that makes a report, and records its call there."""
@@ -127,17 +130,26 @@ class Draft:
         outer.append((title, [*inner, *(Message("Warning:", text) for text in own)]))
 
     @contextmanager
-    def checking(self) -> Iterator[None]:
-        """Warnings in this block bear on the answer, so they join the findings."""
+    def checking(self, gravity: float = OF_THE_RISK) -> Iterator[None]:
+        """Warnings in this block bear on the answer, so they join the findings.
+
+        The later ones were found nearer to the answer, and count for a little more.
+        """
         with collected_warnings() as warnings:
             yield
-        for text in warnings:
-            self.doubt(text)
+        for place, text in enumerate(warnings):
+            self.doubt(text, gravity + place / len(warnings))
 
-    def doubt(self, text: str) -> None:
+    def doubt(self, text: str, gravity: float = OF_THE_RISK) -> None:
         if text not in self.findings:
             self.findings.append(text)
         self.warnings.append(text)
+        self.layout.gravity.setdefault(text, gravity)
+
+    def answer(self, text: str, position: int | None = None) -> None:
+        """A finding that belongs in the headline."""
+        self.findings.insert(len(self.findings) if position is None else position, text)
+        self.layout.answers.append(text)
 
     def remark(self, text: str) -> None:
         """A finding that stands in the present section, and not on the first screen."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -15,7 +16,7 @@ from pvalab._basics.results import percent, reaching
 from pvalab._forecasts.checks import FAR_ABOVE
 from pvalab._forecasts.red_list import LONGEST_FUTURE
 from pvalab._tables.reading import Reading, in_words
-from pvalab.report._draft import Draft
+from pvalab.report._draft import LESSER, Draft
 from pvalab.statespace import AverageFit
 
 CASWELL = "Caswell, H. (2001). Matrix Population Models, 2nd edition. Sinauer."
@@ -44,7 +45,7 @@ LELE = (
 MORRIS = "Morris, W. F. and Doak, D. F. (2002). Quantitative Conservation Biology. Sinauer."
 
 HORIZON = 50
-_LOW_RISK = 0.1
+_LOW_RISK, _A_DIFFERENCE = 0.1, 0.02
 
 
 def usual_horizons(report: Draft) -> tuple[int, int]:
@@ -106,13 +107,11 @@ def change_finding(fit: AverageFit, reading: Reading) -> tuple[str, Estimate]:
     elif fit.weights["levelling off"] > 0.5 and change.estimate > 0:
         more = "The growth slows as numbers rise, as it would towards a ceiling."
     elif low <= 0 <= high:
-        more = f"Whether that will last is another question: {luck} could have done as much."
+        more = f"That need not last: {luck} could have done as much."
     else:
         more = f"That is more than {luck} would give."
-    verdict = (
-        "There is no clear rise or fall." if rates[1] <= 0 <= rates[2] else _verdict(*rates[1:])
-    )
-    return f"{finding} {verdict} {more}".strip(), change
+    verdict = "There is no clear rise or fall." if rates[1] <= 0 <= rates[2] else ""
+    return " ".join(filter(None, [finding, verdict, more])), change
 
 
 def _verdict(lower: float, upper: float) -> str:
@@ -128,11 +127,11 @@ def add_forecast(
     observed: pd.Series | None = None,
     who: str = "",
     lever: str = "",
-    rivals: Callable[[], str | None] = lambda: None,
+    rivals: Callable[[], None] = lambda: None,
 ) -> None:
     """`who` says which model speaks, and `lever` what else would change the answer.
 
-    `rivals` adds the other models' risks, straight after this one's. It may return a lever.
+    `rivals` adds the other models' risks, straight after this one's.
     """
     curve, abundance = forecast.quasi_extinction(threshold), forecast.abundance()
     threshold, last = curve.attrs["threshold"], curve.iloc[-1]
@@ -157,15 +156,13 @@ def add_forecast(
     plots.risk_curve(curve, ax=risk)
     report.label_time(future, risk)
 
-    report.findings.append(_risk_finding(curve, abundance["median"].iloc[0], event, reading, who))
-    lever = rivals() or lever
-    changes = _other_questions(forecast, threshold, curve, reading)
-    report.findings.append(" ".join(["What would change the answer:", *changes, lever]).strip())
-    with report.section("Checks"):
-        error = max(100 * last.mc_error, 0.1)
-        report.remark(
-            f"The luck of the simulation leaves an error of about {error:.1f} points in the risk."
-        )
+    report.answer(_risk_finding(curve, abundance["median"].iloc[0], event, reading, who))
+    rivals()
+    if changes := " ".join([*_other_questions(forecast, threshold, curve, reading), lever]).strip():
+        report.findings.append(f"What would change the answer: {changes}")
+    if (error := 100 * last.mc_error) >= 0.5:  # less would not show in a whole percentage
+        with report.section("Checks"):
+            report.remark(f"The luck of the simulation may move the risk by {error:.1f} points.")
 
 
 def _risk_finding(curve: pd.DataFrame, now: float, event: str, reading: Reading, who: str) -> str:
@@ -186,15 +183,20 @@ def _risk_finding(curve: pd.DataFrame, now: float, event: str, reading: Reading,
 def _other_questions(
     forecast: Forecast, threshold: float, curve: pd.DataFrame, reading: Reading
 ) -> list[str]:
-    """The risk sooner, and with another threshold."""
-    half, others = (len(curve) - 1) // 2, []
+    """The risk sooner, and with another threshold, where that makes a difference."""
+    half, others = (len(curve) - 1) // 2, {}
     if half:
-        others.append(f"{_by(curve, half, reading)} it is {percent(curve.probability.iloc[half])}")
+        others[_by(curve, half, reading)] = curve.probability.iloc[half]
     if threshold:
         with collected_warnings():
-            risk = forecast.quasi_extinction(threshold / 2).probability.iloc[-1]
-        others.append(f"with a threshold of {threshold / 2:,g} it is {percent(risk)}")
-    return [", and ".join(others) + "."] if others else []
+            lower = forecast.quasi_extinction(threshold / 2).probability.iloc[-1]
+        others[f"with a threshold of {threshold / 2:,g}"] = lower
+    changes = [
+        f"{question} it is {percent(risk)}"
+        for question, risk in others.items()
+        if curve.probability.iloc[-1] - risk >= _A_DIFFERENCE
+    ]
+    return [", and ".join(changes) + "."] if changes else []
 
 
 def _by(curve: pd.DataFrame, steps: int, reading: Reading) -> str:
@@ -231,7 +233,7 @@ def add_red_list(
     report: Draft, generation_length: float, *, lacking: str = "", **given: Any
 ) -> None:
     """`given` are `RedList`'s arguments, and `lacking` says why a criterion is left out."""
-    with report.checking():
+    with report.checking(LESSER):
         report.results["red_list"] = result = RedList(
             generation_length, step=report.reading.years or 1, **given
         )
@@ -250,12 +252,14 @@ def add_red_list(
     finding = (
         f"As an indication for the Red List, the chance of a threatened category is {chances}."
     )
-    report.findings.insert(position, finding)
+    report.answer(finding, position)
     with report.section("Red List"):
         caption = "The probability of each category. It is indicative, and is no assessment."
         (ax,) = report.panels("red_list", caption, size=(8.5, 1.2 + 0.4 * len(shown)))
         plots.red_list(shown, ax=ax)
-        report.show("red_list", result.summary())
+        summary = result.summary()
+        notes = ["Criterion A leaves out natural fluctuation."] if given.get("past") else []
+        report.show("red_list", replace(summary, notes=[*summary.notes, *notes]))
         report.tables["red_list_reductions"] = result.reductions
         for name, (median, lower, upper) in result.reductions.iterrows():
             when = "over the last" if "past" in name else "projected over the next"
@@ -264,8 +268,6 @@ def add_red_list(
             limits = interval if upper > lower else ""
             dates = f" ({windows[name]})" if name in windows else ""
             report.remark(f"The change {when} {years:g} years{dates} is {_change(median)}{limits}.")
-        if given.get("past"):
-            report.remark("Criterion A leaves out natural fluctuation, which is no reduction.")
         if lacking:
             report.remark(lacking)
 
@@ -304,7 +306,8 @@ def _windows(report: Draft, length: float, past: AverageFit | None) -> dict[str,
     if end < date.today().year - _RECENT:
         report.doubt(
             f"The Red List's windows are set by the last count, in {end}. An assessment must reach "
-            "today, so these are not today's categories."
+            "today, so these are not today's categories.",
+            LESSER,
         )
     ahead = min(length, LONGEST_FUTURE)
     return {"A2: past": f"{end - length:.0f}–{end}", "A3: projected": f"{now}–{now + ahead:.0f}"}
@@ -319,4 +322,4 @@ def _category(shares: pd.Series) -> str:
 
 
 def _change(reduction: float) -> str:
-    return f"{-100 * reduction:+.0f} %" if reduction > -9 else "a rise of over tenfold"
+    return f"{-100 * reduction:+z.0f} %" if reduction > -9 else "a rise of over tenfold"

@@ -13,7 +13,7 @@ from pvalab._basics.results import percent
 from pvalab._tables.counts import is_whole
 from pvalab._tables.reading import reading_of
 from pvalab.branching import Posterior, ReleasePlan
-from pvalab.report._draft import Draft, analysis
+from pvalab.report._draft import GRAVE, Draft, analysis
 from pvalab.report._findings import (
     CASWELL,
     CLOEZ,
@@ -145,7 +145,7 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
     report.settings |= {"model": "Galton-Watson process", "draws": asked.draws}
     report.settings |= {"population": asked.population, "risk": asked.risk}
     viable = f"The chance that it can grow at all is {percent(float(posterior.viability()))}."
-    report.findings.append(f"{growth_finding(posterior.growth_rate(), report.reading)} {viable}")
+    report.answer(f"{growth_finding(posterior.growth_rate(), report.reading)} {viable}")
     report.answer_growth(*log_limits(posterior.growth_rate()))
     report.show("estimates", posterior.summary())
     title = "The chance that one individual's family dies out"
@@ -164,7 +164,7 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
     report.tables["release"] = plan.summary().table
     if plan.feasible:
         report.show("release", plan.summary())
-        report.findings.append(_release_finding(plan, bool(asked.population)))
+        report.answer(_release_finding(plan, bool(asked.population)))
     if asked.what_if:
         if not asked.population:
             raise DataError(
@@ -181,7 +181,7 @@ def _add_branching(report: Draft, model: GaltonWatson, asked: _Questions) -> Non
         for text in sensitivity.notes:
             report.remark(text)
         for text in sensitivity.warnings:
-            report.doubt(text)
+            report.doubt(text, GRAVE)
     if asked.generation_length is not None:
         _add_red_list(report, posterior, asked, asked.generation_length)
 

@@ -15,7 +15,7 @@ from pvalab._basics.results import percent
 from pvalab._tables.evidence import age_rank, is_young, lacks_births
 from pvalab._tables.reading import matrices_in_words, reading_of
 from pvalab._tables.stages import square, stacked
-from pvalab.report._draft import Draft, analysis
+from pvalab.report._draft import GRAVE, LESSER, Draft, analysis
 from pvalab.report._findings import (
     CASWELL,
     MORRIS,
@@ -98,7 +98,8 @@ def matrices(
                 told = births or has_parts(*matrices.values())
                 report.doubt(
                     f"That risk takes {'' if told else 'the top row for births, '}the one matrix "
-                    f"as exact, and every {reading.unit} as alike. It is likely to be too low."
+                    f"as exact, and every {reading.unit} as alike. It is likely to be too low.",
+                    GRAVE,
                 )
             elif (counted, threshold) != (None, 100) or horizon not in usual_horizons(report):
                 report.doubt(_UNUSED)
@@ -156,7 +157,7 @@ def _lacks_births(grid: Any) -> bool:
 
 
 def _add_survival(report: Draft, only: ProjectionMatrix) -> None:
-    report.findings.append(
+    report.answer(
         f"The matrix has no births, so it gives survival alone: λ = {only.growth_rate:.5g}. That "
         "is how fast a cohort dies out, and not how the population changes. No trend, risk or Red "
         "List category follows until births are added."
@@ -168,7 +169,7 @@ def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float 
     rate, reading = only.breeding_part().growth_rate, report.reading
     who = "The part that can breed" if only.hides_decline else "The population"
     log_rate = np.log(rate) if rate else -np.inf
-    report.findings.append(
+    report.answer(
         f"{who} changes by {reading.percent(log_rate):+.1f} % per {reading.period} in the long "
         f"run, {which_is(rate, reading, '.5g')}. One matrix says nothing of how sure that is. A "
         "fair risk needs several years, rates with their errors, or the fates of individuals."
@@ -180,7 +181,9 @@ def _add_single(report: Draft, only: ProjectionMatrix, generation_length: float 
     report.findings += [note for note in report.layout.data_notes if note.startswith("The census")]
     if generation_length is not None and steps_for_red_list(report):
         add_red_list(report, generation_length, growth_rate=rate, lacking=_NO_RISK)
-        report.doubt("One matrix has no error, so the Red List category looks surer than it is.")
+        report.doubt(
+            "One matrix has no error, so the Red List category looks surer than it is.", GRAVE
+        )
 
 
 def _lever(report: Draft) -> str:
@@ -215,7 +218,7 @@ def _add_growth(
         report.results["growth_rate"] = asked = matrix.delta_method(
             matrices, uncertainty=uncertainty
         )
-        report.findings.append(growth_finding(of_mean, report.reading, label, digits=5))
+        report.answer(growth_finding(of_mean, report.reading, label, digits=5))
         report.answer_growth(*log_limits(of_mean))
         if uncertainty == "spread":
             report.remark(f"Among the {count} matrices, λ varies with an SD of {asked.se:.3g}.")
@@ -225,7 +228,7 @@ def _add_growth(
         report.show("growth_rate", replace(asked.summary(), title=title, notes=[]))
     else:
         rate = years.mean.breeding_part().growth_rate
-        report.findings.append(f"{label} has λ = {rate:.5g}.")
+        report.answer(f"{label} has λ = {rate:.5g}.")
         report.answer_growth(np.log(rate) if rate else -np.inf)
     report.results["stochastic_growth_rate"] = stochastic = years.stochastic_growth_rate(
         years=1_000_000 if len(years.stages) < 12 else 100_000, rng=seed
@@ -255,13 +258,13 @@ def _add_start(report: Draft, settings: Mapping[str, Any], initial: Any) -> None
     if initial is None:
         report.doubt(
             Message(
-                f"{finding} That is an assumed 1,000 in the stable shares, not a count. The "
-                "risk depends on it.",
+                "The start is an assumed 1,000 in the stable shares, not a count. The risk depends "
+                "on it.",
                 Offer("Give the real number", initial=...),
-            )
+            ),
+            GRAVE,
         )
-    else:
-        report.findings.append(finding)
+    report.findings.append(finding)
     shares = start[counted] / start[counted].sum()
     commonest = shares.idxmax()
     may_be_seeds = (
@@ -326,9 +329,9 @@ def vital_rates(
             breeders = matrix.bootstrap(
                 build, rates, draws=min(draws, 2000), statistic=_breeding_growth_rate, rng=seed
             )
-            report.findings.append(growth_finding(breeders, reading, "The part that can breed"))
+            report.answer(growth_finding(breeders, reading, "The part that can breed"))
         else:
-            report.findings.append(growth_finding(estimate, reading))
+            report.answer(growth_finding(estimate, reading))
         report.answer_growth(*log_limits(breeders))
         report.show("growth_rate", estimate.summary())
         report.show("delta_method", delta.summary())
@@ -341,7 +344,7 @@ def vital_rates(
         plots.contributions(delta, ax=right)
         needed = matrix.break_even(build, rates)
         report.show("break_even", Summary("The value of each rate that gives λ = 1", needed))
-        report.findings.append(_rate_lever(needed, delta.contributions))
+        report.answer(_rate_lever(needed, delta.contributions))
         add_matrix(report, estimate.matrix)
         if generation_length is not None and steps_for_red_list(report):
             add_red_list(report, generation_length, growth_rate=breeders.draws, lacking=_NO_RISK)
@@ -364,7 +367,7 @@ def _rate_lever(needed: pd.DataFrame, contributions: pd.DataFrame) -> str:
 def add_matrix(report: Draft, projection: ProjectionMatrix) -> None:
     report.results["matrix"] = projection
     for text in projection.warnings:
-        report.doubt(text)
+        report.doubt(text, LESSER)
     report.tables["matrix"] = whole = projection.to_frame()
     part = _deciding_part(projection)
     report.show("stages", part.summary())

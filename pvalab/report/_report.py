@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from pvalab import DataError, Summary, __version__
-from pvalab._basics.errors import spelt, unknown_name
+from pvalab._basics.errors import plural, spelt, unknown_name
 from pvalab._basics.files import csv_bytes, write_new, zipped
 from pvalab._basics.results import NO_MATH, TABLE_STYLE, html_table, html_text, html_warning
 from pvalab._tables.options import for_the_command, for_the_form
@@ -38,6 +39,7 @@ details:not([open]) {{display: none}}}}</style>
 </head><body><h1>{title}</h1>{body}</body></html>
 """
 _MOST_ROWS = 200
+_MOST_DOUBTS = 2  # in the headline
 
 
 class Picture(NamedTuple):
@@ -51,8 +53,13 @@ Part = Summary | Picture | str | tuple[str, list[Any]]
 
 @dataclass
 class Layout:
-    """What stands where. `lead` names the first picture."""
+    """What stands where. `lead` names the first picture.
 
+    `answers` are the findings that open the report. `gravity` says which doubts join them.
+    """
+
+    answers: list[str] = field(default_factory=list)
+    gravity: dict[str, float] = field(default_factory=dict)
     lead: str | None = None
     model: Explanation | None = None
     sections: dict[str, list[Part]] = field(
@@ -63,10 +70,11 @@ class Layout:
 
 @dataclass
 class Page:
-    """`sentences` are the findings and warnings, and `png` gives a figure by its name."""
+    """`sentences` are the findings and warnings below the `headline`. `png` gives a figure."""
 
     layout: Layout
     reading: str
+    headline: Sequence[str]
     sentences: Sequence[str]
     warnings: Sequence[str]
     png: Callable[[str], bytes]
@@ -79,9 +87,10 @@ class Page:
         html = [
             html_text(self.reading, "font-weight:bold"),
             "<h3>Findings</h3>",
-            *map(self._part, lead),
+            *map(self._part, [*self.headline, *lead]),
         ]
-        html += [self._part(text) for text in self.sentences if text not in placed]
+        more = [self._part(text) for text in self.sentences if text not in placed]
+        html += ["<h3>More findings</h3>", *more] if more else []
         for title, section in self.layout.sections.items():
             if title == "Estimates" and self.layout.model:
                 html += ["<h3>The model</h3>", self._model(self.layout.model)]
@@ -202,8 +211,12 @@ class Report:
         if (name, kind) not in self._images:
             content = BytesIO()
             with styled():
-                self.figures[name].savefig(content, format=kind, dpi=120)
-            self.figures[name].set_layout_engine("none")  # the layout is done, and it is slow
+                figure = self.figures[name]
+                if engine := figure.get_layout_engine():  # or saving would draw it twice
+                    engine.execute(figure)
+                    with rc_context({"figure.constrained_layout.use": False}):
+                        figure.set_layout_engine(None)
+                figure.savefig(content, format=kind, dpi=120)
             self._images[name, kind] = content.getvalue()
         return self._images[name, kind]
 
@@ -226,21 +239,24 @@ class Report:
         content = self._document() if suffix == ".html" else zipped(self.files())
         return write_new(path, content, overwrite=overwrite)
 
-    def text(self, spelling: str = "python") -> str:
-        """The reading and the findings, a line each.
+    def text(self, spelling: str = "python", *, brief: bool = False) -> str:
+        """The reading, the headline and, unless `brief`, the other findings, a line each.
 
-        Options are named in the `spelling` of "python", the "command" or the "form".
+        The headline has the answers, and the two gravest doubts. Options are named in the
+        `spelling` of "python", the "command" or the "form".
         """
         if spelling not in _SPELLINGS:
             raise unknown_name("spelling", spelling, _SPELLINGS)
         spell = _SPELLINGS[spelling]
         remarks = [part for parts in self._layout.sections.values() for part in parts]
         remarks = [part for part in remarks if isinstance(part, str)]
+        headline, rest = self._sentences()
+        rest = ["", *sorted(rest, key=remarks.__contains__)] if rest and not brief else []
         lines = [
             ("Warning: " if text in self.warnings else "") + (spelt(text, spell) if spell else text)
-            for text in sorted(self._sentences(), key=remarks.__contains__)
+            for text in [*headline, *rest]
         ]
-        return "\n".join(filter(None, [self.title, str(self.reading or ""), *lines]))
+        return "\n".join([*filter(None, [self.title, str(self.reading or "")]), *lines])
 
     def __repr__(self) -> str:
         return self.text()
@@ -248,13 +264,22 @@ class Report:
     def _repr_html_(self) -> str:
         return self._page().analysis(self.code)
 
-    def _sentences(self) -> list[str]:
-        return list(dict.fromkeys([*self.findings, *self.warnings]))
+    def _sentences(self) -> tuple[list[str], list[str]]:
+        """The headline, and the rest."""
+        sentences, gravity = dict.fromkeys([*self.findings, *self.warnings]), self._layout.gravity
+        answers = [text for text in sentences if text in self._layout.answers]
+        doubts = [text for text in sentences if text in self.warnings and text not in answers]
+        doubts.sort(key=lambda text: -gravity.get(text, 0))
+        headline = [*answers, *doubts[:_MOST_DOUBTS]]
+        if lesser := doubts[_MOST_DOUBTS:]:
+            headline.append(f"The report has {len(lesser)} more {plural(len(lesser), 'warning')}.")
+        return headline, [
+            text for text in dict.fromkeys([*lesser, *sentences]) if text not in headline
+        ]
 
     def _page(self) -> Page:
-        return Page(
-            self._layout, str(self.reading or ""), self._sentences(), self.warnings, self.picture
-        )
+        reading = str(self.reading or "")
+        return Page(self._layout, reading, *self._sentences(), self.warnings, self.picture)
 
     def _document(self) -> bytes:
         whole = self.title, self.code, self.tables["data"], self.settings, self._references

@@ -20,10 +20,9 @@ from pvalab import (
 from pvalab._basics.errors import Message, Offer, collected_warnings, unknown_name
 from pvalab._basics.randomness import RNG, seeded
 from pvalab._basics.results import percent
-from pvalab._forecasts.checks import are_far_apart
 from pvalab._tables.counts import is_whole, relative_errors
 from pvalab.inference import Priors
-from pvalab.report._draft import Draft, analysis
+from pvalab.report._draft import GRAVE, LESSER, Draft, analysis
 from pvalab.report._findings import (
     DENNIS,
     DENNIS_1991,
@@ -47,8 +46,6 @@ GROWTH_MODELS: dict[str, Any] = {
 _FEWEST_FOR_HINDCAST = 15
 _LONGEST_HINDCAST = 10
 _MOST_PICTURED = 6
-_LEAST_WEIGHT = 0.1  # of a model that is still in the running
-_LEVER = "Knowing whether the trend's cause will last would choose among the models."
 
 
 @analysis
@@ -126,24 +123,26 @@ def count_series(
     }
     report = Draft("A count series", settings, [DENNIS_1991, DENNIS, LELE], reading)
     with report.building(data, describe(data, "sites" if is_index else "series")):
-        with report.checking():
+        with report.checking(LESSER):
             report.results["average"] = average = model.sample(rng=seed)
         table = model.counts
         table[average.counts.columns] = average.counts  # no analysis below sees a wild count
         first = table.iloc[:, 0]
         add_single = partial(_add_single, report, single, table, combine, method, k, priors, seed)
         finding, change = change_finding(average, reading)
-        report.findings.append(finding)
+        report.answer(finding)
         report.answer_growth(change.estimate, *change.conf_int())
         if is_named and model.se is not None:
             report.doubt(f"{kind.name} growth alone takes all counts to be equally good.")
         if first.dropna().iloc[-1] == 0:
             last_seen = reading.time_name(first[first > 0].index[-1])
-            report.doubt(f"None has been counted since {last_seen}. They may be gone already.")
+            report.doubt(
+                f"None has been counted since {last_seen}. They may be gone already.", GRAVE
+            )
         fit: Any = add_single() if is_named else average
         with report.checking():
             forecast = _forecast(report, fit, horizon, seed, first.name)
-            who = f"By {kind.name} growth alone" if is_named else "With the rival models weighed"
+            who = f"By {kind.name} growth alone" if is_named else ""
             named = kind.name if is_named else None
             rivals = partial(_add_rivals, report, average, first, horizon, seed, named)
             add_forecast(report, forecast, or_half(threshold, first), first, who, rivals=rivals)
@@ -215,21 +214,25 @@ def _add_rivals(
     horizon: int,
     seed: int,
     named: str | None,
-) -> str:
-    """The risk under each rival model and by the textbook. Returns what would settle it."""
+) -> None:
+    """The risk under each rival model and by the textbook."""
     threshold, leading = report.tables["risk"].attrs["threshold"], report.tables["risk"].iloc[-1]
     with collected_warnings():  # those about the threshold have been given
         rivals = average.risk_by_model(
             threshold, horizon, replicates=report.replicates(40), rng=seed
         )
-        together = _forecast(report, average, horizon, seed).quasi_extinction(threshold).iloc[-1]
-    credible = rivals.probability[rivals.weight > _LEAST_WEIGHT]
+        together = leading
+        if named:
+            futures = _forecast(report, average, horizon, seed)
+            together = futures.quasi_extinction(threshold).iloc[-1]
+    standing = rivals[rivals.weight >= 0.01]
     each = "; ".join(
         f"{name}, {percent(row.probability)} (weight {percent(row.weight)})"
-        for name, row in rivals[rivals.weight >= 0.01].iterrows()
+        for name, row in standing.iterrows()
     )
     weighed = f" Weighed together, they give {percent(together.probability)}." if named else ""
-    report.findings.append(f"The risk by each rival model alone: {each}.{weighed}")
+    if len({percent(risk) for risk in [leading.probability, *standing.probability]}) > 1:
+        report.findings.append(f"The risk by each rival model alone: {each}.{weighed}")
     rows = {f"{named} alone": leading} if named else {}
     rows |= {"model average": together, **dict(rivals.iterrows())}
     with report.section("Checks"):
@@ -241,8 +244,7 @@ def _add_rivals(
         "In brackets is the weight that the counts give to the model."
     )
     (ax,) = report.panels("risk_by_model", caption, size=(8.5, 3.3))
-    plots.risk_by_model(table, ax=ax)
-    return _LEVER if are_far_apart(credible.min(), credible.max()) else ""
+    plots.risk_by_model(table[~(table.weight < 0.01)], ax=ax)
 
 
 def _add_textbook(
@@ -342,7 +344,7 @@ def _add_columns(
                 change, _ = change_finding(
                     report.results["average"].for_series(name), report.reading
                 )
-            report.findings.append(
+            report.answer(
                 f"{change} Its chance of falling to "
                 f"{rows[name]['threshold']:,g} or fewer by "
                 f"{report.reading.time_name(curve.index[-1])} is "
@@ -354,7 +356,7 @@ def _add_columns(
     if table.isna().any(axis=None):
         joined = Offer("If they are sites or surveys of one population", combine="index")
     order = f"The columns are analysed {how}. {table.columns[0]} comes first."
-    report.findings.insert(0, Message(order, joined if combine == "separate" else ""))
+    report.answer(Message(order, joined if combine == "separate" else ""), 0)
     risks = pd.DataFrame.from_dict(rows, "index").rename_axis("series")
     report.show("risk_by_series", Summary(f"The risk to each series, {how}", risks))
 

@@ -58,7 +58,7 @@ def add_what_if(
     event, span = reaching(threshold), report.reading.duration(horizon)
     if report.answers["risk"] is None:
         report.answer_risk(result.table.risk.iloc[0], threshold, horizon)
-    report.findings.append(
+    report.answer(
         f"What if? Among whole animals, the chance of {event} within {span} is {risks}."
         + (" The sizes of these changes are suppositions, and not data." if rivals else "")
     )

@@ -30,6 +30,7 @@ from pvalab.statespace._rivals import Rival, futures
 from pvalab.statespace._trend_filter import Counted, LogCounts, draw_history, present
 
 _FEWEST_EFFECTIVE = 200
+_RULED_OUT = 0.01  # a model with less weight needs only a rough risk
 _HISTORY_CELLS = 500_000  # steps × draws that are filtered at once
 
 
@@ -273,7 +274,8 @@ class AverageFit(Result):
             models += [label] * len(tau)
         abundance = np.concatenate(levels, axis=2)
         levels.clear()  # they can be large
-        np.exp(abundance + counts.origin, out=abundance)
+        abundance += counts.origin
+        np.exp(abundance, out=abundance)
         checks: list[Rivals] = [partial(disagreement, self.weights, np.array(models))]
         if model is None and (verdict := self._counted.in_doubt.get(name)):
             refit = partial(self._refit, None, verdict)
@@ -320,10 +322,16 @@ class AverageFit(Result):
                 threshold, horizon, alpha=alpha, replicates=replicates, rng=rng
             )
         seed, rows = seeded(rng)[1], []
-        for model in self.weights.index:
+        for model, weight in self.weights.items():
+            draws = 500 if weight > _RULED_OUT else 100
             with collected_warnings():  # one model alone may well contradict the counts
                 forecast = self.forecast(
-                    horizon, model=model, series=series, replicates=replicates, rng=seed
+                    horizon,
+                    model=model,
+                    series=series,
+                    draws=draws,
+                    replicates=replicates,
+                    rng=seed,
                 )
                 curve = forecast.quasi_extinction(threshold, alpha)
             rows.append(curve.iloc[-1])

@@ -16,13 +16,15 @@ from pvalab.statespace._series import DEEPEST_FALL, LOG_2PI, Process, Track, sid
 
 
 def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np.ndarray:
-    """All series go through together: arrays are (series, parameters)."""
+    """All series go through together: arrays are (series, parameters). A deviance is −2 log L."""
     mean, sd = (np.array(moments) for moments in zip(*process.starts, strict=True))
-    variance, sigma2 = sd**2, process.sigma**2
-    tau2 = None if process.tau is None else process.tau**2
+    ones = np.ones_like(mean)  # NumPy is twice as quick on small arrays that have one shape
+    variance, sigma2 = sd**2, ones * process.sigma**2
+    tau2 = None if process.tau is None else ones * process.tau**2
     if is_linear:
-        intercept = process.advance(np.zeros_like(sigma2))
-        slope = process.advance(np.ones_like(sigma2)) - intercept
+        intercept = process.advance(0 * ones)
+        slope = process.advance(ones) - intercept
+        slope2 = slope**2
     counts = side_by_side(tracks)[:, :, None]
     is_seen = ~np.isnan(counts)
     total = np.zeros_like(mean)
@@ -34,18 +36,19 @@ def kalman_loglike(process: Process, tracks: list[Track], is_linear: bool) -> np
             else:
                 innovation, spread = y - mean, variance + tau2
                 gain = variance / spread
-                loglike = -0.5 * (LOG_2PI + np.log(spread) + innovation * innovation / spread)
-                update = [mean + gain * innovation, gain * tau2, loglike]  # gain τ² = (1 − gain) P
+                deviance = np.log(spread) + innovation * innovation / spread
+                update = [mean + gain * innovation, gain * tau2, deviance]  # gain τ² = (1 − gain) P
             if share < 1:  # the series that have a gap here learn nothing
                 unchanged = [mean, variance, np.zeros(1)]
                 update = [np.where(seen, *pair) for pair in zip(update, unchanged, strict=True)]
-            mean, variance, loglike = update
-            total += loglike
+            mean, variance, deviance = update
+            total += deviance
         if is_linear:  # predict the next step
-            mean, variance = intercept + slope * mean, slope**2 * variance + sigma2
+            mean, variance = intercept + slope * mean, slope2 * variance + sigma2
         else:
             mean, variance = _through_growth(process, mean, variance, sigma2)
-    return total.sum(axis=0)
+    constant = 0 if tau2 is None else LOG_2PI * is_seen.sum()
+    return -(total.sum(axis=0) + constant) / 2
 
 
 def _after_poisson_count(mean: np.ndarray, variance: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
@@ -56,7 +59,7 @@ def _after_poisson_count(mean: np.ndarray, variance: np.ndarray, y: np.ndarray) 
     expected = np.exp(mode)
     loglike = y * mode - expected - gammaln(y + 1)
     loglike -= 0.5 * (variance * (y - expected) ** 2 + np.log1p(omega))
-    return [mode - 0.5 * expected * after**2, after, loglike]  # the skew puts the mean lower
+    return [mode - 0.5 * expected * after**2, after, -2 * loglike]  # the skew lowers the mean
 
 
 def _through_growth(

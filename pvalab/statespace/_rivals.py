@@ -306,5 +306,11 @@ def futures(
 
 
 def heavy_noise(shape: tuple[int, ...], generator: np.random.Generator) -> np.ndarray:
-    """Student's t, scaled to variance 1."""
-    return generator.standard_t(_TAIL_FREEDOM, shape) * np.sqrt(1 - 2 / _TAIL_FREEDOM)
+    """Student's t, scaled to variance 1.
+
+    By the polar form t = √(ν (U^(−2/ν) − 1)) · cos(2πV) of Bailey (1994). In single precision
+    that is several times quicker than NumPy's own, in which a forecast would spend half its time.
+    """
+    u, v = generator.random((2, *shape), dtype=np.float32)
+    radius = np.sqrt((_TAIL_FREEDOM - 2) * ((1 - u) ** (-2 / _TAIL_FREEDOM) - 1))
+    return radius * np.cos(2 * np.pi * v)

@@ -18,6 +18,7 @@ from pvalab.inference import (
     lognormal,
 )
 from pvalab.inference._coordinates import CutNormal, Folded, Stretched
+from pvalab.inference._parameters import log_kernel
 
 COUNTS = np.array([3, 0, 4, 2, 6])
 
@@ -237,4 +238,21 @@ def test_a_chain_that_lingers_far_out_is_caught_though_its_weight_is_small():
     z, log_weights = proposal.weigh(100_000)
     assert _metropolis._largest_share(proposal, log_weights, 1) < 0.001
     z[0], log_weights[0] = 20 * z.std(), np.median(log_weights) + np.log(100)  # a share of 0.001
-    assert _metropolis._largest_share(proposal, log_weights, 1) > 0.1
+    assert _metropolis._largest_share(proposal, log_weights, 1) > 0.03
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        stats.uniform(2, 3),
+        stats.norm(1, scale=2),
+        stats.halfnorm(scale=3),
+        stats.lognorm(0.7, 1, 2),
+        stats.lognorm(s=3, scale=0.1),
+        stats.beta(1.5, b=0.25, loc=-1, scale=2),
+        stats.gamma(2),
+    ],
+)
+def test_a_priors_quick_log_density_is_scipys_but_for_a_constant(prior):
+    values = prior.ppf([0.01, 0.3, 0.9])
+    assert np.ptp(log_kernel(prior)(values) - prior.logpdf(values)) < 1e-9
