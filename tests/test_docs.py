@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and it names all that is public."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -51,7 +52,7 @@ def test_the_worked_path_quotes_what_the_report_says():
     for page in (ROOT / "README.md", ROOT / "docs/start.md"):
         quoted = re.search(r"about (\d+) %, plausibly 0 to", TEXT[page])[1]
         assert int(quoted) / 100 == pytest.approx(risk.probability, abs=4 * risk.mc_error + 0.005)
-    assert "means decline. Whether that will last" in report.findings[0]
+    assert "means decline. It need not last" in report.findings[0]
 
 
 def test_the_version_is_the_same_everywhere():
@@ -64,3 +65,11 @@ def test_the_stated_limits_are_the_enforced_ones():
     for name, limit in vars(_limits).items():
         if name.startswith("MAX_"):
             assert (f"| {limit // 10**6} MB" if "BYTES" in name else f"| {limit:,} ") in table, name
+
+
+def test_condas_environment_has_the_same_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    listed = re.findall(r"- (\S+>=\S+)", (ROOT / "environment.yml").read_text("utf-8"))
+    wanted = {f"python{project['requires-python']}", *project["dependencies"]}
+    by_pip = {name for name in wanted if name.startswith("python-calamine")}
+    assert {name.replace("-base", "") for name in listed} == wanted - by_pip

@@ -107,11 +107,13 @@ def change_finding(fit: AverageFit, reading: Reading) -> tuple[str, Estimate]:
     elif fit.weights["levelling off"] > 0.5 and change.estimate > 0:
         more = "The growth slows as numbers rise, as it would towards a ceiling."
     elif low <= 0 <= high:
-        more = f"That need not last: {luck} could have done as much."
+        more = f"It need not last: {luck} could have done as much."
     else:
         more = f"That is more than {luck} would give."
-    verdict = "There is no clear rise or fall." if rates[1] <= 0 <= rates[2] else ""
-    return " ".join(filter(None, [finding, verdict, more])), change
+    verdict = (
+        "There is no clear rise or fall." if rates[1] <= 0 <= rates[2] else _verdict(*rates[1:])
+    )
+    return f"{finding} {verdict} {more}".strip(), change
 
 
 def _verdict(lower: float, upper: float) -> str:

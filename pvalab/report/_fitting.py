@@ -12,7 +12,7 @@ from pvalab._basics.randomness import in_one_line
 from pvalab._tables.counts import count_table
 from pvalab._tables.reading import Reading, reading_of_counts, step_name
 from pvalab.inference import MaximumLikelihood, Model, Posterior, Priors
-from pvalab.report._draft import Draft
+from pvalab.report._draft import GRAVE, Draft
 
 _METHODS = ("fit", "sample", "clone")
 _MOST_PROFILED = 6  # parameters; profiles of more take minutes
@@ -83,6 +83,10 @@ def add_estimates(
         report.show("credible_intervals", Summary(title, limits, [note]))
     report.show("estimates", fit.summary())
     if isinstance(fit, Posterior):
+        # A fault in the draws, or in the user's own priors, is in every answer.
+        report.layout.gravity |= dict.fromkeys(
+            fit.warnings if priors else fit.sampling_warnings, GRAVE
+        )
         report.settings |= {"k": fit.k} if fit.k else {}
         report.settings["priors"] = fit.settings["priors"]
         report.tables["draws"] = fit.draws

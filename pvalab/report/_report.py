@@ -38,7 +38,7 @@ table-header-group}} .pvalab div {{overflow: visible}} .pvalab table {{font-size
 details:not([open]) {{display: none}}}}</style>
 </head><body><h1>{title}</h1>{body}</body></html>
 """
-_MOST_ROWS = 200
+_MOST_ROWS, _DPI = 200, 120
 _MOST_DOUBTS = 2  # in the headline
 
 
@@ -87,7 +87,8 @@ class Page:
         html = [
             html_text(self.reading, "font-weight:bold"),
             "<h3>Findings</h3>",
-            *map(self._part, [*self.headline, *lead]),
+            *map(self._part, self.headline),
+            *map(self._part, lead),
         ]
         more = [self._part(text) for text in self.sentences if text not in placed]
         html += ["<h3>More findings</h3>", *more] if more else []
@@ -213,10 +214,12 @@ class Report:
             with styled():
                 figure = self.figures[name]
                 if engine := figure.get_layout_engine():  # or saving would draw it twice
+                    on_screen, figure.dpi = figure.dpi, _DPI  # a label's width depends on it
                     engine.execute(figure)
+                    figure.dpi = on_screen
                     with rc_context({"figure.constrained_layout.use": False}):
                         figure.set_layout_engine(None)
-                figure.savefig(content, format=kind, dpi=120)
+                figure.savefig(content, format=kind, dpi=_DPI)
             self._images[name, kind] = content.getvalue()
         return self._images[name, kind]
 

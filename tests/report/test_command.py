@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from html import unescape
 
 import pytest
@@ -70,3 +72,43 @@ def test_a_remedy_is_a_flag_that_works(tmp_path, capsys):
     assert main(["report", "a.csv"]) != 0
     remedy = re.search(r"--missing\S+", capsys.readouterr().err)[0]
     assert main(["report", "a.csv", *shlex.split(remedy)]) == 0
+
+
+def test_the_terminal_has_the_headline_and_the_rest_is_behind_a_flag(capsys):
+    path = str(pva.datasets.template("matrices"))
+    assert main(["report", path, "--output=a.html"]) == 0
+    brief = capsys.readouterr().out.splitlines()
+    assert main(["report", path, "--output=b.html", "--verbose"]) == 0
+    whole = capsys.readouterr().out.splitlines()
+    assert len(brief) == 7 and whole[:6] == brief[:6] and len(whole) > 10
+    assert "under 1 %" in brief[3] and "assumed 1,000" in brief[4]
+    # Where the risk is under 1 % whatever is asked, no sentence says so again.
+    assert sum("under 1 %" in line for line in whole) == 1
+
+
+def test_the_gravest_doubts_lead_and_the_others_are_counted(tmp_path):
+    rows = "".join(f"{1990 + t},{n}\n" for t, n in enumerate([19, 15, 16, 12, 9, 7, 0, 0]))
+    (tmp_path / "a.csv").write_text(f"year,count\n{rows}")
+    with collected_warnings():
+        report = pva.report.from_file("a.csv", threshold=5, generation_length=4, rng=1)
+    lines = report.text(brief=True).splitlines()
+    doubts = [line for line in lines if line.startswith("Warning:")]
+    assert len(doubts) == 2 and "may be gone already" in doubts[0]
+    assert lines[-1] == f"The report has {len(report.warnings) - 2} more warnings."
+    assert all(text in report.text() for text in [*report.findings, *report.warnings])
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["report", "a.csv", "--treshold=2"]])
+def test_help_and_a_mistyped_flag_load_no_large_library(arguments):
+    code = (
+        "import atexit, sys, pvalab.cli;"
+        "atexit.register(lambda: print({'numpy', 'scipy', 'pandas'} & set(sys.modules)));"
+        "pvalab.cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
+    assert done.stdout.endswith("set()\n") and "pvalab" in done.stdout + done.stderr
+
+
+def test_each_top_level_name_is_its_own_packages():
+    assert pva.compare is pva.inference.compare and pva.Forecast.__module__.endswith(".forecast")
+    assert all(getattr(pva, name) and name in dir(pva) for name in pva.__all__)

@@ -49,7 +49,7 @@ def test_a_cycle_is_called_a_fluctuation():
 def test_a_noisy_decline_is_a_decline():
     report, _ = report_on("noisy_decline")
     assert report.answers["percent_a_year"] == pytest.approx(-4, abs=0.4)
-    assert "means decline. Whether that will last is another question" in report.findings[0]
+    assert "means decline. It need not last" in report.findings[0]
 
 
 def test_a_wild_last_count_through_the_command(tmp_path, capsys):

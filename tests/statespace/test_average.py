@@ -12,6 +12,7 @@ from scipy import special, stats
 import pvalab as pva
 from pvalab._basics.errors import collected_warnings
 from pvalab.inference._importance import importance_sample
+from pvalab.statespace._rivals import heavy_noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rival models disagree")
 
@@ -189,3 +190,8 @@ def test_results_repeat_and_can_be_pickled():
 def test_bad_input(job, message):
     with pytest.raises(pva.DataError, match=message):
         job()
+
+
+def test_the_futures_shocks_are_students_t():
+    shocks = heavy_noise((200_000,), np.random.default_rng(1))
+    assert stats.kstest(shocks, stats.t(4, scale=0.5**0.5).cdf).pvalue > 1e-4

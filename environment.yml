@@ -1,0 +1,21 @@
+# conda env create --file environment.yml, in a clone. Then: conda activate pvalab
+name: pvalab
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python>=3.11
+  - anywidget>=0.9
+  - arviz-stats>=0.8
+  - ipykernel>=6.29,<7
+  - ipywidgets>=8.1
+  - jupyterlab>=4.4
+  - matplotlib-base>=3.10
+  - numpy>=2.0
+  - olefile>=0.47
+  - pandas>=2.2.2
+  - pillow>=10
+  - scipy>=1.15
+  - seaborn>=0.13
+  - statsmodels>=0.14.5
+  - tqdm>=4.66
+  - pip
+  - pip: ["."]  # pvalab itself, and python-calamine, whose conda-forge build may be too old
