@@ -41,7 +41,7 @@ def code_of(notebook):
     return [c.source for c in notebook.cells if c.cell_type == "code" or tagged(c, "solution")]
 
 
-def assert_runs_and_solutions_pass(notebook, folder):
+def assert_runs_and_solutions_pass(notebook, folder, first=SHIFT_SEEDS):
     pairs = list(zip(notebook.cells, notebook.cells[1:], strict=False))
     asked = [cell for cell in notebook.cells if tagged(cell, "exercise")]
     # Solutions go last, so that no cell of the lab can lean on one.
@@ -49,7 +49,7 @@ def assert_runs_and_solutions_pass(notebook, folder):
     notebook.cells += answers
     for cell in notebook.cells:
         cell.source = cell.source.replace('name=""', 'name="A Student"')
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(SHIFT_SEEDS))
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(first))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
 
     assert len(answers) == len(asked)

@@ -87,4 +87,5 @@ def test_released_notebooks(release, number, tmp_path):
     for path in release.glob(f"notebooks/0{number}*.ipynb"):
         notebook = nbformat.read(path, as_version=4)
         if code_of(notebook) not in today:  # those are run by test_notebooks
-            assert_runs_and_solutions_pass(notebook, tmp_path)
+            # A student's copy has its own seeds, and no mending can reach it.
+            assert_runs_and_solutions_pass(notebook, tmp_path, first="")
