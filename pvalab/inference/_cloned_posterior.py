@@ -19,6 +19,7 @@ from pvalab.inference._parameters import Priors, Space, log_kernel
 
 _NEAR_ZERO, _SPIKE = 1e-3, 0.02  # a prior is spiked if it has this mass so near 0, in scales
 _SPACING = 1e-3  # of finite differences, in scales
+_MANY_CLONES = 10  # with more, the posterior is so narrow that any smooth coordinates serve
 _START_MARGIN = 0.03  # from a bound, in scales, for one clone
 _TOLERANCE = 0.01  # in log density: a mode only centres a proposal
 _LEEWAY = 0.015  # and a low one, which holds few draws, need not even do that well
@@ -53,17 +54,19 @@ class Target:
         spikes = [p.cdf(_NEAR_ZERO * scale[i]) for p, i in zip(priors, members, strict=True)]
         if not priors or max(spikes) > _SPIKE:
             return None
+        k = min(self.k, _MANY_CLONES)
         peak = space.inside(self.problem.maximum.peaks[:1]) / scale
         spacing = np.full((1, len(members)), _SPACING)
         at_peak = derivatives(lambda u: self.problem.loglike(u * scale), peak, members, spacing)
-        curvatures, axes = np.linalg.eigh(self.k * at_peak.curvature[0])
+        curvatures, axes = np.linalg.eigh(k * at_peak.curvature[0])
         low, middle, high = (
             np.transpose([p.ppf([0.16, 0.5, 0.84]) for p in priors]) / scale[members]
         )
         prior_precision = 4 / (high - low) ** 2
         covariance = np.linalg.inv(axes * np.abs(curvatures) @ axes.T + np.diag(prior_precision))
-        pull = self.k * at_peak.gradient[0] + prior_precision * (middle - peak[0, members])
-        return CutNormal((peak[0] - lower / scale)[members] + covariance @ pull, covariance)
+        pull = k * at_peak.gradient[0] + prior_precision * (middle - peak[0, members])
+        mean = (peak[0] - lower / scale)[members] + covariance @ pull
+        return CutNormal(mean, covariance, ((space.column("upper") - lower) / scale)[members])
 
     def log_density(self, z: np.ndarray, log_cloned: Batched | None = None) -> np.ndarray:
         """At rows of `z`, up to a constant. `log_cloned(θ)` may stand in for k · log L(θ)."""

@@ -1,18 +1,21 @@
 """Coordinates without bounds, in which parameters are searched and sampled."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, log_ndtr, logit, ndtri_exp
 
 from pvalab._basics.batches import Batched
 from pvalab.inference._parameters import Space
 
+_TINY = 1e-300
 _SQUEEZE = 2.0  # the distance from 0 beyond which tails are pulled in
 
 
 class _Coordinates:
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, capped_apart: ArrayLike = ()) -> None:
         self.lower, self.upper, self.scale = map(space.column, ("lower", "upper", "scale"))
         has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        has_upper[np.array(capped_apart, dtype=int)] = False
         self.both = np.flatnonzero(has_lower & has_upper)
         self.one = np.flatnonzero(has_lower ^ has_upper)
         self.width = (self.upper - self.lower)[self.both]
@@ -68,28 +71,47 @@ class Folded(_Coordinates):
 
 
 class CutNormal:
-    """Maps standard normal z to about a normal with this `mean` and `covariance`, cut off at 0.
+    """Maps standard normal z to about a normal(`mean`, `covariance`) that is cut at 0 and `top`.
 
     Each value in turn is the quantile Φ(z) of its own cut normal, given the earlier ones (Genz
     1992). So a ridge stays straight, and a value that is pressed against 0 keeps its long tail.
     """
 
-    def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
-        self.mean, self.root = mean, np.linalg.cholesky(covariance)
+    def __init__(self, mean: np.ndarray, covariance: np.ndarray, top: np.ndarray) -> None:
+        self.mean, self.root, self.top = mean, np.linalg.cholesky(covariance), top
 
     def values(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values, and log |d values / dz| up to a constant."""
-        scores, log_kept = np.zeros_like(z), np.zeros_like(z)
-        for i, row in enumerate(self.root):
-            log_kept[:, i] = log_ndtr((self.mean[i] + scores @ row) / row[i])  # the share above 0
-            scores[:, i] = -ndtri_exp(log_ndtr(-z[:, i]) + log_kept[:, i])
-        log_jacobian = (log_kept + (scores**2 - z**2) / 2).sum(axis=1)
-        return np.maximum(self.mean + scores @ self.root.T, 1e-300), log_jacobian
+        scores, log_jacobian = np.zeros_like(z), np.zeros(len(z))
+        for i in range(len(self.mean)):
+            side, low, high = self._cuts(i, scores)
+            log_kept = _log_between(low, high)
+            log_above = np.logaddexp(log_ndtr(-high), log_ndtr(-side * z[:, i]) + log_kept)
+            scores[:, i] = -side * ndtri_exp(log_above)
+            log_jacobian += log_kept + (scores[:, i] ** 2 - z[:, i] ** 2) / 2
+        return np.clip(self.mean + scores @ self.root.T, _TINY, self.top), log_jacobian
 
-    def z(self, values: np.ndarray) -> np.ndarray:
-        scores = np.linalg.solve(self.root, (values - self.mean).T).T
-        log_kept = log_ndtr(values / np.diag(self.root) - scores)
-        return -ndtri_exp(np.minimum(log_ndtr(-scores) - log_kept, -1e-300))
+    def z(self, values: np.ndarray, margin: float) -> np.ndarray:
+        values = np.minimum(values, self.top * (1 - max(margin, 1e-9)))
+        scores, z = np.linalg.solve(self.root, (values - self.mean).T).T, np.zeros_like(values)
+        for i in range(len(self.mean)):
+            side, low, high = self._cuts(i, scores)
+            log_share = _log_between(side * scores[:, i], high) - _log_between(low, high)
+            z[:, i] = -side * ndtri_exp(np.minimum(log_share, -_TINY))
+        return z
+
+    def _cuts(self, i: int, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """In SDs, and mirrored if need be onto the upper side, where the tail areas are exact."""
+        mean = self.mean[i] + scores[:, :i] @ self.root[i, :i]
+        low, high = -mean / self.root[i, i], (self.top[i] - mean) / self.root[i, i]
+        side = np.where(low + high < 0, -1, 1)
+        return side, np.minimum(side * low, side * high), np.maximum(side * low, side * high)
+
+
+def _log_between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """log(Φ(high) − Φ(low))."""
+    above = log_ndtr(-low)
+    return above + np.log1p(-np.exp(np.minimum(log_ndtr(-high) - above, -1e-15)))
 
 
 class Stretched(_Coordinates):
@@ -103,13 +125,11 @@ class Stretched(_Coordinates):
     """
 
     def __init__(self, space: Space, cut: CutNormal | None = None) -> None:
-        super().__init__(space)
-        self.cut = cut
-        self.summed = self.straight = np.array([], dtype=int)
-        if cut:
-            self.straight = pooled(space)[::-1]
-        elif space.pool and pooled(space).size:
-            self.summed = pooled(space)
+        self.cut, members = cut, pooled(space)
+        self.summed, self.straight = members[:0], members[::-1] if cut else members[:0]
+        super().__init__(space, self.straight)
+        if space.pool and members.size and not cut and set(members) <= set(self.one):
+            self.summed = members
             self.log_weights = np.log(space.pool[1] * self.scale[self.summed])
         self.squeezed = np.setdiff1d(np.append(self.both, self.one), self.straight)
 
@@ -141,13 +161,13 @@ class Stretched(_Coordinates):
             z[:, self.summed] -= z[:, self.summed[:1]]
             z[:, self.summed[0]] = total
         if self.cut:
-            z[:, self.straight] = self.cut.z(np.exp(z[:, self.straight]))
+            z[:, self.straight] = self.cut.z(np.exp(z[:, self.straight]), margin)
         z[:, self.squeezed] = _SQUEEZE * np.arcsinh(z[:, self.squeezed] / _SQUEEZE)
         return z
 
 
 def pooled(space: Space) -> np.ndarray:
-    """The members of the pool, if there are several and each has a lower bound alone."""
+    """The members of the pool, if there are several and each has a lower bound."""
     members = np.array(space.pool[0] if space.pool else [], dtype=int)
-    is_open = (np.isfinite(space.column("lower")) & np.isinf(space.column("upper")))[members]
-    return members if len(members) > 1 and is_open.all() else members[:0]
+    is_bounded = np.isfinite(space.column("lower")[members]).all()
+    return members if len(members) > 1 and is_bounded else members[:0]

@@ -182,9 +182,8 @@ def _run(proposal: Proposal, draws: int, acceptance: float) -> tuple[np.ndarray,
         first + _visits(log_weights[first : first + length], proposal.generator)
         for first in range(0, CHAINS * length, length)
     ]
-    return z[np.array(visited)[:, ::thin][:, _WARM_UP:]], _largest_share(
-        proposal, log_weights, thin
-    )
+    chains = z[np.array(visited)[:, ::thin][:, _WARM_UP:]]
+    return chains, _largest_share(proposal, log_weights, thin)
 
 
 def _largest_share(proposal: Proposal, log_weights: np.ndarray, thin: int) -> float:

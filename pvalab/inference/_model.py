@@ -198,10 +198,9 @@ class Model(ABC, Generic[M, P]):
 
     def _completed(self, priors: Priors | None) -> dict[str, Any]:
         # SciPy takes a while to make a distribution, so the defaults are made only if needed.
-        is_whole = isinstance(priors, Mapping) and set(priors) == set(self.param_names)
-        return complete_priors(
-            priors, priors if priors and is_whole else self.default_priors, self.space
-        )
+        if isinstance(priors, Mapping) and set(priors) == set(self.param_names):
+            return complete_priors(priors, priors, self.space)
+        return complete_priors(priors, self.default_priors, self.space)
 
     def _checked_draws(self, method: str, draws: int | None) -> int:
         if method not in self._methods:

@@ -194,7 +194,7 @@ SPACE = Space(
 
 @given(st.lists(st.floats(-2, 2), min_size=12, max_size=12), st.booleans())
 def test_coordinates_invert_and_know_their_jacobian(values, spiked):
-    cut = CutNormal(np.array([-0.5, 0.2, 2]), np.eye(3) - 0.3)
+    cut = CutNormal(np.array([-0.5, 0.2, 2]), np.eye(3) - 0.3, np.array([np.inf, 1, 1.5]))
     coordinates, z = Stretched(SPACE, None if spiked else cut), np.reshape(values, (2, 6))
     theta, log_jacobian = coordinates.to_theta(z)
     assert coordinates.from_theta(theta, 1e-300) == pytest.approx(z, abs=1e-6)
@@ -210,19 +210,20 @@ def test_coordinates_invert_and_know_their_jacobian(values, spiked):
     assert np.diff(log_jacobian) == pytest.approx(np.diff(numeric), abs=1e-4)
 
 
-def test_a_pool_pressed_against_zero_keeps_its_long_tails():
+@pytest.mark.parametrize("prior", [stats.halfnorm(scale=100), stats.uniform(0, 2.2)])
+def test_a_pool_pressed_against_zero_keeps_its_long_tails(prior):
     """A regression on eight similar predictors, whose exact posterior is had by rejection."""
     generator = np.random.default_rng(1)
     x, truth = 1 + 0.1 * generator.standard_normal((40, 8)), [0, 0.1, 0.1, 0.3, 0.5, 1, 1, 2]
     precision = x.T @ x / 0.2**2
     exact = generator.multivariate_normal(truth, np.linalg.inv(precision), 1_000_000)
-    exact = exact[(exact > 0).all(axis=1)]
+    exact = exact[(prior.pdf(exact) > 0).all(axis=1)]
     space = Space([Parameter(f"f{i}", 0) for i in range(8)], pool=(range(8)[::-1], np.ones(8)))
 
     def loglike(f):
         return -0.5 * ((f - truth) @ precision * (f - truth)).sum(axis=1)
 
-    priors = dict.fromkeys(space.names, stats.halfnorm(scale=100))
+    priors = dict.fromkeys(space.names, prior)
     target = pva.inference.Target(pva.inference.Problem(loglike, space, np.ones((1, 8))), priors, 1)
     draws = pva.inference.draw_chains(target, 10_000, generator).reshape(-1, 8)
     assert (np.abs(draws.mean(axis=0) - exact.mean(axis=0)) < 0.08 * exact.std(axis=0)).all()
