@@ -28,7 +28,7 @@ _USABLE, _FEWEST_REFITS, _REAL_GAIN = 0.15, 2, 1.1
 # A wide copy keeps exploring, and the modes keep a minor peak from being forgotten.
 _WIDENING = 2.5
 _FIRST_WIDE_SHARE, _WIDE_SHARE, _MODES_SHARE = 0.15, 0.08, 0.03
-_NEGLECTED_SHARE = 0.15  # of a refit's points, taken from where the last proposal was too thin
+_NEGLECTED_SHARE = 0.1  # of a refit's points, from where q was thin; and as many from thin tails
 _POINTS_PER_PARAMETER = 400  # in a refit
 _MOST_COMPONENTS, _MOST_IF_HARD, _BATCHES_IF_HARD = 10, 24, 5
 _FEWEST_EFFECTIVE, _CAPPED = 10, 5  # for each parameter: with fewer, the largest weights are capped
@@ -88,8 +88,9 @@ class Proposal:
         z, weights = self._pooled()
         effective = float(weights.sum())
         # Squared weights single out the regions that the last proposal neglected.
-        neglected = _truncated_weights(2 * self.log_influence(), self.size)
-        weights[-len(neglected) :] += _NEGLECTED_SHARE * effective * neglected / neglected.sum()
+        for logs in (self._batches[-1][1], self.log_influence()):
+            neglected = _truncated_weights(2 * logs, self.size)
+            weights[-len(logs) :] += _NEGLECTED_SHARE * effective * neglected / neglected.sum()
         count = max(_SMALLEST_BATCH, _POINTS_PER_PARAMETER * self.size)
         rows, repeats = np.unique(resample(weights, count, self.generator), return_counts=True)
         self.fit_to(z[rows], repeats.astype(float), effective)

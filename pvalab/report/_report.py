@@ -39,6 +39,7 @@ details:not([open]) {{display: none}}}}</style>
 </head><body><h1>{title}</h1>{body}</body></html>
 """
 _MOST_ROWS, _DPI = 200, 120
+_QUICK_PNG = {"compress_level": 3}
 _MOST_DOUBTS = 2  # in the headline
 
 
@@ -219,7 +220,8 @@ class Report:
                     figure.dpi = on_screen
                     with rc_context({"figure.constrained_layout.use": False}):
                         figure.set_layout_engine(None)
-                figure.savefig(content, format=kind, dpi=_DPI)
+                quickly: dict[str, Any] = {"pil_kwargs": _QUICK_PNG} if kind == "png" else {}
+                figure.savefig(content, format=kind, dpi=_DPI, **quickly)
             self._images[name, kind] = content.getvalue()
         return self._images[name, kind]
 

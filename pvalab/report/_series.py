@@ -219,7 +219,7 @@ def _add_rivals(
     threshold, leading = report.tables["risk"].attrs["threshold"], report.tables["risk"].iloc[-1]
     with collected_warnings():  # those about the threshold have been given
         rivals = average.risk_by_model(
-            threshold, horizon, replicates=report.replicates(40), rng=seed
+            threshold, horizon, replicates=report.replicates(20), rng=seed
         )
         together = leading
         if named:
