@@ -1,6 +1,6 @@
 """Run every benchmark, one after another, and print the tables of docs/benchmarks.md.
 
-Needs Linux, Chromium, JAGS, NumPyro and the git history; the comparison with TMB also needs R.
+Needs Linux, Chromium, JAGS and NumPyro; the comparison with TMB also needs R.
 On Debian: apt install jags r-cran-tmb r-cran-rcppeigen r-base-dev.
 """
 
