@@ -14,7 +14,7 @@ dependencies:
   - pandas>=2.2.2
   - pillow>=10
   - scipy>=1.15
-  - seaborn>=0.13
+  - seaborn>=0.13.2
   - statsmodels>=0.14.5
   - tqdm>=4.66
   - pip

@@ -120,7 +120,8 @@ def test_intervals_cover_at_their_stated_rate(classes, noise):
         model, truth = simulated(classes, 40, generator, noise)
         with collected_warnings():
             fit = model.sample(draws=1000, rng=generator)
-        assert ((fit.params - truth).abs() < 5 * fit.bse).all()
+        logs = np.log(fit.draws)  # a sigma that comes out low by chance has a small SD too
+        assert ((logs.mean() - np.log(truth)).abs() < 5 * logs.std()).all()
         limits = fit.conf_int(alpha=0.2)
         hits += list((limits.lower < truth) & (truth < limits.upper))
     assert stats.binomtest(sum(hits), len(hits), 0.8).pvalue > 1e-4
