@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from io import BytesIO
+from itertools import count
 from numbers import Number
 from pathlib import Path
 from uuid import uuid4
@@ -40,6 +41,16 @@ def write_new(path: str | os.PathLike[str], content: bytes, *, overwrite: bool =
     finally:
         partial.unlink(missing_ok=True)
     return target
+
+
+def write_once(wanted: Path, content: bytes) -> Path:
+    """A file with this `content`: `wanted`, or a numbered one if that holds anything else."""
+    path, numbers = wanted, count(2)
+    while os.path.lexists(path):
+        if path.is_file() and path.read_bytes() == content:
+            return path
+        path = wanted.with_name(f"{wanted.stem}-{next(numbers)}{wanted.suffix}")
+    return write_new(path, content)
 
 
 def csv_bytes(table: pd.DataFrame, *, index: bool = True) -> bytes:

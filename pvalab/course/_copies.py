@@ -4,14 +4,10 @@ import json
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from pvalab._basics.errors import DataError
 from pvalab._basics.files import bundled, write_new
-from pvalab.course._saved_work import PLACE
-
-# Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
-Cell = dict[str, Any]
+from pvalab.course._saved_work import PLACE, Cell
 
 
 def copy_notebooks(folder: str | PathLike[str]) -> dict[Path, bool]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from hashlib import sha256
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pvalab._basics.errors import DataError, collected_warnings, unknown_name
-from pvalab._basics.files import write_new
+from pvalab._basics.files import write_once
 from pvalab._basics.results import Summary
 from pvalab.course._exercise import Exercise, Feedback
 from pvalab.course._labs import LABS, lab_module
@@ -95,15 +94,10 @@ def homework(lab: int, name: str, folder: str | PathLike[str] = ".") -> Homework
     if key := name_key(name):
         content = _simulated(lab, key)[0].to_csv(index=False, lineterminator="\n").encode()
         stem = f"homework_{lab}_" + re.sub(r"\W+", "_", key)[:40]
-        work = Homework(lab, " ".join(name.split()), _saved(Path(folder), stem, content))
+        path = write_once(Path(folder, f"{stem}.csv"), content)
+        work = Homework(lab, " ".join(name.split()), path)
     _latest[f"{lab}h"] = work
     return work
-
-
-def _saved(folder: Path, stem: str, content: bytes) -> Path:
-    paths = (folder / f"{stem}{f'-{number}' if number > 1 else ''}.csv" for number in count(1))
-    path = next(path for path in paths if not path.exists() or path.read_bytes() == content)
-    return path if path.exists() else write_new(path, content)
 
 
 def judge(exercise: str, answer: Any) -> tuple[Feedback, str]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from pvalab._basics.errors import DataError
 from pvalab.course._exercise import OPENINGS
 
+# Plain JSON, because importing nbformat would add seconds to every notebook's first cell.
 Cell = dict[str, Any]
 
 #: A place to write is a Markdown cell that opens in this way, and has the label in its metadata.

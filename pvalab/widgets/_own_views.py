@@ -4,7 +4,6 @@ import re
 from base64 import b64encode
 from collections.abc import Callable
 from html import escape
-from itertools import count
 from mimetypes import guess_type
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import traitlets
 
 from pvalab import datasets
 from pvalab._basics.errors import spelt
-from pvalab._basics.files import write_new, zipped
+from pvalab._basics.files import write_once, zipped
 from pvalab._basics.limits import MAX_FILE_BYTES
 from pvalab._basics.results import html_table, html_text, html_warning
 from pvalab._tables.options import KINDS, for_the_form
@@ -109,9 +108,4 @@ def keep(name: str, content: bytes) -> Path:
     """Save an upload beside the notebook. A different file of that name is left as it is."""
     wanted = Path(re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).strip(". ") or "table")
     _FOLDER.mkdir(exist_ok=True)
-    path, numbers = _FOLDER / wanted, count(2)
-    while path.exists() or path.is_symlink():
-        if path.is_file() and path.read_bytes() == content:
-            return path
-        path = _FOLDER / f"{wanted.stem}-{next(numbers)}{wanted.suffix}"
-    return write_new(path, content)
+    return write_once(_FOLDER / wanted, content)
