@@ -49,7 +49,7 @@ def read_blocks(grid: Grid, header: int | None, numbers: Numbers) -> list[Matrix
     if blanks:
         numbers.notes.add(
             f"Entries without a number were read as 0: {listed(grid.address(*p) for p in blanks)}.",
-            doubt=True,
+            warns=True,
         )
     sizes = [len(stages) for _, _, stages in layouts]
     parts = np.split(np.nan_to_num(values), np.cumsum(np.square(sizes))[:-1])
@@ -96,14 +96,14 @@ def _runs(grid: Grid, header: int | None, numbers: Numbers) -> list[_Block]:
                 titles = [k for k in words if k != above]
                 title = _title(grid, titles[-1], above, i) if titles else ""
                 set_aside(
-                    grid, titles, "Above a matrix", numbers.notes, doubt=_numeric(grid, titles)
+                    grid, titles, "Above a matrix", numbers.notes, warns=_numeric(grid, titles)
                 )
                 blocks.append(_Block(title.strip("#: "), above, []))
                 words = []
             blocks[-1].rows.append(i)
         else:
             words.append(i)
-    set_aside(grid, totals, "A total or an average", numbers.notes, doubt=True)
+    set_aside(grid, totals, "A total or an average", numbers.notes, warns=True)
     set_aside(grid, words, "Below the matrix", numbers.notes)
     return blocks
 
@@ -208,7 +208,7 @@ def _layout(grid: Grid, block: _Block, numbers: Numbers) -> tuple[list[int], lis
         or not any(is_value(grid.rows[i][columns[-1]]) for i in rows)
     ):  # fmt: skip
         side = grid.cell(rows[0], columns.pop())
-        numbers.notes.add(f"The column of cell {side} was left out of its matrix.", doubt=True)
+        numbers.notes.add(f"The column of cell {side} was left out of its matrix.", warns=True)
     if len(columns) != len(rows) or len(rows) < 2 and label is None:
         raise DataError(
             f"The block that starts at {grid.line(rows[0])} has {len(rows):,} rows and "
@@ -267,7 +267,7 @@ def _match(
         order = [keys.index(head) for head in heads]
         for k, heading in zip(order, across, strict=True):
             if down[k] != heading and down[k].casefold() == heading.casefold():
-                numbers.notes.add(f"{quoted(heading)} was read as {quoted(down[k])}.", doubt=True)
+                numbers.notes.add(f"{quoted(heading)} was read as {quoted(down[k])}.", warns=True)
         return order, [down[k] for k in order]
     differing = [k for k in order if keys[k] != heads[k]]
     pair = f"{quoted(down[differing[0]])} and {quoted(across[differing[0]])}"

@@ -133,7 +133,7 @@ def _record(table: Table, roles: dict[int, Role], labels: list[str]) -> None:
             f"The counts were not divided by column {table.describe(j)}.",
             *table.offers("effort", [j], "is the effort"),
         )
-    table.leave_out(ignored, doubt=False)
+    table.leave_out(ignored, warns=False)
     empty = [
         j for j in ignored if table.headings[j] and all(map(table.numbers.is_gap, table.cells(j)))
     ]
@@ -142,12 +142,12 @@ def _record(table: Table, roles: dict[int, Role], labels: list[str]) -> None:
             f"Column {table.describe(*empty)} holds nothing.",
             table.named(NEVER_COUNTS),
         )
-        notes.add(words, _NAME_COLUMNS, doubt=not set(is_usual).issuperset(empty))
+        notes.add(words, _NAME_COLUMNS, warns=not set(is_usual).issuperset(empty))
     if keys:
         notes.add(f"The series are stacked, and named in column {table.describe(*keys)}.")
         sizes = Counter(labels)
         if max(sizes.values()) > 4 and (lone := [quoted(s) for s in sizes if sizes[s] == 1]):
-            notes.add(f"Series {listed(lone)} has only one row. Is it misspelt?", doubt=True)
+            notes.add(f"Series {listed(lone)} has only one row. Is it misspelt?", warns=True)
 
 
 def _read_values(table: Table, chosen: list[int], labels: list[str]) -> np.ndarray:
@@ -189,7 +189,7 @@ def _read_effort(table: Table, found: list[int], counts: np.ndarray) -> np.ndarr
         Offer("If the counts allow for it already", effort=False),
     )
     if lacking := int((~(effort > 0) & (counts > 0).any(axis=1)).sum()):
-        table.notes.add(f"{lacking} counts have no effort, and were left as gaps.", doubt=True)
+        table.notes.add(f"{lacking} counts have no effort, and were left as gaps.", warns=True)
     return np.where(effort > 0, effort, np.nan)[:, None]
 
 
@@ -224,7 +224,7 @@ def _number_rows(table: Table, labels: list[str], chosen: list[int], is_wanted: 
     """The times 1, 2, 3, ... of each series. The user is asked, unless a lone column is counts."""
     lines = [table.grid.numbers[i] for i in table.body]
     if len(table.headings) == 1 and len({b - a for a, b in pairwise(lines)}) > 1:
-        table.notes.add("Empty rows among the counts were read as gaps.", doubt=True)
+        table.notes.add("Empty rows among the counts were read as gaps.", warns=True)
         times = [line - lines[0] + 1 for line in lines]
     else:
         times = list(pd.Series(labels).groupby(np.array(labels)).cumcount() + 1)

@@ -46,8 +46,8 @@ def read_cvs(table: Table, roles: dict[int, Role], counts: dict[int, np.ndarray]
             if any(roles[j].reason == CHOSEN for j in used.values()):
                 raise
             used, why = {}, render_message(error.args[0])
-            table.notes.add(f"The counts' errors could not be used. {why}", doubt=True)
-        table.leave_out([j for j in kinds.values() if j not in used.values()], doubt=False)
+            table.notes.add(f"The counts' errors could not be used. {why}", warns=True)
+        table.leave_out([j for j in kinds.values() if j not in used.values()], warns=False)
     return np.where(np.isfinite(cvs), cvs, np.nan)
 
 

@@ -28,7 +28,7 @@ def drop_unlabelled_total(table: Table, time_column: int) -> None:
         sums = {mark: sum(part.get(mark, 0) for part in parts) for mark in total}
         if not any(math.isclose(sums[mark], total[mark]) for mark in total):
             return
-    set_aside(table.grid, [last], "The sum of the rows above", table.notes, doubt=True)
+    set_aside(table.grid, [last], "The sum of the rows above", table.notes, warns=True)
     table.body = others
 
 
@@ -65,13 +65,13 @@ def find_series(
         found |= dict.fromkeys(visits, Role("ignore", "It names visits."))
         return dict.fromkeys(named, series) | found
     # Surveys that have names of their own are series, and are never added unless the user says so.
-    if doubtful := [
+    if ambiguous := [
         j for j in visits if j not in textual or j not in table.named({"survey", "station"})
     ]:
         table.notes.columns |= dict.fromkeys(named, series)
-        table.notes.columns |= dict.fromkeys(doubtful, series._replace(sure=False))
+        table.notes.columns |= dict.fromkeys(ambiguous, series._replace(sure=False))
         table.notes.ask(
-            f"Several rows have the same time, and differ in column {table.describe(*doubtful)}. "
+            f"Several rows have the same time, and differ in column {table.describe(*ambiguous)}. "
             "How are they related?",
             *SAME_TIME_OFFERS,
             Offer("They are separate series", series=[table.name(j) for j in named + visits]),

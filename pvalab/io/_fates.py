@@ -183,7 +183,7 @@ def _mark_deaths(table: Table, stage: int, fate: int, deaths: set[str]) -> set[s
             )
     if words - {"dead"}:
         table.notes.add(f"Fates read as deaths: {listed(map(quoted, sorted(words)))}.")
-    set_aside(grid, unknown, f"Of unknown fate ({len(unknown):,} in all)", table.notes, doubt=True)
+    set_aside(grid, unknown, f"Of unknown fate ({len(unknown):,} in all)", table.notes, warns=True)
     table.body = sorted(set(table.body) - set(unknown))
     if not table.body:
         raise DataError("No record has a known fate.", Offer("Check the codes", missing=...))

@@ -37,7 +37,7 @@ def find_table(grid: Grid, header: int | None, words: Collection[str], notes: No
     above = range(start if top is None else top)
     lines = [cells[0] for i in above if len(cells := list(filter(None, grid.rows[i]))) == 1]
     notes.read_as(title=next((line.lstrip("# ") for line in lines if is_word(line)), "")[:120])
-    set_aside(grid, above, "Above the table", notes, doubt=None if header is None else False)
+    set_aside(grid, above, "Above the table", notes, warns=None if header is None else False)
 
     body = _rows_of_data(grid, top, start, numeric, notes)
     if not body:
@@ -159,8 +159,8 @@ def _rows_of_data(
             aside.setdefault(reason, []).append(i)
         else:
             body.append(i)
-    for (where, doubt), left in aside.items():
-        set_aside(grid, left, where, notes, doubt=doubt)
+    for (where, warns), left in aside.items():
+        set_aside(grid, left, where, notes, warns=warns)
     among = [i for i in aside.get((_AMONG, True), []) if first < i < last]
     if titles := [i for i in among if not "".join(rows[i]).startswith("#")]:
         notes.ask(

@@ -132,7 +132,7 @@ def load_all(
         notes.add(
             "Sheets with no table of numbers were left out: "
             f"{listed(quoted(grid.sheet or '') for grid in textual)}.",
-            doubt=any(is_value(cell) for grid in textual for row in grid.rows for cell in row),
+            warns=any(is_value(cell) for grid in textual for row in grid.rows for cell in row),
         )
     return [grid for grid in grids if grid.holds_data]
 

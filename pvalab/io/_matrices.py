@@ -180,7 +180,7 @@ def _unify_spellings(matrices: list[Matrix], notes: Notes) -> None:
         stages = [first.get(stage.casefold(), stage) for stage in matrix.stages]
         if stages != matrix.stages and len(set(stages)) == len(stages):
             old, new = next(p for p in zip(matrix.stages, stages, strict=True) if p[0] != p[1])
-            notes.add(f"{quoted(old)} was read as {quoted(new)}.", doubt=True)
+            notes.add(f"{quoted(old)} was read as {quoted(new)}.", warns=True)
             matrix.stages = stages
 
 

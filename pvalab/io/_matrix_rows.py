@@ -103,7 +103,7 @@ def read_rows(
             f"No row has a whole matrix: see {grid.line(rows[0])}. Fill in its entries."
         )
     lacking = [i for i in rows if i not in read]
-    set_aside(grid, lacking, "With entries missing", notes, doubt=True)
+    set_aside(grid, lacking, "With entries missing", notes, warns=True)
     return matrices
 
 

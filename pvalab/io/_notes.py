@@ -42,43 +42,43 @@ class Notes:
     reading: Reading = field(default_factory=Reading)
     titles: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     given_roles: dict[str, str] = field(default_factory=dict)
     decimal: str | None = None
     missing: list[str] = field(default_factory=list)
     table: Any = None
     columns: dict[int, Role] = field(default_factory=dict)
 
-    def add(self, *parts: str | Offer, doubt: bool = False) -> None:
-        """Record a decision. Mark it as a `doubt`, which gives a warning, if it could lose data."""
+    def add(self, *parts: str | Offer, warns: bool = False) -> None:
+        """Record a decision. With `warns`, for one that could lose data, it is a warning too."""
         self.sentences.append(Message(*parts))
-        if doubt:
-            self.doubts.append(self.sentences[-1])
+        if warns:
+            self.warnings.append(self.sentences[-1])
 
     def remind(self, *parts: str | Offer) -> None:
         """Record a decision that a report shows in its reading, and that other readers warn of."""
-        self.add(*parts, doubt=not self.asks)
+        self.add(*parts, warns=not self.asks)
 
     def ask(self, words: str, *offers: Offer) -> None:
-        """Raise or warn of a doubt that could change the answer. Each offer settles it."""
+        """Raise or warn of an ambiguity that could change the answer. Each offer settles it."""
         if any(offer.options.get("confirm") in self.confirmed for offer in offers):
             self.add(words, "That was confirmed.")
         elif self.asks:
             raise DataError(words, *offers)
         else:
-            self.add(words, *offers, doubt=True)
+            self.add(words, *offers, warns=True)
 
     def read_as(self, **found: Any) -> None:
         """Update these fields of the reading."""
         self.reading = replace(self.reading, **found)
 
     def deliver(self, *frames: pd.DataFrame) -> None:
-        """Attach the notes and the reading to the results, and give each doubt as a warning."""
+        """Attach the notes and the reading to the results, and give the warnings."""
         # A plain dict, since pandas must be able to save `attrs` as JSON.
         found = {"notes": list(dict.fromkeys(self.sentences)), "reading": asdict(self.reading)}
         for frame in frames:
             frame.attrs |= found
-        warn(*dict.fromkeys(self.doubts))
+        warn(*dict.fromkeys(self.warnings))
 
 
 def quoted(text: str) -> str:

@@ -143,30 +143,30 @@ class Numbers:
                 f"Cell {cell(*shown['.'])} has a decimal point but {cell(*shown[','])} a decimal "
                 "comma. Use the same decimal mark in both."
             )
-        doubtful = [(i, j) for i, j in places if len(set(self.readings(rows[i][j]).values())) == 2]
-        if doubtful and not shown:
+        ambiguous = [(i, j) for i, j in places if len(set(self.readings(rows[i][j]).values())) == 2]
+        if ambiguous and not shown:
             shown = self._evidence(self._numeric_cells())
         if len(shown) == 1:
             [(mark, place)] = shown.items()
-            if mark == "," or doubtful:
+            if mark == "," or ambiguous:
                 self.notes.add(f"The decimal mark is {mark!r}, as cell {cell(*place)} shows.")
             return mark
-        if not doubtful:
+        if not ambiguous:
             return "."
-        options = [self.readings(rows[i][j]) for i, j in doubtful]
+        options = [self.readings(rows[i][j]) for i, j in ambiguous]
         # A file that separates cells with commas does not group thousands with points.
-        if self.grid.separator == "," and all("." in rows[i][j] for i, j in doubtful):
+        if self.grid.separator == "," and all("." in rows[i][j] for i, j in ambiguous):
             return "."
         fitting = [mark for mark in ".," if all(each[mark].is_integer() for each in options)]
-        plain = self.loosely([rows[i][j] for i, j in set(places) - set(doubtful)])
+        plain = self.loosely([rows[i][j] for i, j in set(places) - set(ambiguous)])
         # Among whole numbers in the hundreds or more, a value of about 1 would be absurd.
         is_among_thousands = len(plain) > 2 and not (plain % 1).any() and np.median(plain) > 100
         if (whole or is_among_thousands) and len(fitting) == 1:
-            self.notes.add(f"Cell {cell(*doubtful[0])} was read as a whole number, in thousands.")
+            self.notes.add(f"Cell {cell(*ambiguous[0])} was read as a whole number, in thousands.")
             return fitting[0]
         point, comma = (f"{options[0][mark]:g}" for mark in ".,")
         raise DataError(
-            f"Is cell {cell(*doubtful[0])} {point} or {comma}?",
+            f"Is cell {cell(*ambiguous[0])} {point} or {comma}?",
             Offer(f"It is {point}", decimal="."),
             Offer(f"It is {comma}", decimal=","),
         )

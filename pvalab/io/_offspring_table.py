@@ -70,7 +70,7 @@ def read_offspring_table(
         rows = listed((grid.line(table.body[k]) for k in np.flatnonzero(repeated)), 3)
         notes.add(
             f"These rows repeat an earlier row, so their counts were added to it: {rows}.",
-            doubt=True,
+            warns=True,
         )
         frame = frame.groupby(keys, sort=False, as_index=False).sum()
     notes.read_as(kind="offspring-table", what="an offspring table", scale=file.scale())

@@ -70,7 +70,7 @@ def drop_totals(table: Table) -> None:
     """Set aside a last row that sums or averages the populations above it."""
     labels = [table.grid.rows[i][j] for i in table.body[-1:] for j in table.headings]
     if len(table.body) > 2 and any(map(TOTAL.fullmatch, labels)):
-        set_aside(table.grid, [table.body.pop()], "A total or an average", table.notes, doubt=True)
+        set_aside(table.grid, [table.body.pop()], "A total or an average", table.notes, warns=True)
 
 
 def distinct_names(table: Table, keys: list[int]) -> list[str]:

@@ -99,9 +99,9 @@ def require(table: Table, found: dict[str, int], needed: Collection[str]) -> Non
     for role, j in found.items():
         table.assign(role, j)
     rest = [j for j in table.headings if j not in found.values()]
-    doubtful = unexplained(table, found, numeric=False)
-    table.leave_out([j for j in rest if j not in doubtful], doubt=False)
-    table.leave_out(doubtful, Offer("To give one a role", columns=...), doubt=True)
+    unclear = unexplained(table, found, numeric=False)
+    table.leave_out([j for j in rest if j not in unclear], warns=False)
+    table.leave_out(unclear, Offer("To give one a role", columns=...), warns=True)
     if errors := [j for j in rest if role_in(table.headings[j]) == "error"]:
         table.notes.remind(f"Columns with numbers were left out: {table.describe(*errors)}.")
 
@@ -119,8 +119,8 @@ def drop_summaries(
     """Set aside results, such as R0, under the last row whose `columns` make a record."""
     rows = [[table.grid.rows[i][j] for j in columns] for i in table.body]
     end = max((k + 1 for k, row in enumerate(rows) if is_record(row)), default=len(rows))
-    doubt = any(is_value(cell) for row in rows[end:] for cell in row)
-    set_aside(table.grid, table.body[end:], "Below the table", table.notes, doubt=doubt)
+    warns = any(is_value(cell) for row in rows[end:] for cell in row)
+    set_aside(table.grid, table.body[end:], "Below the table", table.notes, warns=warns)
     del table.body[end:]
 
 

@@ -127,9 +127,9 @@ def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled
     as_limits = [Offer("They are an estimate and its 95 % limits", roles=limits)] if limits else []
     pair = [] if keys or len(names) > 2 else _one_describes_the_other(counts)
     if as_limits or pair:  # otherwise the columns are counts, whatever the answer
-        doubt = "Its values look like counts, but it may describe another column."
+        reason = "Its values look like counts, but it may describe another column."
         notes.columns |= dict.fromkeys(
-            columns_with(notes.columns, "count"), Role("count", doubt, False)
+            columns_with(notes.columns, "count"), Role("count", reason, False)
         )
     raise DataError(
         f"The table has several series: {listed(map(quoted, names))}. How are they related?",

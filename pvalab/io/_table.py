@@ -107,7 +107,7 @@ class Table:
                 key = unicodedata.normalize("NFKC", name).casefold() if name[2:] else name
                 names[text] = spellings.setdefault(key.rstrip("."), name)
                 if names[text] != name:
-                    self.notes.add(f"{quoted(text)} was read as {quoted(names[text])}.", doubt=True)
+                    self.notes.add(f"{quoted(text)} was read as {quoted(names[text])}.", warns=True)
         return [[names[text] for text in self.cells(j)] for j in columns]
 
     def row_names(self, keys: list[int], *, what: str) -> list[str]:
@@ -135,28 +135,28 @@ class Table:
             return len(set(cells)) == len(cells)
         return counts_up(cells)
 
-    def leave_out(self, columns: Collection[int], *remedy: Offer, doubt: bool) -> None:
-        """Record the columns not read. With `doubt`, those that hold numbers give a warning."""
+    def leave_out(self, columns: Collection[int], *remedy: Offer, warns: bool) -> None:
+        """Record the columns not read. With `warns`, those that hold numbers give a warning."""
         numeric = [j for j in columns if any(map(is_value, self.cells(j)))]
         numeric = [j for j in numeric if not self.holds_row_numbers(j)]
         self.notes.reading.left_out.extend(quoted(self.name(j)) for j in numeric)
         for j in columns:
             role = role_in(self.headings[j]) if j in numeric else "remark"
             self.notes.reading.roles.setdefault(self.name(j), role or "unexplained")
-        numeric = numeric if doubt else []
+        numeric = numeric if warns else []
         if numeric:
             words = f"Columns with numbers were left out: {self.describe(*numeric)}."
-            self.notes.add(words, *remedy, doubt=True)
+            self.notes.add(words, *remedy, warns=True)
         if others := [j for j in columns if j not in numeric]:
             self.notes.add(f"Columns left out: {self.describe(*others)}.")
 
 
 def set_aside(
-    grid: Grid, rows: Collection[int], where: str, notes: Notes, *, doubt: bool | None = None
+    grid: Grid, rows: Collection[int], where: str, notes: Notes, *, warns: bool | None = None
 ) -> None:
     """Record rows that are not read. By default, there is a warning if any holds a number."""
-    if doubt is None:
-        doubt = any(is_value(cell) or cell[:1].isdigit() for i in rows for cell in grid.rows[i])
+    if warns is None:
+        warns = any(is_value(cell) or cell[:1].isdigit() for i in rows for cell in grid.rows[i])
     notes.titles += [" ".join(filter(None, grid.rows[i])) for i in rows]
     if rows:
-        notes.add(f"{where}, and not read as data: {listed(map(grid.line, rows), 5)}.", doubt=doubt)
+        notes.add(f"{where}, and not read as data: {listed(map(grid.line, rows), 5)}.", warns=warns)

@@ -105,7 +105,7 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
             f"The text was read as Western Windows text (cp1252), which gives {quoted(sample)} in "
             f"row {row}.",
             Offer("If that is garbled, name another, such as cp1250", encoding=...),
-            doubt=True,
+            warns=True,
         )
     else:
         notes.add(f"The text was read as {name or 'Western Windows text (cp1252)'}.")

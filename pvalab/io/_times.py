@@ -97,13 +97,13 @@ def read_times(
     return times
 
 
-def _rewrite(table: Table, j: int, texts: list[str], how: str, *, doubt: bool = False) -> None:
+def _rewrite(table: Table, j: int, texts: list[str], how: str, *, warns: bool = False) -> None:
     """Replace the cells of column `j` by the `texts`, and note `how` they were read."""
     first = table.grid.cell(table.body[0], j)
     for i, text in zip(table.body, texts, strict=True):
         table.grid.rows[i][j] = text
     words = f"Cell {first} was read as {how} {texts[0]}, and the other times likewise."
-    table.notes.add(words, doubt=doubt)
+    table.notes.add(words, warns=warns)
 
 
 def _expand_serial_dates(table: Table, j: int) -> None:
@@ -111,7 +111,7 @@ def _expand_serial_dates(table: Table, j: int) -> None:
     cells = table.cells(j)
     if says(table.headings[j], DATE_WORDS) and all(re.fullmatch(r"[1-6]\d{4}", c) for c in cells):
         dates = [str(table.grid.day_zero + datetime.timedelta(int(cell))) for cell in cells]
-        _rewrite(table, j, dates, "a spreadsheet's number for", doubt=True)
+        _rewrite(table, j, dates, "a spreadsheet's number for", warns=True)
 
 
 def _expand_short_years(table: Table, j: int) -> None:

@@ -38,7 +38,7 @@ def read_sheets(
         if wanted is None:
             chosen = [sheet.name for sheet in every if sheet.visible == SheetVisibleEnum.Visible]
             if hidden := [quoted(sheet.name) for sheet in every if sheet.name not in chosen]:
-                notes.add(f"Hidden sheets were not read: {listed(hidden)}.", doubt=True)
+                notes.add(f"Hidden sheets were not read: {listed(hidden)}.", warns=True)
         else:
             key = str(wanted).strip().casefold()
             chosen = [sheet.name for sheet in every if sheet.name.strip().casefold() == key][:1]
@@ -53,7 +53,7 @@ def read_sheets(
                 own.check_size(name)
             except DataError as error:
                 too_large.append(error)
-                notes.add(error.args[0], "It was not read.", doubt=True)
+                notes.add(error.args[0], "It was not read.", warns=True)
                 continue
             sheets[name] = rows = _read_sheet(book.get_sheet_by_name(name), own, notes)
             cells += sum(map(len, rows.values()))

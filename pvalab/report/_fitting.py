@@ -55,7 +55,8 @@ def describe(table: pd.DataFrame, columns: str) -> str:
 def lowest_count(average: AverageFit) -> float:
     """The first series' lowest count above 0. A count weighs less if it may be an outlier."""
     counts = average.counts.iloc[:, 0]
-    outlier = 2 * average.outlier_probability[counts.name]  # at one half, it becomes a gap
+    # The weight falls smoothly between probabilities of 0.1 and 0.5, where the count becomes a gap.
+    outlier = ((average.outlier_probability[counts.name] - 0.1) / 0.4).clip(lower=0)
     outlier[counts.last_valid_index()] = 0  # so that the threshold is below the last count
     positive = counts[counts > 0]
     return float((positive * (positive.median() / positive) ** outlier[positive.index]).min())
