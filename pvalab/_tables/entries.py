@@ -86,7 +86,7 @@ def catastrophes(entries: list[str]) -> list[tuple[float, ...]]:
         if len(found[-1]) not in (2, 3):
             raise DataError(
                 "give two numbers for each: its probability, and the proportion that survives it, "
-                "such as 5% 50%. A third number is the proportion of births that remains."
+                "such as 5% 70%. A third number is the proportion of births that remains."
             )
     return found
 

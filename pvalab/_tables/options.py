@@ -229,7 +229,7 @@ WHAT_IF = {
         "catastrophes",
         "The probability of a catastrophe in each step, then the proportion that survives it. "
         "A third number is the proportion of births that remains.",
-        "5% 50%",
+        "5% 70%",
         entries.catastrophes,
     ),
     "harvest": _list(

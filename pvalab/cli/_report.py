@@ -19,7 +19,7 @@ from pvalab._tables.options import FILE, KINDS, METHOD, OPTIONS, QUESTION, TABLE
 EXAMPLES = """examples:
   pvalab report counts.csv
   pvalab report counts.xlsx --threshold 50 --horizon 30 --generation-length 6
-  pvalab report matrix.csv --initial 200 --catastrophes "5% 50%"
+  pvalab report matrix.csv --initial 200 --catastrophes "5% 70%"
 
 The kind of table is recognised from the file. If anything is in doubt, pvalab
 shows how it read the file, and gives the command to run for each answer."""
@@ -105,7 +105,7 @@ def write_report(flags: argparse.Namespace, is_program: bool) -> int:
     else:
         print(report.text("command", brief=not flags.verbose))
         print(
-            f"Wrote {output}.{'' if flags.verbose else ' It has the rest, and so has --verbose.'}"
+            f"Wrote {output}.{'' if flags.verbose else ' It has the details, as does --verbose.'}"
         )
     return 0
 

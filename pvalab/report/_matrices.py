@@ -96,7 +96,7 @@ def matrices(
                 report.warn(
                     "The risk is likely to be too low, because it takes the matrix as exact and "
                     f"leaves out good and bad {reading.unit}s (environmental stochasticity)."
-                    + ("" if told else " It also takes the top row for births."),
+                    + ("" if told else " It also assumes that the top row holds the births."),
                     SEVERE,
                 )
             else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvalab import DataError, Forecast, ProjectionMatrix, Scenario, plots, scenario
+from pvalab import Catastrophe, DataError, Forecast, ProjectionMatrix, Scenario, plots, scenario
 from pvalab._basics.errors import Message, Offer, collected_warnings, unknown_name
 from pvalab._basics.limits import MOST_SURVIVAL
 from pvalab._basics.results import percent, reaching
@@ -87,7 +87,9 @@ def add_what_if(
         risks = [f"{percent(table.risk.iloc[0])} with no change"]
         risks += [f"{_risk(table.loc[name])} {name}" for name in others]
         words = f"{title} is {'; '.join(risks)}. The changes are assumptions, not data."
-        report.answer(Message(Lead("What if?"), words, caveat))
+        step = report.reading.unit
+        events = [_catastrophe_in_words(one, step) for one in whole.settings["catastrophes"]]
+        report.answer(Message(Lead("What if?"), words, *events, caveat))
     shown = table.filter(["risk", "lower", "upper"]).map(percent)
     shown["difference (points)"] = (100 * table.difference).round(1)
     shown["its Monte Carlo error"] = (100 * table.difference_mc_error).round(1)
@@ -100,6 +102,20 @@ def add_what_if(
         report.label_time(right)
         show_as(report, "what_if", replace(result.summary(), title=title), shown)
         report.show("scenario", replace(whole.summary(), title="What was simulated"))
+
+
+def _catastrophe_in_words(event: Catastrophe, step: str) -> str:
+    """Options give the proportion that survives, so a user who meant the deaths must be told."""
+    by_stage = event.survival if isinstance(event.survival, Mapping) else {"": event.survival}
+    deaths = [
+        f"{100 * (1 - survival):.3g} % of " + (f"the stage '{stage}'" if stage else "individuals")
+        for stage, survival in by_stage.items()
+    ]
+    births = "" if event.births == 1 else f", leaving {100 * event.births:.3g} % of the births"
+    return (
+        f"A catastrophe has a probability of {100 * event.chance:.3g} % each {step}, and kills "
+        f"{' and '.join(deaths) or 'none'}{births}."
+    )
 
 
 def _risk(row: pd.Series) -> str:

@@ -216,7 +216,7 @@ def test_one_matrix_gives_a_risk_once_the_animals_are_known(tmp_path):
     assert "initial=" in str(widget.report) and widget.report.answers["risk"] is None
     widget.set(initial="5")
     widget.run()
-    assert "the top row for births" in str(widget.report)
+    assert "top row" in str(widget.report)
     assert widget.report.results["scenario"].settings["start"] == {"1": 2, "2": 3}
     last = widget.report.results["what_if"].table.iloc[0]
     assert last.risk == pytest.approx(0.331646, abs=4 * last.mc_error)  # by an exact Markov chain

@@ -117,6 +117,14 @@ def test_ways_to_type_a_catastrophe(typed):
     assert entries.catastrophes([typed]) == [(0.05, 0.5)]
 
 
+@pytest.mark.parametrize("survival", [0.7, {"adult": 0.7}])
+def test_the_summary_says_what_a_catastrophe_kills(survival):
+    table = b"stage,young,adult\nyoung,0,1.2\nadult,0.4,0.6\n"
+    floods = [pva.Catastrophe(0.05, survival)]
+    report = pva.report.from_file(table, initial=60, horizon=2, catastrophes=floods, rng=1)
+    assert re.search(r" 5 % each year.* kills 30 %", report.text(brief=True))
+
+
 @pytest.mark.parametrize("typed", ["5%", "0,1", "0,1 0,5", "0,1, 1", "often", "1 1 1 1", "% %"])
 def test_an_unclear_catastrophe_is_refused(typed):
     with pytest.raises(pva.DataError):
