@@ -153,11 +153,13 @@ TABLE = {
             "columns",
             "gaps",
             "growth",
+            "jumps",
             "rows",
             "stages",
             "survival",
             "threshold",
             "times",
+            "zeros",
         ),
     ),
 }

@@ -200,7 +200,8 @@ class AverageFit(Result):
     def past_change(self, steps: float) -> np.ndarray:
         """The change in true log abundance over the `steps` that end at the last count.
 
-        If the steps begin before the first count, the `trend` is assumed for the earlier ones.
+        If the steps begin before the first count, the `trend` is assumed for the earlier ones,
+        without any level shifts.
 
         Returns:
             An array with a value for each posterior draw.

@@ -81,7 +81,12 @@ class Past(NamedTuple):
         start = len(levels) - 1 - steps
         if start < 0:
             normal = generator.standard_normal(self.candidate.sigma.shape)
-            trend = self.candidate.trend(levels, self.history[:, -1], normal)
+            # A level shift happened once, so it is no part of the trend before the first count.
+            shifts = np.diff(levels, axis=0, prepend=levels[:1]) * (
+                self.events[: len(levels)] == SHIFT
+            )
+            gradual = levels - shifts.cumsum(axis=0)
+            trend = self.candidate.trend(gradual, self.history[:, -1], normal)
             return levels[-1] - levels[0] - start * trend
         before, after = levels[int(start)], levels[int(np.ceil(start))]
         return levels[-1] - before - (start % 1) * (after - before)

@@ -10,6 +10,7 @@ import pandas as pd
 from pvalab._basics.errors import DataError, Offer, listed, plural
 from pvalab._basics.limits import MAX_TABLE_CELLS, MAX_TIME_SPAN
 from pvalab.io._cells import centre_readings, readings
+from pvalab.io._count_breaks import ask_about_labels
 from pvalab.io._count_errors import read_cvs
 from pvalab.io._count_layout import ways_to_separate_rows
 from pvalab.io._evidence import gap_code, role_in
@@ -65,6 +66,9 @@ def build_counts(
     cvs = read_cvs(table, roles, dict(zip(chosen, values.T, strict=True)))
     effort = _read_effort(table, columns_with(roles, "effort"), values)
     names, values = column_names(table, chosen), values / effort
+    if len(set(times)) == len(times):
+        unused = [j for j in columns_with(roles, "ignore") if roles[j].reason != CHOSEN]
+        ask_about_labels(table, unused, times, values.sum(axis=1))
     if same_time:
         rows = pd.MultiIndex.from_arrays([labels, times])
         if rows.is_unique and len(chosen) > 1:  # the repeat counts stand side by side

@@ -14,7 +14,7 @@ from pvalab._basics.errors import Offer, listed
 from pvalab._tables.combining import without_total
 from pvalab._tables.counts import are_individuals
 from pvalab._tables.headings import says
-from pvalab.io._count_summaries import find_summaries
+from pvalab.io._count_summaries import find_rate, find_summaries
 from pvalab.io._evidence import (
     error_kind,
     is_plain_effort,
@@ -81,6 +81,17 @@ def propose_roles(table: Table, edits: Edits, keys: list[int], spare: list[int])
     plain = [j for j in open_ if advice[j] in ("", *_COUNT_ADVICE) and j not in counts]
     if plain:  # a heading such as "Ringed plover pairs" gives advice both ways, which is none
         plain += [j for j in open_ if advice[j] == "covariate" and names_counts(table.headings[j])]
+    for j in [j for j in open_ if advice[j] in _EFFORTS]:
+        if found := find_rate(values[sorted({*plain, *counts})], values[j]):
+            # The file has done the division itself, and it must not be done twice.
+            count, rate = found
+            ratio = f"{quoted(table.name(count))} divided by {quoted(table.name(j))}"
+            if rate in counts or "effort" in edits.closed:
+                roles[j] = Role("ignore", f"{quoted(table.name(rate))} is already {ratio}.")
+            else:
+                roles[j] = Role("effort", f"{quoted(table.name(rate))} is {ratio}.", label="effort")
+                roles[rate] = Role("ignore", f"It is {ratio}.", label="rate")
+                plain.remove(rate)
     if is_closed:
         roles |= dict.fromkeys(plain, Role("ignore", "Other columns were chosen as the counts."))
     else:
@@ -96,7 +107,9 @@ def propose_roles(table: Table, edits: Edits, keys: list[int], spare: list[int])
             role = _as_error(table.headings[j], values[j], values[owner], table.headings[owner])
             has_own = [advice.get(k + 1) == "error" for k in {*counts, *plain}]
             is_regular = len(has_own) == 1 or all(has_own)  # "SE" may be the south-east
-            role = role._replace(sure=role.sure and is_regular)
+            if role.sure and not is_regular:
+                reason = "Its heading suggests an error, but only some of the counts have one."
+                role = role._replace(reason=reason, sure=False)
             is_unused = "se" in edits.closed or owner not in counts
         else:
             role = _as_other(table, j, values[j], values[counts], series)

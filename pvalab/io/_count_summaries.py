@@ -1,7 +1,9 @@
-"""Columns that were worked out from other counts: subtotals, means, maxima and limits.
+"""Columns that were worked out from other counts: subtotals, means, maxima, limits and rates.
 
 They are found from their values alone, so their headings may be in any language.
 """
+
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ import pandas as pd
 from pvalab.io._notes import Role
 
 _FEWEST_VALUES = 5  # with fewer distinct values, small counts can agree by chance
+_MOST_COMPARED = 6  # columns. A table with more has sites, and not a count beside its rate
+_ROUNDING = 0.02  # the relative error of a rate that is typed with two digits
 _IN_STEP = 0.9  # the correlation between the changes in an estimate and in its limits
 
 
@@ -65,3 +69,14 @@ def as_estimate_and_limits(counts: pd.DataFrame) -> dict[str, str]:
     if never_cross and (ordered.diff().corr(min_periods=_FEWEST_VALUES) > _IN_STEP).all(axis=None):
         return dict(zip(map(str, ordered), ("lower", "count", "upper"), strict=True))
     return {}
+
+
+def find_rate(counts: pd.DataFrame, effort: pd.Series) -> tuple[int, int] | None:
+    """The columns (count, rate), if one is the other per unit of `effort`, such as per 10 km."""
+    if effort.nunique() < _FEWEST_VALUES or counts.shape[1] > _MOST_COMPARED:
+        return None
+    for count, rate in permutations(counts.columns, 2):
+        units = (counts[rate] * effort / counts[count].where(counts[count] > 0)).dropna()
+        if len(units) >= _FEWEST_VALUES and units.std() < _ROUNDING * units.mean():
+            return count, rate
+    return None

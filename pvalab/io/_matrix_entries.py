@@ -1,6 +1,7 @@
 """Matrices in long form, with one entry in each row under the headings from, to and value."""
 
 from collections.abc import Mapping
+from itertools import groupby
 
 import numpy as np
 
@@ -57,7 +58,9 @@ def read_long_form(
     table.assign("matrix", *keys)
     places = [j for j in keys if j not in table.named(TIME_WORDS)]
     starts, ends = read_stages(table, found["from"], found["to"])
-    stages = list(dict.fromkeys(starts + ends))
+    # If zeros are not listed, only the column by which the rows are sorted has the stages in order.
+    first, second = sorted((starts, ends), key=lambda column: len(list(groupby(column))))
+    stages = list(dict.fromkeys(first + second))
     if all(map(str.isdecimal, stages)):
         stages.sort(key=float)
     if unmatched := [quoted(stage) for stage in stages if stage not in starts]:

@@ -82,7 +82,9 @@ def read_schedule(
         known = [
             j
             for j in spare
-            if role_in(table.headings[j]) and not says(table.headings[j], SCHEDULE["mx"])
+            if role_in(table.headings[j])
+            and not says(table.headings[j], SCHEDULE["mx"])
+            and any(readings(table.cells(j)[0]).values())  # the newborn have no young
         ]
         raise DataError(NO_BIRTHS, *as_role(table, "mx", [j for j in spare if j not in known]))
     require(table, found, ["age", source, births])
@@ -206,7 +208,8 @@ def _ages(table: Table, j: int) -> tuple[np.ndarray, float]:
         cell = table.grid.cell(table.body[uneven.argmax()], j)
         raise DataError(
             f"The ages must rise in even steps, but cell {cell} does not. Correct it, or keep one "
-            "life table if the file has several.",
+            "life table if the file has several. For classes of unequal length, give a row for "
+            "each stage instead, with its duration, survival and fecundity.",
             *each_group(table, j),
         )
     unit = unit_in(table.headings[j]) or "year"

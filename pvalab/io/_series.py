@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pvalab._basics.errors import DataError, Offer, listed
-from pvalab._tables.combining import INDEXES
+from pvalab._tables.combining import INDEXES, without_total
 from pvalab._tables.headings import could_be_logs, logarithm_in, says
+from pvalab.io._count_breaks import ask_about_zeros
 from pvalab.io._count_layout import SAME_TIME_OFFERS
 from pvalab.io._count_summaries import as_estimate_and_limits
 from pvalab.io._evidence import (
@@ -79,8 +80,15 @@ def as_one_kind(
 
     `are_chosen` says that the user has named the columns, and so has given their order.
     """
-    names, roles = list(map(str, counts.columns)), notes.reading.roles
+    roles = notes.reading.roles
     keys = [heading for heading, role in roles.items() if role == "series"]
+    if keys:  # a total that has a column of its own has been left out already
+        for total in counts.columns.difference(without_total(counts)[0].columns):
+            counts, roles[total] = counts.drop(columns=total), "total"
+            notes.reading.left_out.append(f"{quoted(total)} (the sum of the other series)")
+    names = list(map(str, counts.columns))
+    if len(names) > 1:
+        ask_about_zeros(counts, notes)
     by_class = len(names) > 1 and len(keys) == 1 and says(keys[0], CLASS_WORDS)
     are_classes = by_class or are_age_classes(names)
     if kind == "age-classes" or are_classes and not (kind or combine):
@@ -107,14 +115,17 @@ def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled
     gaps = counts.dropna(how="all").isna().to_numpy()
     # A monitoring scheme's series are too many or too patchy to be analysed one by one.
     is_scheme = gaps.shape[1] > _FEW_SERIES or gaps.mean() >= _PATCHY
-    if _has_a_total(notes.reading.roles):
-        return "index" if is_scheme else "separate"
+    has_total = _has_a_total(notes.reading.roles)
+    if has_total and is_scheme:
+        return "index"
     if any(says(key, ("survey", "surveys")) for key in keys):
         return "surveys"
     are_repeats = all(says(name, REPEAT_WORDS[:2]) for name in names)
     are_alike = are_populations(names, counts.median().fillna(0).to_numpy(), labelled=bool(keys))
     limits = {} if keys else as_estimate_and_limits(counts)
     are_places = are_alike and not are_repeats and not limits
+    if has_total and (are_places or is_settled):
+        return "separate"  # otherwise they may be parts of one population, such as its stages
     if is_scheme and (is_settled or are_places) and not are_repeats and are_sites(names, keys):
         # A second label beside the sites may be the species, and those must not be added.
         if len(keys) < 2 or all(are_sites([], [key]) for key in keys):
@@ -124,6 +135,7 @@ def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled
     elif are_places and (not is_scheme or keys or any(says(n, APART_WORDS) for n in names)):
         # In a scheme, bare names may be of species or of sites, and those get different headlines.
         return "separate"
+    sums = [name for name, role in notes.reading.roles.items() if role in ("total", "summary")]
     as_limits = [Offer("They are an estimate and its 95 % limits", roles=limits)] if limits else []
     pair = [] if keys or len(names) > 2 else _one_describes_the_other(counts)
     if as_limits or pair:  # otherwise the columns are counts, whatever the answer
@@ -134,7 +146,7 @@ def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled
     raise DataError(
         f"The table has several series: {listed(map(quoted, names))}. How are they related?",
         *as_limits,
-        *one_of(names),
+        *one_of([*sums, *names]),
         *pair,
         Offer("Each is a population of its own", combine="separate"),
         *(

@@ -34,6 +34,7 @@ _ANALYSES: dict[str, Callable[..., Report]] = {
 _FAMILIES = ("normal", "lognormal", "beta", "uniform")
 _LATEST_YEAR = 2300
 _FASTEST_GROWTH = 4  # λ a year. Few populations keep that up, and many misread tables pass it
+_LEAST_PERCENT = 10  # λ of a matrix in per cent. Less would mean a loss of over 90 % in each step
 _MOST_SURVIVING = 1.02  # a column of rounded rates may add up to this
 
 
@@ -213,12 +214,13 @@ def _check_life_cycles(
             stage, share = most_surviving(frame.to_numpy())
         if share > _MOST_SURVIVING:
             as_percent = Offer("The numbers are all percentages", scale="percent")
+            is_percent = matrix.growth_rates(frame.to_numpy()) > _LEAST_PERCENT and share < 102
             _ask(
                 options,
                 "survival",
                 f"For each individual of the stage {frame.columns[stage]!r}, {share:.3g} stay or "
                 "move on. That is more than all, unless births are among them.",
-                *([as_percent] if 2 < share < 102 and not reading.scale else []),
+                *([as_percent] if is_percent and not reading.scale else []),
             )
     fastest = np.median([matrix.growth_rates(frame.to_numpy()) for frame in frames.values()])
     _check_growth(float(fastest) ** (1 / (reading.years or 1)), reading, options)

@@ -83,6 +83,7 @@ def headline(fit: AverageFit, reading: Reading) -> Headline:
         # The slope's interval would seem to contradict the verdict, so it is given further down.
         rate = rate_in_words(reading, slope.estimate)
         which, chance = ("decline", falling) if high < 0 else ("increase", 1 - falling)
+        chance = np.floor(100 * chance) / 100  # so that it is never rounded up to the limit
         more = (
             f"A run of {'bad' if high < 0 else 'good'} {unit}s could explain this. The "
             f"probability of an underlying {which} is {percent(chance)}, and a clear trend needs "

@@ -11,6 +11,7 @@ from pvalab import DataError, Forecast, ModelAverage, Summary, plots
 from pvalab._basics.errors import Message, Offer, collected_warnings, listed
 from pvalab._basics.results import about, percent, reaching
 from pvalab.report._draft import Draft
+from pvalab.report._findings import rate_in_words
 from pvalab.report._headline import headline
 from pvalab.report._page import Lead
 
@@ -68,7 +69,7 @@ def add_series(
         for verdict in _VERDICTS
         if verdict in groups
     ]
-    joined = Offer("If they are sites of one population", combine="index")
+    joined = Offer("If they are sites or parts of one population", combine="index")
     declining = len(groups.get("decline", []))
     verb = "are" if declining > 1 else "is"
     lead = Lead(f"Of the {len(rows)} series, {declining or 'none'} {verb} clearly declining.")
@@ -76,6 +77,8 @@ def add_series(
         "The report has a table of them all. The rest of this summary is about the first series, "
         f"'{table.columns[0]}'."
     )
+    if "total" in reading.roles.values():
+        tally.append(_trend_of_total(report, table))
     report.answer(Message(lead, *tally, rest, joined if combine == "separate" else ""), 0)
     how = "as replicates with shared parameters" if combine == "replicates" else "separately"
     report.layout.methods.append(f"The {len(rows)} series were analysed {how}.")
@@ -85,6 +88,17 @@ def add_series(
         report.place(Summary(title, pd.DataFrame(rows).T.rename_axis("series"), [_NOTE]))
         _draw_series(report, table, verdicts)
     report.layout.lead = "series"
+
+
+def _trend_of_total(report: Draft, table: pd.DataFrame) -> str:
+    """The file adds up its series, so their total matters, and may not follow the first series."""
+    try:
+        with collected_warnings():
+            fit = ModelAverage(table, combine="index").sample(rng=report.settings["seed"])
+    except DataError:
+        return ""
+    rate = rate_in_words(report.reading, fit.slope.estimate, *fit.slope.conf_int())
+    return f"The trend of their total was {rate}."
 
 
 def _draw_series(report: Draft, table: pd.DataFrame, verdicts: dict[Hashable, str]) -> None:

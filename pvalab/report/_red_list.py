@@ -72,10 +72,17 @@ def add_red_list(
     plain = None if past is None else -np.expm1(np.median(past.past_change(result.window / step)))
     windows, dated = _windows(report, result.window, past)
     evidence = _evidence(result, windows, plain)
-    # Categories run from the highest, and a tie goes to the earlier criterion.
-    ranks = shown.iloc[:, :-1].to_numpy().argmax(axis=1)
-    if (met := threatened.to_numpy() > 0.5).any():
-        row = int(np.where(met, ranks, len(shown.columns)).argmin())
+    if past is not None and result.window > past.span * step:
+        counted = -np.expm1(np.median(past.past_change(past.span)))
+        evidence["A2: past"] += (
+            f" That is partly extrapolated. The counts cover only {past.span * step:.3g} of those "
+            f"years, in which the change was {_signed(counted)}."
+        )
+    # Each criterion's category is the highest that is more likely than not to be reached, so it
+    # agrees with the median reduction. A tie goes to the earlier criterion.
+    ranks = (shown.cumsum(axis=1).to_numpy() > 0.5).argmax(axis=1)
+    if (threatened > 0.5).any():
+        row = int(ranks.argmin())
         name, category = shown.index[row], shown.columns[ranks[row]]
         lead = f"Red List indication{dated}: {category} ({name.partition(':')[0]})."
         at_least = percent(shown.iloc[row, : ranks[row] + 1].sum())

@@ -91,7 +91,7 @@ def _risk_finding(curve: pd.DataFrame, start: float, reading: Reading, depends_o
     begins = f"The forecast starts from {begins}."
     low, high = (round(100 * last.get(end, 0)) for end in ("lower", "upper"))
     if high - low > 100 * _VERY_UNCERTAIN:
-        reason = depends_on or "It depends on the true growth rate, which is poorly known."
+        reason = depends_on or "It depends on the future growth rate, which is poorly known."
         return Message(Lead(f"{lead}, but it is very uncertain."), reason, begins)
     if low == high:
         return Message(Lead(f"{lead}."), begins)

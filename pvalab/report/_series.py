@@ -311,9 +311,14 @@ def _add_risk(
         together = forecast if fit is average else average.forecast(horizon, **options)
         rows = {"model average": together.quasi_extinction(chosen[0]).iloc[-1]}
     each, condition = risks_in_words(by_model), ""
-    if fit is not average:
+    if report.answers["turned_in"] is not None:
         condition = (
-            f"That is by the {fit.model.name} model alone. The average of five models gives "
+            "The forecast uses the whole period, and does not assume that the recent trend will "
+            "continue. To assume that, analyse the recent years alone. "
+        )
+    if fit is not average:
+        condition += (
+            f"The risk is from the {fit.model.name} model alone. The average of five models gives "
             f"{percent(rows['model average'].probability)}."
         )
     add_forecast(
@@ -322,7 +327,7 @@ def _add_risk(
         chosen,
         past=past,
         unit=_unit(report.reading, str(counts.name)),
-        condition=condition,
+        condition=condition.strip(),
         depends_on=each if fit is average else "",
     )
     if fit is not average:

@@ -1,5 +1,7 @@
 """The Red List's limits, from IUCN (2012), met by declines whose reduction is known exactly."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,16 @@ def test_an_extreme_growth_rate_can_be_confirmed():
 def test_counts_are_neither_a_fit_nor_a_forecast(name, value):
     with pytest.raises(pva.DataError, match=f"{name} must be"):
         pva.RedList(5, **{name: value})
+
+
+@pytest.mark.parametrize("left", [0.35, 0.62])
+def test_a_single_crash_is_not_extrapolated_and_the_category_is_the_median(left):
+    years = np.arange(2000, 2024)
+    noise = np.random.default_rng(1).lognormal(0, 0.02, len(years))
+    counts = pd.Series(np.round(4000 * noise * np.where(years < 2019, 1, left)), years)
+    report = pva.report.count_series(counts, generation_length=16, horizon=5, rng=1)
+    result = report.results["red_list"]
+    assert result.reductions.loc["A2: past", "median"] == pytest.approx(1 - left, abs=0.06)
+    category, criterion = re.search(r"indication[^:]*: ([\w ]+) \((\w+)\)", str(report)).groups()
+    (row,) = (row for name, row in result.probabilities.iterrows() if name.startswith(criterion))
+    assert row[:category].sum() > 0.5 >= row[:category].sum() - row[category]
