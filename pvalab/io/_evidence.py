@@ -160,9 +160,7 @@ def are_populations(names: Sequence[str], medians: np.ndarray, *, labelled: bool
     roles = {role_in(name) for name in names}
     if not roles <= {"", "count", "index"} or any(says(name, SEXES[:2]) for name in names):
         return False
-    # "Site 1" and "site 2" are two of a kind, whereas "breeding" and "non-breeding" are not.
-    words = [words_in(name) for name in names]
-    if (shared := frozenset.intersection(*words)) and shared not in words:
+    if frozenset.intersection(*map(words_in, names)):  # "site 1" and "site 2"
         return len(roles) == 1
     if roles != {""}:  # "nests" and "chicks" count different things
         return False

@@ -1,11 +1,12 @@
 """Matrices in long form, with one entry in each row under the headings from, to and value."""
 
 from collections.abc import Mapping
-from itertools import groupby
 
 import numpy as np
 
 from pvalab._basics.errors import DataError, Offer, listed
+from pvalab._basics.limits import MOST_SURVIVAL
+from pvalab._tables.stages import most_surviving
 from pvalab.io._file import File
 from pvalab.io._grid import SEARCHED_ROWS, Grid
 from pvalab.io._matrix import Matrix, check_matrix_count
@@ -58,9 +59,7 @@ def read_long_form(
     table.assign("matrix", *keys)
     places = [j for j in keys if j not in table.named(TIME_WORDS)]
     starts, ends = read_stages(table, found["from"], found["to"])
-    # If zeros are not listed, only the column by which the rows are sorted has the stages in order.
-    first, second = sorted((starts, ends), key=lambda column: len(list(groupby(column))))
-    stages = list(dict.fromkeys(first + second))
+    stages = list(dict.fromkeys(starts + ends))
     if all(map(str.isdecimal, stages)):
         stages.sort(key=float)
     if unmatched := [quoted(stage) for stage in stages if stage not in starts]:
@@ -89,6 +88,12 @@ def read_long_form(
                 Offer("Or name the column that tells them apart", columns={"matrix": ...}),
             )
         matrices[name][position[end], position[start]] = value
+    # If zeros are not listed, rows that are sorted by `to` name the stages out of order in `from`.
+    # A report takes the top row for births, so it needs the order that makes survival possible.
+    order = [position[stage] for stage in dict.fromkeys(ends + starts)]
+    reordered = {name: matrix[np.ix_(order, order)] for name, matrix in matrices.items()}
+    if table.notes.asks and _is_life_cycle(reordered) and not _is_life_cycle(matrices):
+        stages, matrices = [stages[k] for k in order], reordered
     table.notes.add(f"Entries not listed are 0. The stages are, in order: {listed(stages)}.")
     is_dated = len(places) < len(keys)
     whose = dict(zip(names, joined(table, places if is_dated else []), strict=True))
@@ -103,6 +108,11 @@ def read_long_form(
         )
         for name, values in matrices.items()
     ]
+
+
+def _is_life_cycle(matrices: Mapping[str, np.ndarray]) -> bool:
+    """Whether the entries below each top row could be probabilities of survival."""
+    return all(most_surviving(matrix)[1] <= MOST_SURVIVAL for matrix in matrices.values())
 
 
 def _probabilities(table: Table, found: dict[str, int], names: list[str]) -> dict[str, float]:

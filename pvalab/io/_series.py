@@ -5,7 +5,7 @@ import pandas as pd
 
 from pvalab._basics.errors import DataError, Offer, listed
 from pvalab._tables.combining import INDEXES, without_total
-from pvalab._tables.headings import could_be_logs, logarithm_in, says
+from pvalab._tables.headings import could_be_logs, logarithm_in, says, words_in
 from pvalab.io._count_breaks import ask_about_zeros
 from pvalab.io._count_layout import SAME_TIME_OFFERS
 from pvalab.io._count_summaries import as_estimate_and_limits
@@ -124,8 +124,12 @@ def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled
     are_alike = are_populations(names, counts.median().fillna(0).to_numpy(), labelled=bool(keys))
     limits = {} if keys else as_estimate_and_limits(counts)
     are_places = are_alike and not are_repeats and not limits
-    if has_total and (are_places or is_settled):
-        return "separate"  # otherwise they may be parts of one population, such as its stages
+    if has_total:
+        # A total may also be of the parts of one population, such as breeding and non-breeding.
+        words = list(map(words_in, names))
+        if is_settled or are_places and frozenset.intersection(*words) not in words:
+            return "separate"
+        are_places = False
     if is_scheme and (is_settled or are_places) and not are_repeats and are_sites(names, keys):
         # A second label beside the sites may be the species, and those must not be added.
         if len(keys) < 2 or all(are_sites([], [key]) for key in keys):
