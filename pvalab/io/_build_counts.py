@@ -66,9 +66,8 @@ def build_counts(
     cvs = read_cvs(table, roles, dict(zip(chosen, values.T, strict=True)))
     effort = _read_effort(table, columns_with(roles, "effort"), values)
     names, values = column_names(table, chosen), values / effort
-    if len(set(times)) == len(times):
-        unused = [j for j in columns_with(roles, "ignore") if roles[j].reason != CHOSEN]
-        ask_about_labels(table, unused, times, values.sum(axis=1))
+    if time_columns:
+        ask_about_labels(table, columns_with(roles, "ignore"), labels, times, values.sum(axis=1))
     if same_time:
         rows = pd.MultiIndex.from_arrays([labels, times])
         if rows.is_unique and len(chosen) > 1:  # the repeat counts stand side by side

@@ -7,45 +7,83 @@ import numpy as np
 import pandas as pd
 
 from pvalab._basics.errors import Offer
-from pvalab.io._cells import is_value
 from pvalab.io._notes import Notes, quoted
 from pvalab.io._table import Table
 
 _A_RUN = 3  # counts
 _SUDDEN = 2  # the size of a jump, in SDs of the other changes from one count to the next
 _MANY = 15  # a site with this many animals does not give a 0 by chance
-_LARGE_PART = 0.1  # of the total at that time. A smaller site hardly affects the trend
+_LARGE_PART = 0.1  # of the series, or of their total. A smaller part hardly affects the trend
 
 
-def ask_about_labels(table: Table, unused: list[int], times: list[int], counts: np.ndarray) -> None:
-    """Ask if the `counts` jump just when a column of text changes, as a method or observer may.
+def ask_about_labels(
+    table: Table, unused: list[int], series: list[str], times: list[int], counts: np.ndarray
+) -> None:
+    """Ask if the counts jump just when an `unused` column changes, as a method or a remark may.
 
-    `counts` has a value for each row, and `times` has the rows' times.
+    `series`, `times` and `counts` each have a value for every row of the table.
     """
-    rows = [i for i in np.argsort(times) if counts[i] > 0]
-    logs = np.log(counts[rows])
+    rows = pd.DataFrame({"series": series, "time": times, "count": counts})
+    rows = rows[rows["count"] > 0].sort_values("time")
+    if not unused or rows.duplicated(["series", "time"]).any():
+        return
+    rows["jump"] = _jumps(np.log(rows["count"]), rows.series)
     for j in unused:
-        labels = np.array(table.cells(j))[rows]
-        changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
-        runs = np.diff([0, *changes, len(labels)])
-        if runs.min() < _A_RUN or not all(labels) or any(map(is_value, labels)):
-            continue
-        ordinary = np.delete(np.diff(logs), changes - 1)
-        for k in changes:
-            jump = logs[k : k + _A_RUN].mean() - logs[k - _A_RUN : k].mean()
-            if abs(jump - _A_RUN * ordinary.mean()) <= _SUDDEN * ordinary.std():
+        rows["after"] = np.array(table.cells(j))[rows.index]
+        changes = _changes(rows).dropna().groupby(["before", "after"])
+        for (before, after), own in changes:
+            # Series that change together share their good and bad years, so they count only once.
+            evidence = own.jump.mean() * np.sqrt(own.time.nunique())
+            # The more changes there are, the more likely it is that one meets a jump by chance.
+            is_sudden = evidence**2 > _SUDDEN**2 + 2 * np.log(len(changes))
+            if not is_sudden or len(own) < _LARGE_PART * rows.series.nunique():
                 continue
-            before, after = str(labels[k - 1]), str(labels[k])
+            offers = [
+                Offer(f"Use only the rows with {quoted(label)}", where={table.name(j): label})
+                for label in (after, before)
+            ]
+            if not before:
+                years = int(own.time.max()), max(times)
+                is_yearly = table.notes.reading.start is None
+                offers = [Offer("Use only the counts from then on", years=years)] * is_yearly
+            what = f"changes from {quoted(before)} to" if before else "says"
             table.notes.ask(
-                f"The counts suddenly {'rise' if jump > 0 else 'fall'} when column "
-                f"{table.describe(j)} changes from {quoted(before)} to {quoted(after)}. If the way "
-                "of counting changed, the counts before and after cannot be compared.",
-                *(
-                    Offer(f"Use only the rows with {quoted(label)}", where={table.name(j): label})
-                    for label in (after, before)
-                ),
+                f"The counts suddenly {'rise' if evidence > 0 else 'fall'} where column "
+                f"{table.describe(j)} {what} {quoted(after)}. If the way of counting changed, the "
+                "counts before and after cannot be compared.",
+                *offers,
                 Offer("The counts are comparable, and the change is real", confirm="jumps"),
             )
+
+
+def _jumps(logs: pd.Series, series: pd.Series) -> pd.Series:
+    """For each row, the mean of a run of log counts from there on, minus that of the run before.
+
+    The usual trend is taken out, and the unit is the SD of the series' other one-step changes.
+    """
+    own = logs.groupby(series)
+    jump = sum(own.shift(-k) - own.shift(k + 1) for k in range(_A_RUN)) / _A_RUN
+    steps = own.diff()
+    others = steps.groupby(series).transform("count") - 1
+    mean, square = (
+        ((steps**power).groupby(series).transform("sum") - steps**power) / others
+        for power in (1, 2)
+    )
+    return (jump - _A_RUN * mean) / np.sqrt((square - mean**2).clip(lower=1e-4))
+
+
+def _changes(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows where a new label (`after`) ends a run of another (`before`), or of blanks.
+
+    The new label must be kept for a run too, unless it is written only once, as a remark is.
+    """
+    own = rows.after.groupby(rows.series)
+    before = own.shift(1)
+    is_new = (rows.after != "") & (rows.after != before)
+    for k in range(1, _A_RUN):
+        is_remark = (before == "") & (own.shift(-k) == "")
+        is_new &= (own.shift(k + 1) == before) & ((own.shift(-k) == rows.after) | is_remark)
+    return rows.assign(before=before)[is_new]
 
 
 def ask_about_zeros(counts: pd.DataFrame, notes: Notes) -> None:

@@ -81,17 +81,8 @@ def propose_roles(table: Table, edits: Edits, keys: list[int], spare: list[int])
     plain = [j for j in open_ if advice[j] in ("", *_COUNT_ADVICE) and j not in counts]
     if plain:  # a heading such as "Ringed plover pairs" gives advice both ways, which is none
         plain += [j for j in open_ if advice[j] == "covariate" and names_counts(table.headings[j])]
-    for j in [j for j in open_ if advice[j] in _EFFORTS]:
-        if found := find_rate(values[sorted({*plain, *counts})], values[j]):
-            # The file has done the division itself, and it must not be done twice.
-            count, rate = found
-            ratio = f"{quoted(table.name(count))} divided by {quoted(table.name(j))}"
-            if rate in counts or "effort" in edits.closed:
-                roles[j] = Role("ignore", f"{quoted(table.name(rate))} is already {ratio}.")
-            else:
-                roles[j] = Role("effort", f"{quoted(table.name(rate))} is {ratio}.", label="effort")
-                roles[rate] = Role("ignore", f"It is {ratio}.", label="rate")
-                plain.remove(rate)
+    roles |= _beside_a_rate(table, values, edits, open_, plain)
+    plain = [j for j in plain if j not in roles]
     if is_closed:
         roles |= dict.fromkeys(plain, Role("ignore", "Other columns were chosen as the counts."))
     else:
@@ -151,6 +142,33 @@ def _by_values(table: Table, j: int, values: pd.Series, series: pd.Series) -> Ro
     if is_constant and (tolerance or advice or len(known) == len(values)):
         return Role("ignore", "It is constant through time.", label=advice or "constant")
     return None
+
+
+def _beside_a_rate(
+    table: Table, values: pd.DataFrame, edits: Edits, spare: list[int], plain: list[int]
+) -> dict[int, Role]:
+    """The roles of a rate and its effort, if the file has itself divided one column by another.
+
+    The `spare` columns have no role yet, and the `plain` ones among them look like counts.
+    """
+    chosen, given = (
+        [j for j in edits.roles if edits.roles[j] == role] for role in ("count", "effort")
+    )
+    headed = [j for j in spare if role_in(table.headings[j]) in _EFFORTS]
+    for j in [*given, *headed, *([] if chosen else plain)]:
+        if not (found := find_rate(values[sorted({*plain, *chosen} - {j})], values[j])):
+            continue
+        count, rate = found
+        ratio = f"{quoted(table.name(count))} divided by {quoted(table.name(j))}"
+        reason = f"{quoted(table.name(rate))} is {ratio}."
+        roles = {} if rate in chosen else {rate: Role("ignore", f"It is {ratio}.", label="rate")}
+        if j in headed and (rate in chosen or "effort" in edits.closed):
+            return {j: Role("ignore", reason)}  # the division must not be done twice
+        # Among more columns, the rate may be a ratio of two counts, such as calves for each hind.
+        if j in headed or j in plain and len(plain) == 3 and "effort" not in edits.closed:
+            roles[j] = Role("effort", reason, j in headed, "effort")
+        return roles
+    return {}
 
 
 def _among_counts(

@@ -93,7 +93,11 @@ def recognised(file: File, columns: object) -> Kind:
     for row in grid.rows[:SEARCHED_ROWS]:
         roles, headings = roles_in(row, SCHEDULE), [plain(cell) for cell in row if cell]
         if len(headings) > 1 and any(map(_is_class, headings)) and not any(map(is_value, row)):
-            raise DataError(NO_BIRTHS if "mx" not in roles else _NO_SURVIVAL)
+            named = Offer(
+                "If survivorship and births have other headings, name them",
+                columns={"lx": ..., "mx": ...},
+            )
+            raise DataError(NO_BIRTHS if "mx" not in roles else _NO_SURVIVAL, named)
     return "counts"  # the reader of counts asks which column is the time
 
 

@@ -8,7 +8,7 @@ from pvalab._tables.combining import INDEXES, without_total
 from pvalab._tables.headings import could_be_logs, logarithm_in, says, words_in
 from pvalab.io._count_breaks import ask_about_zeros
 from pvalab.io._count_layout import SAME_TIME_OFFERS
-from pvalab.io._count_summaries import as_estimate_and_limits
+from pvalab.io._count_summaries import as_estimate_and_limits, find_summaries
 from pvalab.io._evidence import (
     age_rank,
     are_age_classes,
@@ -31,6 +31,7 @@ _AS_INDEX = Offer(
 )
 _MOST_DISCARDED = 0.2  # a sum that discards a larger proportion of the times is a question
 _FEWEST_COUNTS = 3
+_MOST_SEARCHED = 500  # series. The search for subtotals takes time as the square of their number
 _FEW_SERIES, _PATCHY = 6, 0.1  # the second is the proportion of counts that are missing
 
 
@@ -83,9 +84,7 @@ def as_one_kind(
     roles = notes.reading.roles
     keys = [heading for heading, role in roles.items() if role == "series"]
     if keys:  # a total that has a column of its own has been left out already
-        for total in counts.columns.difference(without_total(counts)[0].columns):
-            counts, roles[total] = counts.drop(columns=total), "total"
-            notes.reading.left_out.append(f"{quoted(total)} (the sum of the other series)")
+        counts = _without_sums(counts, notes)
     names = list(map(str, counts.columns))
     if len(names) > 1:
         ask_about_zeros(counts, notes)
@@ -104,6 +103,17 @@ def as_one_kind(
     notes.read_as(kind=kind, whose=list(counts.columns))
     notes.deliver(counts)
     return counts
+
+
+def _without_sums(counts: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The stacked series, without any that is the total or a subtotal of the others."""
+    rest = without_total(counts)[0]
+    summaries = find_summaries(rest) if rest.shape[1] <= _MOST_SEARCHED else {}
+    subtotals = {name for name, role in summaries.items() if role.sure}
+    sums = [name for name in counts if name not in rest or name in subtotals]
+    notes.reading.roles.update(dict.fromkeys(sums, "total"))
+    notes.reading.left_out.extend(f"{quoted(name)} (a sum of other series)" for name in sums)
+    return counts.drop(columns=sums)
 
 
 def _relation(counts: pd.DataFrame, notes: Notes, keys: list[str], *, is_settled: bool) -> str:

@@ -21,7 +21,7 @@ _A_RUN = 3  # counts
 class Headline(NamedTuple):
     """The finding's `text`, and the numbers in it. `turned_in` is None unless the trend turned."""
 
-    text: str
+    text: Message
     verdict: str
     slope: Estimate
     turned_in: int | None = None

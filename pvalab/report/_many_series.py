@@ -1,6 +1,8 @@
 """The sections of a report on several series: their table and panels, or the sites of an index."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
 from math import ceil, sqrt
 
 import numpy as np
@@ -11,7 +13,6 @@ from pvalab import DataError, Forecast, ModelAverage, Summary, plots
 from pvalab._basics.errors import Message, Offer, collected_warnings, listed
 from pvalab._basics.results import about, percent, reaching
 from pvalab.report._draft import Draft
-from pvalab.report._findings import rate_in_words
 from pvalab.report._headline import headline
 from pvalab.report._page import Lead
 
@@ -77,9 +78,9 @@ def add_series(
         "The report has a table of them all. The rest of this summary is about the first series, "
         f"'{table.columns[0]}'."
     )
-    if "total" in reading.roles.values():
-        tally.append(_trend_of_total(report, table))
     report.answer(Message(lead, *tally, rest, joined if combine == "separate" else ""), 0)
+    if "total" in reading.roles.values():
+        _add_total(report, table)
     how = "as replicates with shared parameters" if combine == "replicates" else "separately"
     report.layout.methods.append(f"The {len(rows)} series were analysed {how}.")
     with report.section("Series"):
@@ -90,15 +91,12 @@ def add_series(
     report.layout.lead = "series"
 
 
-def _trend_of_total(report: Draft, table: pd.DataFrame) -> str:
-    """The file adds up its series, so their total matters, and may not follow the first series."""
-    try:
-        with collected_warnings():
-            fit = ModelAverage(table, combine="index").sample(rng=report.settings["seed"])
-    except DataError:
-        return ""
-    rate = rate_in_words(report.reading, fit.slope.estimate, *fit.slope.conf_int())
-    return f"The trend of their total was {rate}."
+def _add_total(report: Draft, table: pd.DataFrame) -> None:
+    """The file adds up its series, so the summary opens with the trend of their total."""
+    with suppress(DataError), collected_warnings():
+        fit = ModelAverage(table, combine="index").sample(rng=report.settings["seed"])
+        lead, *words = headline(fit, replace(report.reading, is_index=True)).text.parts
+        report.answer(Message(Lead(f"All the series together: {str(lead).lower()}"), *words), 0)
 
 
 def _draw_series(report: Draft, table: pd.DataFrame, verdicts: dict[Hashable, str]) -> None:

@@ -77,7 +77,7 @@ def test_a_report_on_several_series_gives_the_trend_of_their_total():
     table = csv(site_1=rising, site_2=falling, total=rising + falling)
     text = pva.report.from_file(table, horizon=2, rng=1).text(brief=True)
     expected = 100 * np.expm1(np.polyfit(YEARS, np.log(rising + falling), 1)[0])
-    assert float(text.split("total was ")[1].split()[0]) == pytest.approx(expected, abs=0.3)
+    assert float(text.split("trend was ")[1].split()[0]) == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize("order", [["from", "to"], ["to", "from"]])
@@ -94,3 +94,39 @@ def test_a_fecundity_with_an_unknown_heading_is_offered():
     table = b"age,lx,calves per female\n0,1,0\n1,0.5,1\n2,0.25,2\n"
     (matrix,) = read_any(table, **propose(table).question.choices[0]).values()
     assert pva.ProjectionMatrix(matrix).growth_rate == pytest.approx(1)  # Σ l(x) m(x) = 1
+
+
+def stacked(series, **columns):
+    """A long table with a block of rows for each series. `columns` are functions of its place."""
+    blocks = [
+        pd.DataFrame({"site": name, "count": values} | {c: f(k) for c, f in columns.items()}, YEARS)
+        for k, (name, values) in enumerate(series.items())
+    ]
+    return pd.concat(blocks).to_csv().encode()
+
+
+def test_sites_that_change_method_at_different_times_are_asked_about():
+    is_new = [2006 + 2 * k < YEARS for k in range(4)]
+    sites = {f"site {k}": counts(k) * (1 + is_new[k]) for k in range(4)}
+    table = stacked(sites, gear=lambda k: np.where(is_new[k], "sonar", "net"))
+    assert propose(table).question.choices[0] == {"where": {"gear": "sonar"}}
+
+
+def test_a_remark_at_a_jump_is_quoted_and_one_elsewhere_is_not():
+    seen = np.where(YEARS < 2012, 2, 1) * counts(1)
+    question = propose(csv(count=seen, notes=np.where(YEARS == 2012, "new route", ""))).question
+    assert "new route" in str(question) and question.choices[0] == {"years": (2012, 2020)}
+    assert not propose(csv(count=seen, notes=np.where(YEARS == 2005, "fog", ""))).question
+
+
+def test_subtotals_among_stacked_series_are_not_added():
+    a, b, c, d = map(counts, range(4))
+    sites = {"a": a, "b": b, "east": a + b, "c": c, "d": d, "west": c + d, "all": a + b + c + d}
+    assert list(read_any(stacked(sites), combine="sum")) == list("abcd")
+
+
+def test_an_effort_with_an_unknown_heading_is_recognised_by_its_rate():
+    hours = np.random.default_rng(1).integers(20, 80, len(YEARS))
+    table = csv(tunnit=hours, havainnot=counts(2), tiheys=(counts(2) / hours).round(2))
+    found = read_any(table, **propose(table).question.choices[0])
+    np.testing.assert_allclose(found.squeeze(), counts(2) / hours)
