@@ -30,13 +30,14 @@ def ask_about_labels(
     rows["jump"] = _jumps(np.log(rows["count"]), rows.series)
     for j in unused:
         rows["after"] = np.array(table.cells(j))[rows.index]
-        changes = _changes(rows).dropna().groupby(["before", "after"])
+        found = _changes(rows).dropna()
+        affected = found.groupby(["before", "after"]).jump.transform("size")
+        changes = found[affected >= _LARGE_PART * len(set(series))].groupby(["before", "after"])
         for (before, after), own in changes:
             # Series that change together share their good and bad years, so they count only once.
             evidence = own.jump.mean() * np.sqrt(own.time.nunique())
             # The more changes there are, the more likely it is that one meets a jump by chance.
-            is_sudden = evidence**2 > _SUDDEN**2 + 2 * np.log(len(changes))
-            if not is_sudden or len(own) < _LARGE_PART * rows.series.nunique():
+            if evidence**2 <= _SUDDEN**2 + 2 * np.log(len(changes)):
                 continue
             offers = [
                 Offer(f"Use only the rows with {quoted(label)}", where={table.name(j): label})
@@ -92,7 +93,7 @@ def ask_about_zeros(counts: pd.DataFrame, notes: Notes) -> None:
     Spreadsheets often hold 0 for the years before a site joined a scheme, or after it left.
     """
     totals = counts.sum(axis=1)
-    for name, column in counts.items():
+    for name, column in counts.loc[:, (counts == 0).sum() >= _A_RUN].items():
         for end, record in (("first", column.dropna()), ("last", column.dropna()[::-1])):
             zeros = int(np.argmax(record.to_numpy() > 0)) if len(record) else 0
             if zeros < _A_RUN:

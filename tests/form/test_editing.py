@@ -154,3 +154,13 @@ def test_the_title_box_names_the_report(opened):
 def test_a_question_about_how_series_are_related_highlights_no_column(opened):
     form = opened(COMPASS.replace("NW,SW,SE", "nests,chicks,pairs"))
     assert "How are they related?" in form.error and not highlighted(form)
+
+
+def test_a_choice_of_years_after_a_change_of_method(opened):
+    rows = (
+        f"{2001 + t},{(200 if t < 8 else 90) + 5 * (t % 3)},{'new route' * (t == 8)}\n"
+        for t in range(16)
+    )
+    form = opened("year,count,notes\n" + "".join(rows))
+    press(form, "from then on")
+    assert form.data.index.tolist() == list(range(2009, 2017))
