@@ -75,8 +75,11 @@ def find_rate(counts: pd.DataFrame, effort: pd.Series) -> tuple[int, int] | None
     """The columns (count, rate), if one is the other per unit of `effort`, such as per 10 km."""
     if effort.nunique() < _FEWEST_VALUES or counts.shape[1] > _MOST_COMPARED:
         return None
-    for count, rate in permutations(counts.columns, 2):
-        units = (counts[rate] * effort / counts[count].where(counts[count] > 0)).dropna()
+    columns = {j: column.to_numpy() for j, column in counts.items()}
+    for count, rate in permutations(columns, 2):
+        expected = columns[rate] * effort.to_numpy()
+        known = (columns[count] > 0) & ~np.isnan(expected)
+        units = expected[known] / columns[count][known]
         if len(units) >= _FEWEST_VALUES and units.std() < _ROUNDING * units.mean():
             return count, rate
     return None
