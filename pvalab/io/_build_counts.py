@@ -36,12 +36,11 @@ def build_counts(
     years: tuple[int, int] | None,
     *,
     by_rows: bool,
-    as_typed: bool,
 ) -> pd.DataFrame:
     """The counts, with a row for every time step and a column for every series.
 
-    `by_rows` says that the user has asked for the rows to be numbered as times. `as_typed` leaves
-    the numbers on the file's scale unless the user has given one.
+    `by_rows` says that the user has asked for the rows to be numbered as times. Unless the user
+    has given a scale, one is looked for only if the reader asks questions.
     """
     notes = file.notes
     chosen, keys, time_columns = (columns_with(roles, role) for role in ("count", "series", "time"))
@@ -58,7 +57,7 @@ def build_counts(
         times = _number_rows(table, labels, chosen, by_rows)
     _record(table, roles, labels)
 
-    if not file.scale(*SCALES) and not as_typed:
+    if not file.scale(*SCALES) and notes.asks:
         # The first series decides the scale of all.
         first = table.numbers.by_row(table.cells(chosen[0]))[np.array(labels) == labels[0]]
         notes.read_as(scale=find_scale(table.headings[chosen[0]], first[~np.isnan(first)], notes))

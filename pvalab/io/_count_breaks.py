@@ -23,9 +23,11 @@ def ask_about_labels(
 
     `series`, `times` and `counts` each have a value for every row of the table.
     """
+    if not unused:
+        return
     rows = pd.DataFrame({"series": series, "time": times, "count": counts})
     rows = rows[rows["count"] > 0].sort_values("time")
-    if not unused or rows.duplicated(["series", "time"]).any():
+    if rows.duplicated(["series", "time"]).any():
         return
     rows["jump"] = _jumps(np.log(rows["count"]), rows.series)
     for j in unused:
@@ -39,14 +41,15 @@ def ask_about_labels(
             # The more changes there are, the more likely it is that one meets a jump by chance.
             if evidence**2 <= _SUDDEN**2 + 2 * np.log(len(changes)):
                 continue
-            offers = [
-                Offer(f"Use only the rows with {quoted(label)}", where={table.name(j): label})
-                for label in (after, before)
-            ]
-            if not before:
+            offers = []
+            if before:
+                offers = [
+                    Offer(f"Use only the rows with {quoted(label)}", where={table.name(j): label})
+                    for label in (after, before)
+                ]
+            elif table.notes.reading.start is None:  # otherwise the times are not years
                 years = int(own.time.max()), max(times)
-                is_yearly = table.notes.reading.start is None
-                offers = [Offer("Use only the counts from then on", years=years)] * is_yearly
+                offers = [Offer("Use only the counts from then on", years=years)]
             what = f"changes from {quoted(before)} to" if before else "says"
             table.notes.ask(
                 f"The counts suddenly {'rise' if evidence > 0 else 'fall'} where column "
@@ -95,7 +98,7 @@ def ask_about_zeros(counts: pd.DataFrame, notes: Notes) -> None:
     totals = counts.sum(axis=1)
     for name, column in counts.loc[:, (counts == 0).sum() >= _A_RUN].items():
         for end, record in (("first", column.dropna()), ("last", column.dropna()[::-1])):
-            zeros = int(np.argmax(record.to_numpy() > 0)) if len(record) else 0
+            zeros = int(np.argmax(record.to_numpy() > 0))
             if zeros < _A_RUN:
                 continue
             nearest, total = record.iloc[zeros], totals[record.index[zeros]]

@@ -156,7 +156,7 @@ def _beside_a_rate(
     )
     headed = [j for j in spare if role_in(table.headings[j]) in _EFFORTS]
     for j in [*given, *headed, *([] if chosen else plain)]:
-        if not (found := find_rate(values[sorted({*plain, *chosen} - {j})], values[j])):
+        if not (found := find_rate(values, sorted({*plain, *chosen} - {j}), j)):
             continue
         count, rate = found
         ratio = f"{quoted(table.name(count))} divided by {quoted(table.name(j))}"
@@ -183,7 +183,9 @@ def _among_counts(
     is_whole = {j: are_individuals(values[j]) for j in every}
     named = [j for j in table.named(COUNT_WORDS) if j in every]
     rest = without_total(values[every])[0]
-    is_repeat = values[every].T.duplicated() & (values[every].nunique() > 2)
+    # Transposing a long table to find duplicates is slow. Adding 0.0 turns -0.0 into 0.0.
+    contents = pd.Series([(values[j].to_numpy() + 0.0).tobytes() for j in every], every, object)
+    is_repeat = contents.duplicated() & (values[every].nunique() > 2)
     summaries = find_summaries(rest.loc[:, ~is_repeat[rest.columns]])
     for j in plain:
         heading = table.headings[j]

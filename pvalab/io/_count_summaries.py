@@ -71,13 +71,16 @@ def as_estimate_and_limits(counts: pd.DataFrame) -> dict[str, str]:
     return {}
 
 
-def find_rate(counts: pd.DataFrame, effort: pd.Series) -> tuple[int, int] | None:
-    """The columns (count, rate), if one is the other per unit of `effort`, such as per 10 km."""
-    if effort.nunique() < _FEWEST_VALUES or counts.shape[1] > _MOST_COMPARED:
+def find_rate(values: pd.DataFrame, counts: list[int], effort: int) -> tuple[int, int] | None:
+    """Two of the columns `counts`, as (count, rate), if one is the other per unit of `effort`.
+
+    The unit may be any multiple of the effort, such as 10 km.
+    """
+    if len(counts) > _MOST_COMPARED or values[effort].nunique() < _FEWEST_VALUES:
         return None
-    columns = {j: column.to_numpy() for j, column in counts.items()}
-    for count, rate in permutations(columns, 2):
-        expected = columns[rate] * effort.to_numpy()
+    columns = {j: values[j].to_numpy() for j in [*counts, effort]}
+    for count, rate in permutations(counts, 2):
+        expected = columns[rate] * columns[effort]
         known = (columns[count] > 0) & ~np.isnan(expected)
         units = expected[known] / columns[count][known]
         if len(units) >= _FEWEST_VALUES and units.std() < _ROUNDING * units.mean():

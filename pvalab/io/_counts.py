@@ -89,9 +89,7 @@ def read_counts(
         )
     if as_typed:
         found = _as_typed(table, found, are_chosen=columns is not None or population is not None)
-    frame = build_counts(
-        file, table, found, same_time, years, by_rows=time is False, as_typed=as_typed
-    )
+    frame = build_counts(file, table, found, same_time, years, by_rows=time is False)
     notes.deliver(frame)
     return frame
 

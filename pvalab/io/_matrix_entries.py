@@ -137,8 +137,10 @@ def _probabilities(table: Table, found: dict[str, int], names: list[str]) -> dic
                 *as_role(table, "chance", [j]),
                 Offer("It says something else", confirm="columns"),
             )
-    if "chance" in found and not by_matrix(found["chance"]):
+    if "chance" not in found:
+        return {}
+    if not (chances := by_matrix(found["chance"])):
         raise DataError(
             f"Column {table.describe(found['chance'])} needs one number for each matrix."
         )
-    return by_matrix(found["chance"]) if "chance" in found else {}
+    return chances
