@@ -163,6 +163,8 @@ TABLE = {
         ),
     ),
 }
+#: The options that change how a file is read, and not only how it is analysed.
+OF_READING = {"kind", "combine", *FILE, *TABLE}
 QUESTION = {
     "combine": Option(
         "combine",

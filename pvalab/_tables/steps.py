@@ -137,3 +137,8 @@ def split_step(step: str) -> tuple[float, str]:
     """The number and the unit of a step: (3, "month") for "3 months"."""
     count, _, unit = step.rpartition(" ")
     return (float(count), unit.removesuffix("s")) if count else (1, unit)
+
+
+def is_calendar_year(horizon: float) -> bool:
+    """Whether a horizon, such as 2050, is more likely to be a date than a number of years."""
+    return 1900 < horizon <= 2300

@@ -14,7 +14,17 @@ from pvalab._basics.errors import DataError, Offer, offers_of, render_message
 from pvalab._basics.progress import working
 from pvalab._tables.entries import shell_quoted
 from pvalab._tables.option_syntax import flag_of, flags_of, for_the_command
-from pvalab._tables.options import FILE, KINDS, METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF, added
+from pvalab._tables.options import (
+    FILE,
+    KINDS,
+    METHOD,
+    OF_READING,
+    OPTIONS,
+    QUESTION,
+    TABLE,
+    WHAT_IF,
+    added,
+)
 
 EXAMPLES = """examples:
   pvalab report counts.csv
@@ -127,7 +137,7 @@ def _question(message: str, flags: argparse.Namespace) -> str:
     choices = offers_of(message)
 
     def unless_a_choice(offer: Offer) -> str:
-        return "" if offer in choices else for_the_command(offer)
+        return "" if offer.is_complete else for_the_command(offer)
 
     line = f"pvalab: {' '.join(render_message(message, unless_a_choice).splitlines())}"
     if not choices:
@@ -152,7 +162,7 @@ def _command(flags: argparse.Namespace, choice: dict[str, Any]) -> str:
 
 def _reading(file: Path, options: dict[str, Any]) -> list[str]:
     """A paragraph with the role of each column and the reason for it, if there are columns."""
-    names = options.keys() & {"kind", "combine", *FILE, *TABLE}
+    names = options.keys() & OF_READING
     try:
         # A pipe cannot be read a second time.
         proposal = file.is_file() and pva.io.propose(file, **{n: options[n] for n in names})

@@ -10,7 +10,7 @@ import pvalab as pva
 from pvalab._basics.errors import DataError
 from pvalab._basics.typed import number
 from pvalab._tables import entries
-from pvalab._tables.options import FILE, KINDS, METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF
+from pvalab._tables.options import KINDS, METHOD, OPTIONS, QUESTION, TABLE, WHAT_IF
 from pvalab._tables.reading import Reading, reading_of
 from pvalab.form._controls import Field
 from pvalab.io import Proposal
@@ -18,7 +18,6 @@ from pvalab.io import Proposal
 #: The parts of the form whose settings change the reading, and those that change only the analysis.
 READING = ("sheet", "table", "corrections")
 ANALYSIS = ("main", "what if", "model")
-OF_READING = {"kind", "combine", *FILE, *TABLE}
 
 _FOR_EVERY_READER = ("header", "decimal", "missing", "step", "scale")
 _SET_BY_ROLES = ("time", "series", "columns", "effort", "se", "same_time")  # or by a question

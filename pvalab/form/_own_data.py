@@ -16,15 +16,15 @@ from pvalab._basics.progress import working
 from pvalab._basics.results import html_text, html_warning
 from pvalab._basics.snapshot import BoxWithSnapshot, Snapshot
 from pvalab._tables.option_syntax import as_call, for_the_form
-from pvalab._tables.options import FILE, KINDS, checked_kind
+from pvalab._tables.options import FILE, KINDS, OF_READING, checked_kind
 from pvalab._tables.reading import Reading, reading_of
+from pvalab._tables.steps import is_calendar_year
 from pvalab.form import _fields, _views
 from pvalab.form._controls import Choices, Columns, Field, Settings
 from pvalab.form._fields import ANALYSIS, READING
 from pvalab.form._upload import Upload, save_upload
 
 _OUTDATED = "The settings have changed, so the result below is out of date. Press Run."
-_CALENDAR_YEARS = (1900, 2300)  # a horizon between these is probably a date
 
 #: What the examples need beyond their tables.
 _EXAMPLE_SETTINGS = {
@@ -174,7 +174,7 @@ class OwnData(BoxWithSnapshot):
         self.data, proposal, grid = None, None, ""
         self._question.value, self._preview.value = "", "<progress></progress> Reading the file"
         with self._guarded(self._question, self._choices.early):
-            options = {k: v for k, v in self._options().items() if k in _fields.OF_READING}
+            options = {k: v for k, v in self._options().items() if k in OF_READING}
             try:
                 with collected_warnings() as warnings:
                     proposal = io.propose(self._source, **options)
@@ -249,11 +249,11 @@ class OwnData(BoxWithSnapshot):
             text = error.args[0] if isinstance(error, DataError) else str(error)
             self.error, choices = render_message(text, for_the_form), offers_of(text)
             others = [
-                p for p in getattr(text, "parts", ()) if isinstance(p, Offer) and p not in choices
+                p for p in getattr(text, "parts", ()) if isinstance(p, Offer) and not p.is_complete
             ]
             self._mentioned = [name for offer in others for name in offer.options]
             words = render_message(
-                text, lambda offer: "" if offer in choices else for_the_form(offer)
+                text, lambda offer: "" if offer.is_complete else for_the_form(offer)
             )
             message.value = _views.question(words)
             self._choices.offer(choices, place)
@@ -313,7 +313,7 @@ def _with_answer(field: Field, answers: dict[str, Any]) -> Field:
 def _check_horizon(horizon: float, reading: Reading) -> None:
     """Ask about a horizon such as 2050 if the counts have no calendar to place that year in."""
     is_undated = reading.times and not reading.start and reading.times[1] <= 1500
-    if is_undated and _CALENDAR_YEARS[0] < horizon <= _CALENDAR_YEARS[1]:
+    if is_undated and is_calendar_year(horizon):
         raise DataError(
             f"The horizon {horizon:g} looks like a calendar year, but these counts have no dates. "
             "Give the length of the forecast instead.",

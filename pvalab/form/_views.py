@@ -89,7 +89,7 @@ def templates() -> str:
 
 def downloads(report: Report) -> str:
     """The HTML of the download links for the report and its files."""
-    files, stem = report.files(), getattr(report, "file_stem", "report")
+    files, stem = report.files(), report.file_stem
     main = _link(f"{stem}.html", files["report.html"])
     main += _link(f"{stem}.zip", zipped(files), "everything, as a zip file")
     others = " ".join(_link(name, files[name]) for name in sorted(files) if name != "report.html")

@@ -19,6 +19,7 @@ from pvalab._tables.option_syntax import as_call
 from pvalab._tables.options import FILE, KINDS, OPTIONS, TABLE, WHAT_IF, added, no_meaning
 from pvalab._tables.reading import Reading, reading_of
 from pvalab._tables.stages import finite, most_surviving
+from pvalab._tables.steps import is_calendar_year
 from pvalab.report._age_classes import age_classes
 from pvalab.report._findings import HORIZON
 from pvalab.report._individuals import fates, life_table
@@ -32,7 +33,6 @@ _ANALYSES: dict[str, Callable[..., Report]] = {
     for analysis in (count_series, age_classes, matrices, vital_rates, fates, life_table)
 }
 _FAMILIES = ("normal", "lognormal", "beta", "uniform")
-_LATEST_YEAR = 2300
 _FASTEST_GROWTH = 4  # λ a year. Few populations keep that up, and many misread tables pass it
 _LEAST_PERCENT = 10  # λ of a matrix in per cent. Less would mean a loss of over 90 % in each step
 _MOST_SURVIVING = 1.02  # a column of rounded rates may add up to this
@@ -140,7 +140,7 @@ def _years_ahead(horizon: Any, reading: Reading) -> Any:
         now = (reading.start or 0) + reading.times[1] * reading.years
     elif reading.times or not reading.years:
         return horizon  # the steps have no calendar
-    is_a_year = isinstance(horizon, Real) and 1900 < float(horizon) <= _LATEST_YEAR
+    is_a_year = isinstance(horizon, Real) and is_calendar_year(float(horizon))
     if is_a_year and horizon <= now:
         if not reading.times:
             return horizon  # a long forecast from undated rates

@@ -93,7 +93,7 @@ def headline(fit: AverageFit, reading: Reading) -> Headline:
         more += f" However, the last {lowest} counts are the lowest on record."
     words = f"{whose} {_fell_or_rose(change)} from {first} to {last}. The average trend was {rate}."
     lead = LEADS[verdict]
-    if verdict == "unclear" and (low * high > 0 or len(fit.jumps) == 1):
+    if verdict == "unclear" and (low * high > 0 or len(fit.level_shifts) == 1):
         lead = Lead(f"Numbers have {'fallen' if change < 0 else 'risen'}, but with no clear trend.")
     return Headline(Message(lead, words, more.strip()), verdict, slope)
 

@@ -36,7 +36,7 @@ _COUNTING = {
     "poisson": "Y_t ∼ Poisson(N_t)",
     "none": "Y_t = N_t",
 }
-_SYMBOLS = {"mu": "μ", "theta": "θ", "sigma": "σ", "tau": "τ"}
+SYMBOLS = {"mu": "μ", "theta": "θ", "sigma": "σ", "tau": "τ"}
 _MEANINGS = {
     "a": "the log growth rate when numbers are low",
     "b": "the strength of density dependence",
@@ -160,7 +160,7 @@ def leslie_model(model: Leslie, step: str) -> Explanation:
 def symbol(parameter: str) -> str:
     """A parameter as the equations write it, such as σ₁ for "sigma1"."""
     letter = parameter.rstrip("0123456789")
-    return _SYMBOLS.get(letter, letter) + parameter.removeprefix(letter).translate(_SUBSCRIPTS)
+    return SYMBOLS.get(letter, letter) + parameter.removeprefix(letter).translate(_SUBSCRIPTS)
 
 
 def meaning(parameter: str, classes: Iterable[object] = ()) -> str:

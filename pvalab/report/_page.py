@@ -18,7 +18,7 @@ from pvalab import Summary, __version__
 from pvalab._basics.errors import Offer, render_message
 from pvalab._basics.files import render_page
 from pvalab._forecasts.checks import STANDARD_NAMES
-from pvalab.report._models import Explanation
+from pvalab.report._models import SYMBOLS, Explanation
 
 _MOST_ROWS = 200
 #: The page's headings, by the short names that the analyses use.
@@ -36,10 +36,7 @@ _LABELS = STANDARD_NAMES | {
     "difference_mc_error": "its Monte Carlo error",
     "lower": "lower limit",
     "upper": "upper limit",
-    "mu": "μ",
-    "sigma": "σ",
-    "tau": "τ",
-    "theta": "θ",
+    **SYMBOLS,
     "growth_rate": "λ",
     "none of these": "Least Concern or Near Threatened",
 }

@@ -1,8 +1,8 @@
 """The report on a count series."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -254,23 +254,36 @@ def _defer(report: Draft, one_model: Callable[[Draft], Any], *, is_wanted: bool)
             one_model(report)
         report.settings |= settings
         return
-    given = one_model, report.reading, report.results["average"]
-    for kept, part, names in ((report.results, 0, ["fit"]), (report.tables, 1, _OF_ONE_MODEL)):
-        assert isinstance(kept, OnRequest)
-        kept.names, kept.compute = names, partial(_fit_alone, *given, part)
+    alone = _FitAlone(one_model, report.reading, report.results["average"])
+    results, tables = report.results, report.tables
+    assert isinstance(results, OnRequest) and isinstance(tables, OnRequest)
+    results.names, results.compute = ["fit"], alone.results
+    tables.names, tables.compute = _OF_ONE_MODEL, alone.tables
 
 
-def _fit_alone(
-    one_model: Callable[[Draft], Any], reading: Reading, average: AverageFit, part: int
-) -> Any:
-    """The results (`part` 0) or the tables (1) of the Gompertz model."""
-    scratch = Draft("", {}, [], reading)
-    try:
-        with collected_warnings():
-            one_model(scratch)
-    except DataError:  # it needs more counts, and cannot take an index with zeros
-        return ({"fit": average}, {"estimates": average.summary().table})[part]
-    return (scratch.results, scratch.tables)[part]
+@dataclass
+class _FitAlone:
+    """The Gompertz model, which is fitted once, when its results or tables are first asked for."""
+
+    one_model: Callable[[Draft], Any]
+    reading: Reading
+    average: AverageFit
+
+    @cached_property
+    def _fitted(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        scratch = Draft("", {}, [], self.reading)
+        try:
+            with collected_warnings():
+                self.one_model(scratch)
+        except DataError:  # it needs more counts, and cannot take an index with zeros
+            return {"fit": self.average}, {"estimates": self.average.summary().table}
+        return scratch.results, scratch.tables
+
+    def results(self) -> dict[str, Any]:
+        return self._fitted[0]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self._fitted[1]
 
 
 def _add_abundance(report: Draft, fit: Any, model: ModelAverage, seed: int) -> pd.DataFrame:
