@@ -150,7 +150,7 @@ class AverageFit(Result):
 
         A cycle or a level shift is a better description than a turn, so those also give None.
         """
-        if self.weights["cycle"] > 0.5 or len(self.jumps):
+        if self.weights["cycle"] > 0.5 or len(self.level_shifts):
             return None
         counts = self._series[self._first]
         is_precise = counts.variances < np.median(counts.variances[counts.times]) + _ROUGH**2
@@ -294,7 +294,6 @@ class AverageFit(Result):
             )
         horizon, draws, replicates = checked_sizes(horizon, draws, replicates)
         generator, seed = seeded(rng)
-        settings = {"model": model or "average", "shocks": shocks, "parameter draws": draws}
         return average_forecast(
             self._posterior.draw(draws, generator, model),
             self.weights,
@@ -303,7 +302,11 @@ class AverageFit(Result):
             horizon=horizon,
             start=start,
             observed=observed,
-            settings=settings | {"replicates": replicates, "seed": seed},
+            model=model,
+            shocks=shocks,
+            draws=draws,
+            replicates=replicates,
+            seed=seed,
             generator=generator,
         )
 

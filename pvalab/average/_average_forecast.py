@@ -36,7 +36,11 @@ def average_forecast(
     horizon: int,
     start: float | None,
     observed: bool,
-    settings: dict[str, Any],
+    model: str | None,
+    shocks: bool,
+    draws: int,
+    replicates: int,
+    seed: int,
     generator: np.random.Generator,
 ) -> Forecast:
     """The forecast from the posterior draws `drawn` from each model, with its checks attached.
@@ -51,7 +55,7 @@ def average_forecast(
     levels, taus, steady = [], [], []
     for candidate in drawn.values():
         scale = candidate.future_scale(steepest_fall)
-        now = present(candidate, series)[0].scaled(scale).draw(generator, settings["replicates"])
+        now = present(candidate, series)[0].scaled(scale).draw(generator, replicates)
         if start is not None:
             candidate.restart(now, np.log(checked_start(start)) - counts.origin)
         x, tau = trajectories.simulate(candidate, now, horizon, scale * candidate.noise, generator)
@@ -63,7 +67,7 @@ def average_forecast(
     events = np.hstack([candidate.events[counts.name] for candidate in drawn.values()])
     # A step of unknown length is taken for a year. A few weeks of counts get no shocks.
     years = axis.years or float(axis.step == "step")
-    shock_rate = trajectories.SHOCK_RATE * years * settings["shocks"]
+    shock_rate = trajectories.SHOCK_RATE * years * shocks
     trajectories.add_shocks(abundance, counts, events, shock_rate, generator)
     abundance += counts.origin
     np.exp(abundance, out=abundance)
@@ -78,8 +82,10 @@ def average_forecast(
     if observed:
         seen = trajectories.observe(abundance, counts, np.hstack(taus), generator).T
     # The average allows for a trend to end, so only one model alone can contradict the counts.
-    is_checked = settings["model"] != "average" and start is None
+    is_checked = model is not None and start is None
     is_unsteady = (events == SHIFT).any(axis=0) | (start is not None)
+    settings: dict[str, Any] = {"model": model or "average", "shocks": shocks}
+    settings |= {"parameter draws": draws, "replicates": replicates, "seed": seed}
     return checked_forecast(
         abundance.T,
         future_times(kept.index, horizon),
