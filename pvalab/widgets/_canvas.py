@@ -58,9 +58,8 @@ class Canvas:
                 self._layers[axis] = appearance, pixels.copy()
         pixels[:] = 255
         for _, layer in self._layers.values():
-            np.minimum(
-                pixels, layer, out=pixels
-            )  # the darker pixel wins, as the background is white
+            # The darker pixel wins, as the background is white.
+            np.minimum(pixels, layer, out=pixels)
         for ax in self.axes:
             for artist in sorted(ax.get_children(), key=Artist.get_zorder):
                 if artist not in (ax.xaxis, ax.yaxis, ax.patch):

@@ -1,6 +1,9 @@
 """Lab 5's widgets: the loggerhead matrix, projected from one stage and under protection."""
 
+from functools import cache
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from pvalab import ProjectionMatrix, datasets
@@ -14,9 +17,14 @@ _TOP = 1.3  # a higher axis would hide the difference between λ and 1
 _GROWTH = "growth rate λ (per year)"
 
 
+@cache
+def _stages() -> pd.DataFrame:
+    return datasets.loggerhead()
+
+
 def _loggerheads(nests: float = 0, sea: float = 0) -> ProjectionMatrix:
     """The matrix with these percentages of deaths prevented, in stage 1 and in stages 3 to 7."""
-    table = datasets.loggerhead()
+    table = _stages()
     prevented = np.array([nests, 0, *[sea] * 5]) / 100
     survival = 1 - (1 - table.survival.to_numpy()) * (1 - prevented)
     pairs = zip(survival, table.years, strict=True)

@@ -1,7 +1,6 @@
 """A trivial change in a table makes a trivial change in the answers, near every threshold."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ import pvalab as pva
 from pvalab.report._fitting import lowest_count
 
 pytestmark = pytest.mark.filterwarnings("ignore::pvalab.PVAWarning")
-CASES = Path(__file__).parents[1] / "cases"
 EXAMPLES = settings(max_examples=100 if os.environ.get("PVALAB_THOROUGH") else 5)
 SEEDS = st.integers(0, 10**6)
 
@@ -92,8 +90,10 @@ def test_a_fall_of_about_a_half(case, name, threshold, change, least):
     ("name", "generation", "low", "high"),
     [("gap_drop", 3, 0.15, 0.7), ("late_resurvey", 3, 0.3, 1), ("old_baseline", 15, 0.98, 1)],
 )
-def test_a_step_across_a_gap_is_judged_against_the_time_that_it_spans(name, generation, low, high):
-    table = pd.read_csv(CASES / f"{name}.csv", index_col=0)
+def test_a_step_across_a_gap_is_judged_against_the_time_that_it_spans(
+    cases, name, generation, low, high
+):
+    table = pd.read_csv(cases / f"{name}.csv", index_col=0)
     fit = pva.ModelAverage(table).sample(rng=1)
     threatened = 1 - pva.RedList(generation, past=fit).probabilities.loc["A2: past"].iloc[-1]
     assert low < threatened <= high and fit.level_shifts.empty
@@ -120,8 +120,8 @@ def test_the_users_word_is_obeyed(case, year):
         ("sparse_whole", 0.4, -6, 1),
     ],
 )
-def test_the_trend_of_many_sites(name, unit, percent, tolerance):
-    table = unit * pd.read_csv(CASES / f"{name}.csv", index_col=0)
+def test_the_trend_of_many_sites(cases, name, unit, percent, tolerance):
+    table = unit * pd.read_csv(cases / f"{name}.csv", index_col=0)
     assert answers(table, 1, combine="index")[0] == pytest.approx(percent, abs=tolerance)
 
 
